@@ -1,0 +1,31 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+pytest_plugins = ["tests.servers"]
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real measurements, which their licences keep out of the repository."""
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real measurements are not beside this checkout: see docs/validation.md")
+    return REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def spanwatch():
+    """Run the command as a user would, and return the finished process."""
+
+    def run(*arguments, cwd=None, timeout=120):
+        command = [sys.executable, "-m", "spanwatch.cli", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout)
+
+    return run
