@@ -1,0 +1,137 @@
+"""How one array is watched: its cycle, its model, its alerts and its sensors."""
+
+import re
+from datetime import timedelta
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, PlainValidator, StrictBool, model_validator
+
+from ..estimation.options import Estimator, ModelName, Rule, Transform, Trend
+from .fields import Duration, Section, format_duration
+
+Severity = Literal["info", "warning", "critical"]
+Kind = Literal[
+    "changepoint",
+    "zone",
+    "local_anomaly",
+    "stationarity",
+    "gaussianity",
+    "ergodicity",
+    "resolution",
+    "precision",
+    "sensor_silent",
+    "sensor_stuck",
+    "sensor_out_of_range",
+    "sensor_shifted",
+    "too_few_sensors",
+    "backlog",
+]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# These describe the layout or the model, not a change in the member, so they page nobody.
+_INFORMATIVE: tuple[Kind, ...] = ("gaussianity", "ergodicity", "resolution")
+
+
+def _is_number(value: object) -> bool:
+    return type(value) in (int, float) and abs(value) < float("inf")  # type: ignore[arg-type]
+
+
+def _parse_nugget(value: str | float) -> str | float:
+    if value in ("on", "off"):
+        return value == "on"
+    if value == "auto" or isinstance(value, bool):
+        return value
+    if _is_number(value) and float(value) >= 0:
+        return float(value)
+    raise ValueError('must be "auto", "on", "off" or a variance of zero or more')
+
+
+def _parse_target(value: str | float) -> str | float:
+    if _is_number(value) and float(value) > 0:
+        return float(value)
+    if isinstance(value, str) and re.fullmatch(r"\d*\.?\d+%", value) and float(value[:-1]) > 0:
+        return value
+    raise ValueError('must be a length above zero, such as 0.5, or a share of θ, such as "20%"')
+
+
+class SensorSettings(Section):
+    disabled: StrictBool = Field(False, description="Store its readings, but do not watch it.")
+    scale: float = Field(1.0, description="Cycles see scale × reading + offset.")
+    offset: float = Field(0.0, description="Added after scaling. Stored readings stay as sent.")
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("a scale of 0 erases the readings; write disabled = true instead")
+        return self
+
+
+class WatchSettings(Section):
+    every: Duration = Field(timedelta(hours=1), description="A cycle runs this often.")
+    window: Duration | None = Field(
+        None, description="A snapshot is each sensor's median over this long. Default: every."
+    )
+    baseline: Duration = Field(
+        timedelta(days=7), description="The first stretch of data, this long, is the baseline."
+    )
+    unit: str = Field("", description="The unit of the values, for messages and plots.")
+    length_unit: str = Field("m", description="The unit of the layout's positions.")
+
+    model: ModelName = Field("exponential", description="The correlation model.")
+    nu: float | None = Field(None, gt=0, description='The smoothness of the "matern" model.')
+    nugget: Annotated[Literal["auto"] | bool | float, PlainValidator(_parse_nugget)] = Field(
+        "auto", description='Sensor noise: "auto", "on", "off" or its known variance.'
+    )
+    transform: Transform | None = Field(
+        None, description="For positive, skewed values. Change is then judged as a ratio."
+    )
+    trend: Trend = Field("constant", description="The shape of the mean.")
+    estimator: Estimator = Field("ml", description="The likelihood that gives θ.")
+    anisotropic: StrictBool = Field(False, description="On a surface, one θ for each axis.")
+    epsilon: Annotated[float | str, PlainValidator(_parse_target)] | None = Field(
+        None, description='The precision target for θ: a length, or "20%". Alerts when unmet.'
+    )
+    rule: Rule = Field("interval", description="Which β is held against the target.")
+
+    alert_level: float = Field(
+        0.001, ge=1e-9, le=0.1, description="The significance level of each cycle's tests."
+    )
+    fire_after: int = Field(3, ge=1, description="Rejections in a row before an alert fires.")
+    resolve_after: int = Field(6, ge=1, description="Clear cycles in a row before it resolves.")
+    min_change: float = Field(
+        0.0, ge=0, description="A change smaller than this, in the values' unit, raises no alert."
+    )
+    severities: dict[Kind, Severity | Literal["off"]] = Field(
+        {}, description='By alert kind: "info", "warning", "critical" or "off".'
+    )
+
+    min_sensors: int = Field(
+        8, ge=3, description="With fewer working sensors than this the array is not assessed."
+    )
+    silent_after: Duration | None = Field(
+        None, description="A sensor is silent after this long. Default: learnt from its dropouts."
+    )
+    valid_range: tuple[float, float] | None = Field(
+        None, description="Calibrated readings outside [low, high] are left out and reported."
+    )
+    sensors: dict[str, SensorSettings] = Field({}, description="Settings of single sensors, by id.")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
+            raise ValueError("valid_range is empty; write the lower limit first")
+        if self.nu is not None and self.model != "matern":
+            raise ValueError('nu belongs to the Matérn model; set model = "matern" or remove nu')
+        if self.silent_after and self.silent_after < self.every:
+            every = format_duration(self.every)
+            raise ValueError(f'silent_after is shorter than one cycle; give at least "{every}"')
+        return self
+
+    @property
+    def span(self) -> timedelta:
+        """The length of a snapshot's window."""
+        return self.window or self.every
+
+    def severity(self, kind: Kind) -> Severity | Literal["off"]:
+        return self.severities.get(kind, "info" if kind in _INFORMATIVE else "warning")

@@ -1,0 +1,137 @@
+"""One cycle of one array: snapshot, assessments and alert update. No clock, files or network."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..estimation import assess
+from .alerts import Standing, update_alerts
+from .announcements import announce
+from .baseline import difference, forget, learn, samples_without, scaled
+from .findings import Examined, layout_findings, structural_findings
+from .health import SYMPTOMS, Checkup, check_sensors, condition
+from .outcome import Outcome, Record, WatchedArray, iso
+from .shapes import novelty, share_present
+from .snapshot import Reading, take_snapshot
+from .state import Alert, Sample, State, Values
+
+_RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
+
+
+def run_cycle(
+    array: WatchedArray, state: State, readings: Iterable[Reading], time: float
+) -> Outcome:
+    """Advance an array by the readings of the window that ends at `time`."""
+    snapshot = take_snapshot(array, readings)
+    checkup = check_sensors(array, state.health, snapshot, time)
+    state = replace(state, health=checkup.health)
+    if checkup.changed:
+        recent = samples_without(state.recent, checkup.changed)
+        state = replace(
+            state, baseline=forget(array, state.baseline, checkup.changed), recent=recent
+        )
+
+    examined = _examine(array, state, checkup.values) if checkup.fresh else []
+    judged = {one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors}
+    findings = list(checkup.findings)
+    renewed = 1.0
+    if "snapshot" in judged:
+        sample = Sample(time, checkup.values)
+        state = replace(state, recent=(*state.recent, sample)[-_RECENT:])
+        findings += structural_findings(list(judged.values()), state, time)
+        findings += layout_findings(array, judged["snapshot"].assessment)
+        if any(finding.source == "difference" for finding in findings):
+            changes = [difference(array, state.baseline, old.values) for old in state.recent]
+            renewed = novelty(array, changes)
+        state = replace(state, baseline=learn(array, state.baseline, sample))
+
+    standing = partial(_standing, array, state, checkup, judged)
+    update = update_alerts(array.name, array.settings, state, findings, standing, time, renewed)
+    left_out = [sensor for sensor in snapshot if sensor not in checkup.values]
+    record = _record(array, examined, left_out, time) if examined else None
+    return announce(array.name, update, time, record)
+
+
+def _examine(array: WatchedArray, state: State, values: Values) -> list[Examined]:
+    """The difference from the baseline, once there is one, and then the snapshot."""
+    settings = array.settings
+    snapshot = array.vector(values)
+    shared = partial(
+        assess,
+        array.positions,
+        trend=settings.trend,
+        estimator=settings.estimator,
+        level=settings.alert_level,
+    )
+    whole = shared(
+        snapshot,
+        model=settings.model,
+        nu=settings.nu,
+        nugget=settings.nugget,
+        transform=settings.transform,
+        anisotropic=settings.anisotropic,
+        epsilon=settings.epsilon,
+        rule=settings.rule,
+    )
+    examined = [Examined(array, "snapshot", whole, scaled(array, values), snapshot)]
+    if state.baseline.time is not None:
+        # The site file's model describes the concrete, which cancels here. What is left is weather
+        # and sensor noise, so it gets the plainest model, and always a nugget.
+        change = difference(array, state.baseline, values)
+        found = shared(change, nugget=True, adaptive=False)
+        examined.insert(0, Examined(array, "difference", found, change, snapshot))
+    return examined
+
+
+def _standing(
+    array: WatchedArray, state: State, checkup: Checkup, judged: dict, alert: Alert
+) -> Standing:
+    finding, sensors = alert.finding, state.health.sensors
+    if finding.kind == "too_few_sensors":
+        return "unknown" if state.health.too_few.length else "clear"
+    if finding.kind == "precision" and array.settings.epsilon is None:
+        return "unwatched"
+    if finding.sensors and set(finding.sensors).isdisjoint(array.enabled):
+        return "unwatched"
+    if finding.kind in SYMPTOMS:
+        sensor = finding.sensors[0]
+        shows = getattr(sensors[sensor], SYMPTOMS[finding.kind]).length
+        heard = checkup.fresh and not sensors[sensor].silent.length
+        return "clear" if heard and not shows else "unknown"
+    if finding.source == "layout":
+        if "snapshot" not in judged:
+            return "unknown"
+        found = judged["snapshot"].assessment
+        if finding.kind == "precision":
+            return "clear" if found.adaptive else "unknown"
+        return "clear" if found.hypotheses[finding.kind].verdict == "holds" else "unknown"
+
+    renewed = finding.sensors and checkup.changed.issuperset(finding.sensors)
+    if renewed or (finding.source == "difference" and state.baseline.time is None):
+        return "unwatched"
+    if finding.source not in judged:
+        return "unknown"
+    field = judged[finding.source].field
+    if alert.fired is None:
+        # A dropout at the very place must not break the count, but a faulty sensor ends it.
+        absent = [
+            s for s in finding.sensors if s in array.index and np.isnan(field[array.index[s]])
+        ]
+        lapse = 2 * len(absent) >= len(finding.sensors) > 0
+        return (
+            "unknown"
+            if lapse and all(condition(sensors.get(s)) == "ok" for s in absent)
+            else "clear"
+        )
+    share = share_present(array, finding.shape, field)
+    return "unknown" if share is None else "present" if share >= 0.5 else "clear"
+
+
+def _record(
+    array: WatchedArray, examined: list[Examined], left_out: list[str], time: float
+) -> Record:
+    *change, whole = (one.assessment for one in examined)
+    record = {"type": "assessment", "array": array.name, "time": iso(time), **whole.to_dict()}
+    return record | {"left_out": left_out, "difference": change[0].to_dict() if change else None}
