@@ -1,0 +1,132 @@
+"""The rows of a text file, whatever separates its cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from .errors import FormatError, quoted
+from .numbers import meanings
+from .options import TableOptions
+from .times import datetimes
+
+Row = tuple[int, list[str]]
+"""The line on which a row starts, and its cells without their padding."""
+
+MAX_LINE = 4_000_000
+SPACES = " "
+
+_DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": SPACES}
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
+_SPACED_CELL = re.compile(
+    r'"(?P<quoted>(?:[^"]|"")*)"'
+    r"|\d+[-/.]\d+[-/.]\d+ +\d+:\d\d\S*(?: [AP]M\b)?|\bdate +time\b"
+    r"|[^ \t\n]+(?: (?:\([^()]*\)|\[[^][]*\]))?",  # a header keeps its unit
+    re.IGNORECASE,
+)
+
+
+def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
+    with path.open(encoding=encoding, errors="replace") as file:
+        number = 0
+        try:
+            while line := file.readline(MAX_LINE):
+                number += 1
+                if len(line) == MAX_LINE:
+                    raise FormatError(
+                        f"{path}, line {number} is longer than the limit of {MAX_LINE:,} "
+                        "characters. Is this a table?"
+                    )
+                if "\ufffd" in line and (options.encoding or encoding != "utf-8"):
+                    raise UnicodeError
+                plain = line.isascii() and "\0" not in line and "\x1a" not in line
+                yield line if plain else line.translate(_INVISIBLE)
+        except UnicodeError:
+            raise FormatError(
+                f"{path}, line {max(number, 1)} is not {encoding} text. Save the file as UTF-8, "
+                f"or give its encoding, such as {options.spell('encoding', 'cp1252')}."
+            ) from None
+
+
+def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
+    """The user's word, a `sep=` line, or else the mark that leaves most numbers and dates whole."""
+    if options.delimiter is not None:
+        delimiter = _DELIMITERS.get(options.delimiter.replace("\\t", "tab"), options.delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise FormatError(
+                f"{quoted(delimiter)} is not a delimiter; write comma, semicolon, tab, space or "
+                f"one character, as in {options.spell('delimiter', 'tab')}."
+            )
+        return delimiter
+    sample = [line[:500] for line in islice((line for line in text if line.strip()), 100)]
+    if sample and (declared := _DECLARED.fullmatch(sample[0].rstrip("\n"))):
+        return declared[1] if declared[1] != '"' else ","
+    candidates = list(_DELIMITERS.values())
+    if options.decimal == "comma" and not any('"' in line for line in sample):
+        candidates.remove(",")
+    return max(candidates, key=lambda delimiter: _merit(sample, delimiter))
+
+
+def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Every row that is not blank."""
+    if delimiter == SPACES:
+        rows = enumerate(map(_split_at_spaces, text), 1)
+    else:
+        rows = _split_at_mark(path, text, delimiter)
+    for line, cells in rows:
+        if any(cells) and not (line == 1 and cells[0].lower().startswith("sep=")):
+            yield line, cells
+
+
+def _merit(sample: list[str], delimiter: str) -> tuple[float, int]:
+    rows = [
+        _split_at_spaces(line)
+        if delimiter == SPACES
+        else [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
+        for line in sample
+    ]
+    rows = [row for row in rows if len(row) > 1]
+    if len(rows) < len(sample) / 4:
+        return 0, 0
+    # Cut at its commas, "12,5 100,25" would leave "5 100", which is a number too.
+    whole = sum(
+        len(cell)
+        for row in rows
+        for cell in row
+        if (meanings(cell) and not (delimiter == "," and " " in cell)) or datetimes(cell)
+    )
+    # Spaces also cut at tabs and inside titles, so they must do clearly better to win.
+    return (0.75 * whole, 0) if delimiter == SPACES else (whole, len(rows))
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    return [
+        cell[0] if cell["quoted"] is None else cell["quoted"].replace('""', '"').strip()
+        for cell in _SPACED_CELL.finditer(line)
+    ]
+
+
+def _split_at_mark(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise csv.Error
+            yield line, list(map(str.strip, cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise FormatError(
+            f'{path}, line {line}: a cell runs on without end. Close or remove its quote (").'
+        ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell that spans lines holds rows of the table, and not just a long remark."""
+    inner = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
+    return any(
+        len(parts) >= max(2, len(cells)) and any(meanings(part.strip()) for part in parts)
+        for parts in inner
+    )

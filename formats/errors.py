@@ -1,0 +1,20 @@
+"""The error that every reader raises, and how it quotes what it found."""
+
+from collections.abc import Iterable
+
+
+class FormatError(ValueError):
+    """A file or a payload cannot be read. The message names the place, the cause and the cure."""
+
+
+def quoted(found: object) -> str:
+    """Quote something from outside, cut short so that a message stays one line."""
+    text = " ".join(str(found)[:200].split())
+    text = text if len(text) <= 60 else text[:59] + "…"
+    return '"' + text.encode("utf-8", "replace").decode() + '"'
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    names = list(names)
+    shown = ", ".join(map(quoted, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,47 @@
+"""A layout: each sensor's id and position."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import odisi
+from .columns import gather
+from .errors import quoted
+from .headers import plain
+from .options import DEFAULTS, TableOptions
+from .sheets import FilePath, open_sheet
+
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "count", "summe", "gesamt", "moyenne"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`positions` has shape (n,) or (n, 2), in the order of `sensors`."""
+
+    sensors: tuple[str, ...]
+    positions: NDArray[np.float64]
+    length_unit: str | None
+    notes: tuple[str, ...]
+
+
+def read_layout(path: FilePath, options: TableOptions = DEFAULTS) -> Layout:
+    """Read columns `sensor,x[,y]`, or the gauges of a Luna ODiSI export."""
+    sheet = open_sheet(path, options)
+    if export := odisi.recognise(sheet):
+        return Layout(export.sensors, export.positions(), export.length_unit, tuple(sheet.notes))
+    columns = gather(sheet, {"sensor": (), "x": (), "y": ()}, text=("sensor",), optional=("y",))
+    seen: dict[str, int] = {}
+    for sensor, line in zip(columns.texts["sensor"], columns.lines, strict=True):
+        if not sensor:
+            raise sheet.error("the sensor has no id. Give it one, or delete the row.", line)
+        if plain(sensor) in _SUMMARIES:
+            raise sheet.error(f"{quoted(sensor)} is a summary, not a sensor; delete it.", line)
+        if seen.setdefault(sensor, line) != line:
+            raise sheet.error(
+                f"sensor {quoted(sensor)} is already on line {seen[sensor]}; "
+                "give each sensor an id of its own.",
+                line,
+            )
+    length_unit = columns.units["x"] or columns.units.get("y")
+    return Layout(columns.texts["sensor"], columns.positions, length_unit, columns.notes)
