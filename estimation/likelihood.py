@@ -1,0 +1,175 @@
+"""The Gaussian likelihood with the mean and σ² profiled out, with its gradient and curvature.
+
+The parameters are each log θ, then q, where the nugget ratio is g = g₀·(e^q − 1). That is linear
+near g = 0, so that "no nugget" is a bound which a search can reach, and logarithmic beyond.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from .arrays import Floats
+from .solvers import JITTER, Geometry, Solver
+
+_potrf, _potri = get_lapack_funcs(("potrf", "potri"), dtype=np.float64)
+LONGEST_THETA = 1e3
+"""In member lengths. The likelihood has long been flat by then."""
+LARGEST_RATIO = 1e4
+_EXACT = 1e-22
+_NOTHING = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Where the parameters may lie, for positions scaled to a length of 1."""
+
+    bounds: Floats
+    """Shape (2, parameters): the lowest and the highest."""
+    unit_ratio: float
+
+    def ratio(self, parameters: Floats) -> float:
+        return self.unit_ratio * math.expm1(parameters[-1])
+
+    def q(self, ratio: float) -> float:
+        return math.log1p(ratio / self.unit_ratio)
+
+    def limit(self, index: int, low: float, high: float) -> "Space":
+        bounds = self.bounds.copy()
+        bounds[:, index] = low, high
+        return replace(self, bounds=bounds)
+
+    @property
+    def has_nugget(self) -> bool:
+        return bool(self.bounds[1, -1] > 0)
+
+
+def parameter_space(geometry: Geometry, *, nugget: bool) -> Space:
+    model = geometry.model
+    shortest = geometry.nearest[0] / (3 * model.practical_range)
+    unit_ratio = 0.1 * max(1 - model.correlation(np.array([geometry.spacing]))[0], 1e-7)
+    top = math.log1p(LARGEST_RATIO / unit_ratio) if nugget else 0.0
+    thetas = [(math.log(shortest), math.log(LONGEST_THETA))] * geometry.axes
+    return Space(np.array([*thetas, (0.0, top)]).T, float(unit_ratio))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The likelihood at one set of parameters."""
+
+    deviance: float
+    """−2·log L."""
+    variance: float
+    gradient: Floats
+    curvature: Floats
+    """The average of the observed and the expected second derivatives of the deviance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Generalised least squares under one correlation matrix K."""
+
+    coefficients: Floats
+    covariance: Floats
+    """(X′K⁻¹X)⁻¹: the coefficients' covariance, over σ²."""
+    factor: Floats
+    """The lower Cholesky factor of X′K⁻¹X."""
+    residuals: Floats
+    solved: Floats
+    """K⁻¹ applied to each row of the design, and last to the residuals."""
+    sum_of_squares: float
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    geometry: Geometry
+    space: Space
+    design: Floats
+    """Shape (terms, n)."""
+    values: Floats
+    restricted: int = 0
+    """How many leading terms of the mean are integrated out: none for ML, all for REML."""
+    noise: float | None = None
+    """τ², where it is known."""
+    variance: float | None = None
+    """σ², where it is held for a profile."""
+
+    @property
+    def freedom(self) -> int:
+        return len(self.values) - self.restricted
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return np.concatenate((self.design, self.values[None]))
+
+    def solver(self, parameters: Floats) -> Solver:
+        return self.geometry.solver(np.exp(parameters[:-1]), self.space.ratio(parameters))
+
+    def regress(self, solver: Solver) -> Regression:
+        solved = solver.solve(self._rows)
+        gram = solved @ self.design.T
+        factor, failed = _potrf(gram[:-1], 1, 1)
+        if failed:
+            raise np.linalg.LinAlgError("the terms of the mean cannot be told apart")
+        covariance = _potri(factor, 1)[0]
+        if len(factor) > 1:
+            covariance = covariance + covariance.T - np.diag(covariance.diagonal())
+        coefficients = covariance @ gram[-1]
+        residuals = self.values - coefficients @ self.design
+        solved[-1] -= coefficients @ solved[:-1]
+        total = max(float(residuals @ solved[-1]), _EXACT)
+        return Regression(coefficients, covariance, factor, residuals, solved, total)
+
+    def scale(self, regression: Regression, parameters: Floats) -> float:
+        """σ²: implied by a known noise, held, or else at its best value."""
+        if self.noise is not None:
+            return self.noise / (self.space.ratio(parameters) + JITTER)
+        return self.variance or regression.sum_of_squares / self.freedom
+
+    def __call__(self, parameters: Floats, *, slopes: bool = True) -> Point:
+        try:
+            solver = self.solver(parameters)
+            regression = self.regress(solver)
+        except np.linalg.LinAlgError:
+            flat = np.zeros_like(parameters)
+            return Point(math.inf, math.nan, flat, np.diag(flat))
+        variance = self.scale(regression, parameters)
+        deviance = (
+            self.freedom * math.log(2 * math.pi * variance)
+            + regression.sum_of_squares / variance
+            + solver.log_det
+            + 2 * sum(map(math.log, regression.factor.diagonal()[: self.restricted]))
+        )
+        if not slopes:
+            return Point(deviance, variance, _NOTHING, _NOTHING)
+        ratio = self.space.ratio(parameters) + JITTER
+        return Point(deviance, variance, *self._slopes(solver, regression, variance, ratio))
+
+    def _slopes(
+        self, solver: Solver, regression: Regression, variance: float, ratio: float
+    ) -> tuple[Floats, Floats]:
+        kept, weights = self.restricted, regression.solved[-1]
+        rows = np.concatenate((regression.solved[:kept], weights[None]))
+        moved = np.concatenate((solver.derivatives(rows), rows[None]))
+        traces = solver.traces()
+        if kept:
+            leading = regression.factor[:kept, :kept]
+            whole = kept == len(regression.factor)
+            covariance = regression.covariance if whole else np.linalg.inv(leading @ leading.T)
+            traces -= moved[:, :kept].reshape(len(moved), -1) @ (covariance @ rows[:kept]).ravel()
+        pulls = moved[:, -1]
+        if self.noise is not None:
+            # σ² = τ²/g, so a change in g also scales the whole matrix.
+            pulls[-1] -= regression.residuals / ratio
+            traces[-1] -= self.freedom / ratio
+        fitted = pulls @ weights / variance
+        on_design = pulls @ regression.solved[:-1].T
+        curvature = pulls @ solver.solve(pulls).T - on_design @ regression.covariance @ on_design.T
+        curvature /= variance
+        if self.noise is None and self.variance is None:
+            curvature -= fitted * fitted[:, None] / self.freedom
+        chain = np.ones(len(traces))
+        chain[-1] = ratio + self.space.unit_ratio
+        return (traces - fitted) * chain, curvature * chain * chain[:, None]

@@ -1,0 +1,98 @@
+"""The maximum of a likelihood that is flat at both ends and may have several peaks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Floats
+from .likelihood import Likelihood, Point, Space
+from .newton import minimise
+from .subsets import subset
+
+EXACT, CLOSE, ROUGH = 1e-10, 1e-4, 1e-2
+"""Tolerances on the deviance: for a reported estimate, a profile, and a test."""
+_RIVAL = 3.0
+"""A second peak of the starting grid is climbed too if its deviance is this close to the best."""
+_CLEARLY_CORRELATED = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    parameters: Floats
+    point: Point
+
+    @property
+    def deviance(self) -> float:
+        return self.point.deviance
+
+
+def descend(deviance: Callable[..., Point], space: Space, start: Floats, tolerance: float) -> Peak:
+    low, high = space.bounds
+    if (low == high).all():
+        return Peak(low, deviance(low, slopes=False))
+    return Peak(*minimise(deviance, start, space.bounds, tolerance))
+
+
+def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Peak:
+    """The peak nearest to `start`."""
+    rounding = 1e-11 * max(len(likelihood.values) - 100, 0)
+    return descend(likelihood, likelihood.space, start, tolerance + rounding)
+
+
+def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
+    """The highest peak."""
+    starts = _start_from_subset(likelihood) or _starts_from_grid(likelihood)
+    return min((climb(likelihood, start, tolerance) for start in starts), key=lambda p: p.deviance)
+
+
+def _start_from_subset(likelihood: Likelihood) -> list[Floats]:
+    """On many points the grid is most of the cost, so it is searched on a few of them."""
+    geometry, n = likelihood.geometry, len(likelihood.values)
+    size = 500 if geometry.markov else max(100, n // 8)
+    if n < 1.9 * size or geometry.model.rugged:
+        return []
+    chosen = subset(geometry.positions, size)
+    small = replace(
+        likelihood,
+        geometry=replace(geometry, positions=geometry.positions[chosen]),
+        design=likelihood.design[:, chosen],
+        values=likelihood.values[chosen],
+    )
+    peak = maximise(small, ROUGH)
+    uncorrelated = small(np.append(small.space.bounds[0, :-1], peak.parameters[-1]), slopes=False)
+    return [peak.parameters] if peak.deviance < uncorrelated.deviance - _CLEARLY_CORRELATED else []
+
+
+def _starts_from_grid(likelihood: Likelihood) -> list[Floats]:
+    geometry, space = likelihood.geometry, likelihood.space
+    reach = math.log(geometry.model.practical_range)
+    close = geometry.nearest[len(geometry.nearest) // 8]
+    low, high = math.log(1.2 * close) - reach, math.log(3) - reach
+    count = math.ceil((high - low) / (0.12 if geometry.model.rugged else 1.0)) + 1
+    thetas = np.linspace(low, high, max(count, 2))
+    if likelihood.noise is not None:
+        ratios = [likelihood.noise * factor for factor in (0.3, 1.5, 10)]
+    elif not space.has_nugget:
+        ratios = [0.0]
+    else:
+        ratios = [0.03, 1.0, 8.0] if geometry.markov else [0.001, 0.1, 2.0]
+    grid = np.empty((len(ratios), len(thetas), geometry.axes + 1))
+    grid[..., :-1] = thetas[:, None]
+    grid[..., -1] = [[space.q(ratio)] for ratio in ratios]
+    grid = np.clip(grid, *space.bounds)
+    deviances = np.array([[likelihood(p, slopes=False).deviance for p in row] for row in grid])
+    return [grid[row, column] for row, column in _best_peaks(deviances)]
+
+
+def _best_peaks(deviances: Floats) -> list[tuple[int, int]]:
+    """The best node, and up to two rivals that are not next to one already taken."""
+    taken: list[tuple[int, int]] = []
+    for flat in np.argsort(deviances, axis=None):
+        row, column = divmod(int(flat), deviances.shape[1])
+        if taken and (len(taken) == 3 or deviances[row, column] > deviances[taken[0]] + _RIVAL):
+            break
+        if all(max(abs(row - r), abs(column - c)) > 1 for r, c in taken):
+            taken.append((row, column))
+    return taken

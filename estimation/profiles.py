@@ -1,0 +1,151 @@
+"""Intervals from the profile of the restricted likelihood."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .arrays import Floats
+from .likelihood import Likelihood, Point, Space
+from .maximum import CLOSE, Peak, climb, descend
+
+Interval = tuple[float, float | None]
+"""An open end is 0 below and None above."""
+
+Z95 = float(special.ndtri(0.975))
+_PRECISION = 2e-4
+_WIDEST_VARIANCE = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """How the deviance rises from its peak as θ is held away from it."""
+
+    deviance: Callable[..., Point]
+    space: Space
+    peak: Peak
+    white_noise_fits_any_theta: bool = False
+    """With a free nugget, data that allow θ = 0 allow every θ: σ² may vanish."""
+    doubt: tuple[Space, float] | None = None
+    """Where AICc dropped the nugget: the space that has it, and its price in deviance.
+
+    A small nugget is easily missed and makes θ look short, so the upper end allows for one.
+    """
+
+    def held(self, axis: int, space: Space | None = None) -> Callable[[float], float]:
+        """log θ → the rise of the deviance. Each call starts where the last one ended."""
+        start, free = self.peak.parameters.copy(), space or self.space
+
+        def rise(log_theta: float) -> float:
+            found = descend(self.deviance, free.limit(axis, log_theta, log_theta), start, CLOSE)
+            start[:] = found.parameters
+            return found.deviance - self.peak.deviance
+
+        return rise
+
+    def rise(self, axis: int, log_theta: float) -> float:
+        """The rise at one θ, allowing for the doubt about the nugget as `interval` does."""
+        plain = self.held(axis)(log_theta)
+        if self.doubt is None or log_theta < self.peak.parameters[axis]:
+            return plain
+        return min(plain, self.held(axis, self.doubt[0])(log_theta) + self.doubt[1])
+
+    def interval(self, axis: int) -> Interval:
+        """The 95 % interval for θ, in member lengths."""
+        centre = float(self.peak.parameters[axis])
+        lowest, highest = self.space.bounds[:, axis]
+        guess = Z95 * math.sqrt(parameter_covariance(self.peak, self.space)[axis, axis])
+        low = crossing(self.held(axis), centre, lowest, guess)
+        if low is None and self.white_noise_fits_any_theta:
+            return 0.0, None
+        high = crossing(self.held(axis), centre, highest, guess)
+        if high is not None and self.doubt is not None:
+            noisy, price = self.held(axis, self.doubt[0]), self.doubt[1]
+            there = noisy(high) + price
+            if there < Z95**2:
+                high = crossing(lambda t: noisy(t) + price, high, highest, guess / 2, there)
+        return 0.0 if low is None else math.exp(low), None if high is None else math.exp(high)
+
+
+def crossing(
+    rise: Callable[[float], float], start: float, limit: float, guess: float, risen: float = 0.0
+) -> float | None:
+    """Where `rise`, which is `risen` at `start`, reaches the 95 % cut-off on the way to `limit`.
+
+    The root of the rise is nearly straight, so the secant method needs about three calls.
+    """
+    sign, room = math.copysign(1, limit - start), abs(limit - start)
+    last = (0.0, math.sqrt(max(risen, 0)) - Z95)
+    inside, outside = 0.0, math.inf
+    distance = min(guess if 0 < guess < 1.5 else 1.5, room)
+    for _ in range(40):
+        miss = math.sqrt(min(max(rise(start + sign * distance), 0), 1e6)) - Z95
+        if abs(miss) < _PRECISION or outside - inside < _PRECISION:
+            break
+        if miss < 0 and distance >= room:
+            return None
+        inside, outside = (distance, outside) if miss < 0 else (inside, distance)
+        slope = (miss - last[1]) / (distance - last[0])
+        last, aim = (distance, miss), distance - miss / slope if slope > 0 else math.inf
+        if outside == math.inf:
+            distance = min(aim, 3 * distance + 0.5, room)
+        else:
+            distance = aim if inside < aim < outside else (inside + outside) / 2
+    return start + sign * distance
+
+
+def parameter_covariance(peak: Peak, space: Space) -> Floats:
+    """From the curvature at the peak. A parameter on a bound counts as known."""
+    low, high = space.bounds
+    free = (peak.parameters > low) & (peak.parameters < high)
+    bends, axes = np.linalg.eigh(peak.point.curvature / 2 * free * free[:, None])
+    return (axes / np.maximum(bends, 1e-2)) @ axes.T * free * free[:, None]
+
+
+def variance_interval(likelihood: Likelihood, peak: Peak) -> Interval:
+    """The 95 % interval for σ², with θ and the nugget refitted at each value."""
+
+    def held() -> Callable[[float], float]:
+        start = peak.parameters.copy()
+
+        def rise(log_variance: float) -> float:
+            variance, space = math.exp(log_variance), likelihood.space
+            if likelihood.noise is not None:
+                q = space.q(likelihood.noise / variance)
+                space = space.limit(-1, q, q)
+            found = climb(replace(likelihood, space=space, variance=variance), start, 10 * CLOSE)
+            start[:] = found.parameters
+            return found.deviance - peak.deviance
+
+        return rise
+
+    centre = math.log(peak.point.variance)
+    spread = parameter_covariance(peak, likelihood.space)[0, 0] / 2 + 2 / likelihood.freedom
+    low, high = (
+        crossing(held(), centre, centre + reach, Z95 * math.sqrt(spread))
+        for reach in (-_WIDEST_VARIANCE, _WIDEST_VARIANCE / 2)
+    )
+    return 0.0 if low is None else math.exp(low), None if high is None else math.exp(high)
+
+
+def coefficient_errors(likelihood: Likelihood, peak: Peak) -> tuple[Floats, Floats]:
+    """Each coefficient's standard error, and the degrees of freedom of its Student's t.
+
+    The error itself is uncertain because θ is. Satterthwaite's rule turns that into fewer degrees
+    of freedom: 2 / var(log of the squared error).
+    """
+
+    def log_squares(parameters: Floats) -> Floats:
+        regression = likelihood.regress(likelihood.solver(parameters))
+        variance = likelihood.scale(regression, parameters)
+        return np.log(variance * regression.covariance.diagonal())
+
+    step, centre = 1e-3, log_squares(peak.parameters)
+    covariance = parameter_covariance(peak, likelihood.space)
+    slopes = np.zeros((len(covariance), len(centre)))
+    for k in np.flatnonzero(covariance.diagonal()):
+        slopes[k] = (log_squares(peak.parameters + step * np.eye(len(slopes))[k]) - centre) / step
+    doubt = np.einsum("ik,ij,jk->k", slopes, covariance, slopes) + 2 / likelihood.freedom
+    return np.exp(centre / 2), np.maximum(2 / doubt, 2.0)

@@ -1,0 +1,85 @@
+"""Exact simulation of stationary Gaussian fields."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .arrays import Floats, recur
+from .correlation import Model, correlation_model
+from .options import EstimationError
+from .sample import as_positions
+from .solvers import JITTER, Geometry
+
+Seed = int | np.random.Generator | None
+_LARGE = 1_000
+"""From this many points on, a regular grid is simulated by circulant embedding."""
+
+
+def simulate(
+    positions: ArrayLike,
+    theta: float | Sequence[float],
+    *,
+    model: str = "exponential",
+    nu: float | None = None,
+    mean: float = 0.0,
+    variance: float = 1.0,
+    nugget: float = 0.0,
+    fields: int | None = None,
+    seed: Seed = 0,
+) -> Floats:
+    """One field of shape (n,), or (fields, n). On a surface `theta` may be (θx, θy)."""
+    points = as_positions(positions)
+    thetas = np.atleast_1d(np.asarray(theta, dtype=float))
+    if len(thetas) not in (1, points.shape[1]) or not (np.isfinite(thetas) & (thetas > 0)).all():
+        raise EstimationError(f"theta is {theta}; give a positive length, or two on a surface.")
+    if not (variance >= 0 and nugget >= 0 and np.isfinite(points).all() and len(points)):
+        raise EstimationError("Give finite positions, and a variance and nugget of zero or more.")
+    generator = np.random.default_rng(seed)
+    scaled = (points - points.min(axis=0)) / thetas
+    unit = _unit_fields(scaled, correlation_model(model, nu), fields or 1, generator)
+    values = mean + np.sqrt(variance) * unit
+    if nugget:
+        values += np.sqrt(nugget) * generator.standard_normal(values.shape)
+    return values[0] if fields is None else values
+
+
+def _unit_fields(points: Floats, model: Model, count: int, random: np.random.Generator) -> Floats:
+    n, dimensions = points.shape
+    if dimensions == 1 and model.name == "exponential":
+        order = np.argsort(points[:, 0])
+        r = np.exp(-np.diff(points[order, 0]))
+        shocks = random.standard_normal((count, n)) * np.sqrt(np.append(1.0, 1 - r * r))
+        return recur(r, shocks)[:, np.argsort(order)]
+    if n >= _LARGE and dimensions <= model.dimensions:
+        on_grid = _circulant(points, model, count, random)
+        if on_grid is not None:
+            return on_grid
+    matrix = Geometry(points, model).correlation_with(points, 1.0)
+    matrix[np.diag_indices(n)] += JITTER
+    return random.standard_normal((count, n)) @ np.linalg.cholesky(matrix).T
+
+
+def _circulant(
+    points: Floats, model: Model, count: int, random: np.random.Generator
+) -> Floats | None:
+    """None where the points are no regular grid, or no embedding of modest size is exact."""
+    nodes, steps = [], []
+    for axis in points.T:
+        distinct = np.unique(np.round(axis / max(axis.max(), JITTER), 9))
+        step = axis.max() / (len(distinct) - 1) if len(distinct) > 1 else 1.0
+        nodes.append(np.rint(axis / step).astype(np.intp))
+        steps.append(step)
+        if np.abs(axis / step - nodes[-1]).max() > 1e-6:
+            return None
+    for padding in (2, 4, 8, 16):
+        sizes = [padding * max(int(node.max()), 1) for node in nodes]
+        lags = [step * fft.fftfreq(size, 1 / size) for step, size in zip(steps, sizes, strict=True)]
+        distances = np.sqrt(np.sum([lag**2 for lag in np.meshgrid(*lags, indexing="ij")], axis=0))
+        spectrum = np.fft.fftn(model.correlation(distances)).real
+        if spectrum.min() > -JITTER * spectrum.max():
+            roots = np.sqrt(np.maximum(spectrum, 0))
+            noises = (np.fft.fftn(random.standard_normal(sizes)) for _ in range(count))
+            return np.array([np.fft.ifftn(roots * noise).real[tuple(nodes)] for noise in noises])
+    return None
