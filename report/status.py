@@ -1,0 +1,159 @@
+"""The daemon's status page, which also shows the end of a replay."""
+
+import base64
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from markupsafe import Markup
+
+from .charts import Chart
+from .pages import render, render_page
+from .status_charts import history_charts, present_charts
+from .views import AlertView, ArrayView, Moment, SensorView, SiteView
+from .wording import UNKNOWN, counted, duration, moment, number, place
+
+_LEVELS = ("ok", "info", "unknown", "warning", "critical")
+# Bounds that keep the page's size and cost apart from the age and the size of the site.
+_MOST_EVENTS = 100
+_MOST_FAULTS = 8
+_MOST_ROWS = 500
+
+
+def status_page(site: SiteView) -> str:
+    panels = [_Panel(array, site.time) for array in site.arrays]
+    own = [alert.severity for alert in site.alerts] + ["warning"] * bool(site.problems)
+    script = render("refresh.js")
+    return render_page(
+        "status.html",
+        site=site,
+        panels=panels,
+        level=_worst([*own, *(panel.level for panel in panels)]),
+        headline=_headline(site, panels),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        most_events=_MOST_EVENTS,
+        most_faults=_MOST_FAULTS,
+    )
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """One array's part of the page."""
+
+    array: ArrayView
+    now: float
+
+    @cached_property
+    def alerts(self) -> list[AlertView]:
+        return sorted(self.array.alerts, key=lambda alert: -_LEVELS.index(alert.severity))
+
+    @cached_property
+    def faulty(self) -> list[SensorView]:
+        return [sensor for sensor in self.array.sensors if sensor.state not in ("ok", "disabled")]
+
+    @cached_property
+    def watched(self) -> int:
+        return sum(sensor.state != "disabled" for sensor in self.array.sensors)
+
+    @cached_property
+    def working(self) -> int:
+        return sum(s.state == "ok" and s.last_seen is not None for s in self.array.sensors)
+
+    @cached_property
+    def blind(self) -> str | None:
+        """Why the absence of alerts says nothing about the member."""
+        array = self.array
+        if array.time is None or not array.history:
+            return "waiting for data"
+        age = self.now - array.history[-1].time
+        if array.every and age > 3 * array.every + 60:
+            return f"not assessed for {duration(age)}"
+        return None
+
+    @cached_property
+    def level(self) -> str:
+        return _worst(
+            [*(alert.severity for alert in self.alerts), "unknown" if self.blind else "ok"]
+        )
+
+    @cached_property
+    def state(self) -> str:
+        if self.level in ("warning", "critical"):
+            count = sum(alert.severity == self.level for alert in self.alerts)
+            return counted(count, "warning" if self.level == "warning" else "critical alert")
+        return self.blind or (counted(len(self.alerts), "notice") if self.alerts else "no alerts")
+
+    @property
+    def tiles(self) -> list[tuple[str, str, str]]:
+        array, unit = self.array, self.array.length_unit
+        last = array.history[-1] if array.history else Moment(0.0)
+        interval = f"95 %: {number(last.theta_low or 0.0)} to {number(last.theta_high, unit)}"
+        if last.theta_high is None:
+            interval = "no upper bound" if last.theta else ""
+        target = ""
+        if array.epsilon is not None:
+            met = last.beta is not None and last.beta <= array.epsilon
+            target = f"target {number(array.epsilon, unit)}: {'met' if met else 'not met'}"
+        based = array.baseline_time is not None
+        return [
+            ("Correlation length θ", number(last.theta, unit), interval),
+            ("Uncertainty β", number(last.beta, unit), target),
+            ("Sensors working", f"{self.working} of {self.watched}", ""),
+            (
+                "Last assessed",
+                f"{duration(self.now - last.time)} ago" if array.history else "never",
+                f"baseline of {moment(array.baseline_time)}" if based else "no baseline yet",
+            ),
+        ]
+
+    @property
+    def present(self) -> list[Chart]:
+        return present_charts(self.array)
+
+    @property
+    def past(self) -> list[Chart]:
+        return history_charts(self.array)
+
+    @property
+    def header(self) -> list[str]:
+        unit = f" ({self.array.unit})" if self.array.unit else ""
+        return ["Sensor", "State", f"Value{unit}", f"Baseline{unit}", "Position", "Last heard"]
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        sensors = sorted(self.array.sensors, key=lambda sensor: sensor.state == "ok")
+        return [
+            [
+                sensor.name,
+                sensor.state.replace("_", " ") if sensor.state != "ok" or heard else "waiting",
+                number(sensor.value, digits=4),
+                number(sensor.baseline, digits=4),
+                place(sensor.position, self.array.length_unit),
+                f"{duration(self.now - heard)}\u00a0ago" if heard else UNKNOWN,
+            ]
+            for sensor in sensors[:_MOST_ROWS]
+            for heard in [sensor.last_seen]
+        ]
+
+
+def _worst(levels: Iterable[str]) -> str:
+    return max(levels, key=_LEVELS.index, default="ok")
+
+
+def _headline(site: SiteView, panels: list[_Panel]) -> str:
+    def names(chosen: list[_Panel]) -> str:
+        if len(chosen) > 3:
+            return f"{len(chosen)} of {len(panels)} arrays"
+        return ", ".join(panel.array.name for panel in chosen)
+
+    sentences = []
+    if alerting := [panel for panel in panels if panel.level in ("warning", "critical")]:
+        count = sum(alert.severity != "info" for panel in alerting for alert in panel.alerts)
+        sentences.append(f"{counted(count, 'alert')} on {names(alerting)}.")
+    if site.problems or site.alerts:
+        sentences.append("The daemon needs attention.")
+    if blind := [panel for panel in panels if panel.blind]:
+        sentences.append(f"No recent assessment of {names(blind)}.")
+    return " ".join(sentences) or "No warning is firing."

@@ -1,0 +1,26 @@
+// Swaps in the new page, so that the scroll position and open lists stay as they are.
+// A page that cannot be renewed says so: old news must never pass for "all is well".
+async function refresh() {
+  if (document.hidden) return;
+  try {
+    const answer = await fetch(location.pathname, { cache: "no-store", signal: AbortSignal.timeout(30000) });
+    const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
+    if (!answer.ok || !fresh.getElementById("stale")) throw new Error("not a status page");
+    for (const list of document.querySelectorAll("details[open]")) {
+      fresh.getElementById(list.id)?.setAttribute("open", "");
+    }
+    const top = scrollY;
+    document.querySelector("main").replaceWith(fresh.querySelector("main"));
+    document.title = fresh.title;
+    scrollTo(scrollX, top);
+  } catch {
+    document.getElementById("stale").hidden = false;
+    document.title = "No answer · spanwatch";
+  }
+}
+function later() {
+  const seconds = document.getElementById("stale").dataset.refresh;
+  setTimeout(() => refresh().then(later), 1000 * seconds);
+}
+addEventListener("DOMContentLoaded", later);
+document.addEventListener("visibilitychange", refresh);

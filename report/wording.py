@@ -1,0 +1,60 @@
+"""Numbers and times as a page writes them."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+UNKNOWN = "–"
+
+
+def number(value: float | None, unit: str | None = "", digits: int = 3) -> str:
+    """To `digits` significant figures, but never rounded left of the decimal point."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    if value == 0 or 1e-4 <= abs(value) < 1e9:
+        decimals = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+        text = f"{value + 0.0:.{decimals}f}"
+    else:
+        text = f"{value:.{digits - 1}e}".replace("e-0", "e-").replace("e+0", "e").replace("+", "")
+    return text.replace("-", "−") + (f"\u00a0{unit}" if unit else "")
+
+
+def place(position: float | Sequence[float], unit: str | None = "") -> str:
+    """With the digits that tell close sensors apart, also in map coordinates."""
+    parts = []
+    for axis, value in zip("xy", np.atleast_1d(position).tolist(), strict=False):
+        text = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value:.4g}"
+        parts.append(f"{axis}\u00a0=\u00a0{text.replace('-', '−')}")
+    return ", ".join(parts) + (f"\u00a0{unit}" if unit else "")
+
+
+def probability(p_value: float | None) -> str:
+    if p_value is not None and p_value < 1e-4:
+        return "<\u00a00.0001"
+    return number(p_value, digits=2)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def moment(time: float | None) -> str:
+    if time is None:
+        return UNKNOWN
+    return (
+        f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}".removesuffix(":00") + "\u00a0UTC"
+    )
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f}\u00a0{unit}"
+    return f"{max(seconds, 0):.0f}\u00a0s"
+
+
+def labelled(quantity: str, unit: str | None) -> str:
+    """An axis label. Where the file gives no unit, the label says so."""
+    return f"{quantity} ({unit or 'unit not stated'})"
