@@ -120,7 +120,7 @@ Name = Annotated[str, AfterValidator(_check_name)]
 def _resolve(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError("must be a path, in quotes")
-    folder = (info.context or {}).get("folder", Path.cwd())
+    folder = info.context["path"].absolute().parent if info.context else Path.cwd()
     return folder / os.path.expanduser(value)  # noqa: PTH111 (pathlib raises for an unknown user)
 
 

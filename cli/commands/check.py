@@ -1,0 +1,112 @@
+"""`spanwatch check`: find what is wrong with a site before the daemon has to."""
+
+import time
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..terminal import UsageError, complain, say, say_table
+
+if TYPE_CHECKING:
+    from ...config import Site
+    from ...daemon.outcome import WatchedArray
+
+_MOST_SHOWN = 20
+
+
+def check(
+    site_file: Annotated[
+        Path | None, typer.Argument(metavar="SITE.toml", show_default=False)
+    ] = None,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Try the servers, and show the messages that arrive.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(min=0, help="How long --connect listens.")] = 5,
+    example: Annotated[
+        bool, typer.Option("--example", help="Print a site file with every key explained.")
+    ] = False,
+) -> None:
+    """Validate a site file, with its layouts, secrets and certificates."""
+    if example:
+        say((files("spanwatch.config") / "example.toml").read_text(encoding="utf-8").rstrip())
+        return
+    if site_file is None:
+        raise UsageError("Name a site file, or give --example to see one.")
+    from ...config import load_site
+    from ...config.fields import format_duration
+    from ...daemon.preflight import preflight
+
+    site = load_site(site_file)
+    arrays = preflight(site)
+    say(f"{site_file} is valid: site {site.site.name}, with its state in {site.site.state_dir}.")
+    rows = [["array", "sensors", "every", "window", "baseline", "topic"]]
+    for array in site.arrays:
+        watched = arrays[array.name]
+        sensors = f"{len(watched.sensors)} on a {'line' if watched.is_line else 'surface'}"
+        durations = map(format_duration, (array.every, array.span, array.baseline))
+        rows.append([array.name, sensors, *durations, array.topic or ""])
+    say_table(rows)
+    if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
+        raise typer.Exit(1)
+
+
+def _try_influxdb(site: "Site") -> bool:
+    from ...daemon.influx import Unavailable, Writer
+    from ...daemon.lines import line
+
+    if not site.influxdb:
+        return True
+    point = line("check", {"site": site.site.name}, {"ok": 1}, time.time_ns() // 1000)
+    try:
+        refused = Writer(site.influxdb).write([point or ""])
+    except Unavailable as error:
+        complain(f"influxdb: {error}.")
+        return False
+    if refused:
+        complain(f"influxdb: it refused a test point: {refused[0]}")
+        return False
+    say(f'InfluxDB at {site.influxdb.url} took a point of the measurement "check".')
+    return True
+
+
+def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float) -> bool:
+    from ...daemon.broker import BrokerError
+    from ...daemon.journal import Batch
+    from ...daemon.outcome import iso
+    from ...daemon.probe import listen
+    from ...daemon.routing import Router
+
+    router, heard = Router(site, arrays), Batch()
+    count = 0
+    try:
+        with listen(site.broker, router.filters, seconds) as (version, messages):
+            say(f"The broker at {site.broker.url} took the login and the topics (MQTT {version}).")
+            say(f"Listening for {seconds:g} s to {', '.join(router.filters)}")
+            for count, message in enumerate(messages, 1):
+                batch = Batch()
+                router.route(message, batch)
+                heard.readings += batch.readings
+                heard.rejects += batch.rejects
+                if count > _MOST_SHOWN:
+                    continue
+                say(f"{message.topic!r} {message.payload[:100].decode(errors='replace')!r}")
+                for array, micros, sensor, value, _ in batch.readings[:_MOST_SHOWN]:
+                    say(f"  {array}: {sensor} = {value!r} at {iso(micros / 1e6)}")
+                for reject in batch.rejects:
+                    say(f"  set aside: {reject.reason}")
+                if not batch.readings and not batch.rejects:
+                    stale = batch.counts["retained"]
+                    say(f"  not stored: {'retained, without a time' if stale else 'no value'}")
+    except BrokerError as error:
+        complain(f"mqtt: {error}.")
+        return False
+    if not count:
+        say("Nothing arrived. Listen longer with --seconds, or check the topics.")
+        return True
+    say(f"Messages: {count}. Readings: {len(heard.readings)}. Set aside: {len(heard.rejects)}.")
+    for name, array in arrays.items():
+        sensors = {sensor for of, _, sensor, _, _ in heard.readings if of == name}
+        say(f"  {name}: heard {len(sensors)} of {len(array.sensors)} sensors")
+    return True

@@ -1,0 +1,159 @@
+"""The site file's model. `example.toml` explains every key."""
+
+import os
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from .fields import ConfigError, Duration, Name, Section, SitePath, Size
+from .notify import NotifySettings
+from .servers import Influxdb, Mqtt, Status
+from .watch import WatchSettings
+
+SENSOR = "{sensor}"
+NO_BROKER = 'mqtt: missing; add an [mqtt] table with url = "mqtt://127.0.0.1:1883"'
+
+
+class SiteSettings(Section):
+    name: Name
+    state_dir: SitePath = Field(Path("state"), validate_default=True)
+    timezone: str = "UTC"
+    cycle_timeout: Duration = timedelta(minutes=10)
+    max_workers: int = Field(3, ge=1, le=64)
+
+
+class JournalSettings(Section):
+    retention: Duration = timedelta(days=400)
+    max_size: Size = 2_000_000_000
+
+    @field_validator("max_size")
+    @classmethod
+    def _check_size(cls, size: int) -> int:
+        if size < 1_000_000:
+            raise ValueError('is too small for a journal; give at least "1MB"')
+        return size
+
+
+class LayoutFormat(Section):
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sensor: str | None = None
+    x: str | None = None
+    y: str | None = None
+
+
+class Payload(Section):
+    preset: Literal["plain", "senml", "chirpstack", "ttn", "csijson"] = "plain"
+    value: str | None = None
+    sensor: str | None = None
+    time: str | None = None
+    time_unit: Literal["auto", "s", "ms", "us", "ns"] = "auto"
+    timezone: str | None = None
+    sensors: dict[str, str] = Field(default={})
+    missing: tuple[float, ...] = ()
+
+
+class Array(WatchSettings):
+    name: Name
+    layout: SitePath
+    layout_format: LayoutFormat = LayoutFormat()
+    topic: str | None = None
+    payload: Payload = Payload()
+    delay: Duration | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if name.startswith("_"):
+            raise ValueError('names that start with "_" are kept for spanwatch; choose another')
+        return name
+
+    @field_validator("layout")
+    @classmethod
+    def _check_layout(cls, layout: Path) -> Path:
+        if not os.path.isfile(layout):  # noqa: PTH113 (pathlib raises where it may not look)
+            raise ValueError(
+                f"there is no file {layout}; give its path from the site file's folder"
+            )
+        return layout
+
+    @field_validator("topic")
+    @classmethod
+    def _check_topic(cls, topic: str) -> str:
+        rest = topic.replace(SENSOR, "s")
+        levels = rest.split("/")
+        if not topic or not topic.isprintable() or topic != topic.strip() or len(topic) > 1000:
+            raise ValueError(f'{topic[:60]!r} is not a topic; write one like "site/beam/{SENSOR}"')
+        if "{" in rest or "}" in rest or topic.count(SENSOR) > 1:
+            raise ValueError(f'"{topic}" may hold {SENSOR} once, and no other braces')
+        if "#" in rest[:-1] or any(set(level) & set("+#") and len(level) > 1 for level in levels):
+            raise ValueError(f'in "{topic}", + must be a whole level and # the whole last level')
+        if levels[0] == "$share":
+            raise ValueError("a shared subscription splits an array's readings; remove $share")
+        return topic
+
+    @property
+    def wait(self) -> timedelta:
+        """How long after its time a cycle starts, so that the last readings have arrived."""
+        return self.delay or min(self.every / 5, timedelta(minutes=1))
+
+    @property
+    def topic_filter(self) -> str:
+        levels = (self.topic or "").split("/")
+        return "/".join("+" if SENSOR in level else level for level in levels)
+
+    def topic_of(self, sensor: str) -> str:
+        """A topic on which this array would hear the sensor."""
+        return (self.topic or "").replace("+", "_").replace("#", "_").replace(SENSOR, sensor)
+
+
+class Site(Section):
+    site: SiteSettings
+    mqtt: Mqtt | None = None
+    influxdb: Influxdb | None = None
+    journal: JournalSettings = JournalSettings()
+    status: Status | None = None
+    notify: NotifySettings = NotifySettings.model_validate({})
+    arrays: tuple[Array, ...]
+    _path: Path = PrivateAttr(Path("site.toml"))
+
+    def model_post_init(self, context: Any) -> None:
+        self._path = (context or {}).get("path", self._path)
+
+    @property
+    def path(self) -> Path:
+        """The file, as the user named it."""
+        return self._path
+
+    @field_validator("arrays")
+    @classmethod
+    def _check_arrays(cls, arrays: tuple[Array, ...]) -> tuple[Array, ...]:
+        names = [array.name for array in arrays]
+        if not names:
+            raise ValueError("there is no array; add an [[arrays]] table")
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'two arrays are named "{name}"; rename one')
+        return arrays
+
+    @property
+    def broker(self) -> Mqtt:
+        """The [mqtt] table, for the commands that cannot do without it."""
+        if not self.mqtt:
+            raise ConfigError(f"{self.path}: {NO_BROKER}.")
+        return self.mqtt
+
+    @property
+    def client_id(self) -> str:
+        return self.broker.client_id or f"spanwatch-{self.site.name}"
+
+    def array(self, name: str) -> Array:
+        for array in self.arrays:
+            if array.name == name:
+                return array
+        known = ", ".join(array.name for array in self.arrays)
+        raise ConfigError(f'site {self.site.name} has no array "{name}"; choose from {known}')

@@ -1,0 +1,33 @@
+"""What the worker processes are asked to do. The imports are late to spare the daemon's memory."""
+
+import importlib
+from pathlib import Path
+
+from ..config.site import Site
+from .journal import Journal
+from .outcome import Outcome, Point, WatchedArray
+from .points import points
+from .state import load_state
+
+
+def warm_up() -> None:
+    importlib.import_module(".cycle", __package__)
+
+
+def cycle(state_dir: Path, array: WatchedArray, time: float) -> tuple[Outcome, list[Point], int]:
+    """The outcome, its points, and the revision of the state that it started from."""
+    from .cycle import run_cycle
+
+    with Journal.open(state_dir) as journal:
+        state, revision = journal.state(array.name)
+        window = journal.readings(array.name, time - array.settings.span.total_seconds(), time)
+        outcome = run_cycle(array, load_state(state), window, time)
+    return outcome, points(array, outcome), revision
+
+
+def status_page(site: Site) -> str:
+    from .. import report
+    from .view import site_view
+
+    with Journal.open(site.site.state_dir) as journal:
+        return report.status_page(site_view(site, journal))

@@ -1,0 +1,42 @@
+"""Why a server could not be reached, in words, and when to try again."""
+
+import random
+import socket
+import ssl
+
+_LONGEST_PAUSE = 30
+
+
+def explain(error: BaseException) -> str:
+    """The cause at the bottom of a library's exception, and its cure."""
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, OSError):
+        wrapped = (part for part in cause.args if isinstance(part, BaseException))
+        cause = next(wrapped, None) or cause.__cause__ or cause.__context__
+    match cause:
+        case ssl.SSLCertVerificationError(verify_message=text) if "mismatch" in text:
+            return f"its certificate is for another host ({text.rstrip('.')}); use its name in url"
+        case ssl.SSLCertVerificationError(verify_message=text):
+            return (
+                f"its certificate is not trusted ({text}); check ca_file and this machine's clock"
+            )
+        case ssl.SSLError(reason=str(reason)) if "CERTIFICATE" in reason or "_CA" in reason:
+            return f"it refused our certificate ({reason}); check cert_file and key_file"
+        case ssl.SSLError():
+            return f"TLS failed ({cause.reason or 'it hung up'}); check that this port speaks TLS"
+        case socket.gaierror():
+            return "the host's name is unknown; check url, and the network"
+        case ConnectionRefusedError():
+            return "nothing listens there; start it, or check url"
+        case TimeoutError():
+            return "it did not answer in time; check url, and the network"
+        case ConnectionError():
+            return "it hung up; check url, and whether this port speaks TLS"
+        case OSError():
+            return f"{cause.strerror or cause}; check url, and the network"
+    return f"{type(error).__name__}; check url"
+
+
+def pause_after(failures: int) -> float:
+    """Seconds to wait: doubling, and spread out so that a fleet does not return all at once."""
+    return min(0.25 * 2 ** min(failures, 10), _LONGEST_PAUSE) * random.uniform(0.7, 1)

@@ -1,0 +1,58 @@
+"""Everything about a site that can be found wrong before the daemon starts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from pydantic import BaseModel
+
+from ..config.fields import ConfigError, SecretSource
+from ..config.load import faults_in, place
+from ..config.site import NO_BROKER, SENSOR, Site
+from ..formats import FormatError, time_zone
+from .layouts import try_arrays
+from .notifications import Sender
+from .outcome import WatchedArray
+from .routing import payload_format
+
+
+def preflight(site: Site) -> dict[str, WatchedArray]:
+    """The site's arrays with their layouts, or a ConfigError that lists every fault."""
+    arrays, faults = try_arrays(site)
+    faults += [] if site.mqtt else [NO_BROKER]
+    zone_faults = list(_caught("site.timezone: ", partial(time_zone, site.site.timezone)))
+    faults += zone_faults
+    for number, array in enumerate(site.arrays):
+        if not array.topic:
+            example = f"{site.site.name}/{array.name}/{SENSOR}"
+            faults.append(f'arrays[{number}].topic: missing; write one like "{example}"')
+        if not zone_faults:
+            faults += _caught(f"arrays[{number}].payload: ", partial(payload_format, site, array))
+    for key, server in (("mqtt", site.mqtt), ("influxdb", site.influxdb)):
+        faults += _caught(f"{key}: ", server.tls) if server else ()
+    unread = [fault for at, secret in _secrets(site) for fault in _caught(at, secret.reveal)]
+    faults += unread or _caught("", lambda: Sender(site.site.name, site.notify, lambda *_: None))
+    token = (
+        site.influxdb.token.reveal() if site.influxdb and site.influxdb.token and not unread else ""
+    )
+    if not (token.isascii() and token.isprintable()):
+        faults.append("influxdb.token: holds a line break or an accent; give the token alone")
+    if faults:
+        raise faults_in(site.path, faults)
+    return arrays
+
+
+def _caught(prefix: str, attempt: Callable[[], object]) -> Iterator[str]:
+    try:
+        attempt()
+    except (ConfigError, FormatError) as error:
+        yield f"{prefix}{error}"
+
+
+def _secrets(
+    value: object, location: Sequence[int | str] = ()
+) -> Iterator[tuple[str, SecretSource]]:
+    if isinstance(value, SecretSource):
+        yield f"{place(location)}: ", value
+    elif isinstance(value, BaseModel | tuple):
+        for key, inner in enumerate(value) if isinstance(value, tuple) else value:
+            yield from _secrets(inner, (*location, key))

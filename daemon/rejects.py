@@ -1,0 +1,64 @@
+"""What was set aside, with its reason. The table is bounded: the oldest entries give way."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from .database import Database, count, micros
+
+Kind = Literal["message", "future", "conflict", "reading", "result"]
+
+ROOM = 10_000_000
+"""Bytes for the whole table."""
+_LONGEST_WHOLE = 256 * 1024
+_EXCERPT = 1024
+_ROW_OVERHEAD = 60
+
+
+class Reject(NamedTuple):
+    kind: Kind
+    time: float
+    topic: str
+    reason: str
+    payload: bytes
+
+
+class Kept(NamedTuple):
+    id: int
+    reject: Reject
+    whole: bool
+
+
+def set_aside(db: sqlite3.Connection, rejects: Sequence[Reject]) -> None:
+    """Keep and count these, inside the caller's transaction."""
+    if not rejects:
+        return
+    (filled,) = db.execute("SELECT coalesce(max(filled), 0) FROM rejected").fetchone()
+    rows = []
+    for kind, time, topic, reason, payload in rejects:
+        kept = payload if len(payload) <= _LONGEST_WHOLE else payload[:_EXCERPT]
+        # A reason may quote the payload, and JSON can spell half a character, which SQLite refuses.
+        reason = reason[:_EXCERPT].encode(errors="backslashreplace").decode()
+        filled += len(kept) + len(topic) + len(reason) + _ROW_OVERHEAD
+        rows.append((filled, kind, micros(time), topic, reason, len(payload), kept))
+    db.executemany("INSERT INTO rejected VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", rows)
+    trim(db, ROOM)
+    by_influxdb = ("reading", "result")
+    count(db, Counter("refused" if r.kind in by_influxdb else "rejected" for r in rejects))
+
+
+def trim(db: sqlite3.Connection, room: int) -> None:
+    db.execute(
+        "DELETE FROM rejected WHERE filled <= (SELECT max(filled) FROM rejected) - ?", (room,)
+    )
+
+
+def kept_rejects(database: Database) -> Iterator[Kept]:
+    """Oldest first."""
+    with database.reading() as db:
+        for id_, *fields, length in db.execute(
+            "SELECT id, kind, time / 1e6, topic, reason, payload, length FROM rejected ORDER BY id"
+        ):
+            reject = Reject._make(fields)
+            yield Kept(id_, reject, len(reject.payload) == length)

@@ -1,0 +1,150 @@
+"""Run each array's cycles on time, catch up on those that were missed, and store the outcomes."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from ..config.site import Site
+from . import jobs
+from .clock import Grid, is_set
+from .journal import Journal
+from .metrics import Metrics
+from .outcome import Point, WatchedArray, iso
+from .results import commit_outcome, influx_items
+from .vitals import Vitals
+from .workers import WorkerError, Workers
+
+log = logging.getLogger(__name__)
+
+_CATCH_UP_AT_START = 48
+_CATCH_UP_WHEN_SLOW = 3
+_DRAIN_SECONDS = 30
+_PULSE_SECONDS = 5
+_LOGGED = ("n", "theta", "beta")
+
+
+class Schedule:
+    def __init__(
+        self,
+        site: Site,
+        arrays: Mapping[str, WatchedArray],
+        journal: Journal,
+        workers: Workers,
+        vitals: Vitals,
+        metrics: Metrics,
+        caught_up: threading.Event,
+    ) -> None:
+        self._site, self._arrays, self._journal, self._workers = site, arrays, journal, workers
+        self._vitals, self._metrics, self._caught_up = vitals, metrics, caught_up
+        self._grids = {
+            array.name: Grid(array.every.total_seconds(), array.wait.total_seconds())
+            for array in site.arrays
+        }
+        self._done: dict[str, int] = {}
+        self._stopping = False
+        # It warns of every tick that finds the last one still running, which `_tick` makes up for.
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(len(arrays) + 1)},
+            job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1},
+        )
+
+    def start(self) -> None:
+        now = datetime.now(UTC)
+        for name, grid in self._grids.items():
+            last = self._journal.last_cycle(name)
+            first = grid.get_next_fire_time(None, now) if last is None else now
+            self._scheduler.add_job(self._tick, grid, (name, last), id=name, next_run_time=first)
+            if last is None:
+                log.info("%s: the first cycle is at %s", name, iso(first.timestamp() - grid.delay))
+        self._scheduler.add_job(self._pulse, Grid(_PULSE_SECONDS, 0))
+        self._pulse()
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._workers.close()
+        if self._scheduler.running:
+            self._scheduler.shutdown()
+
+    def follow_clock(self) -> None:
+        """After a jump of the clock, the times that the jobs wait for mean nothing."""
+        for job in self._scheduler.get_jobs():
+            job.reschedule(job.trigger)
+
+    def _pulse(self) -> None:
+        self._vitals.beat("scheduler", 24 * _PULSE_SECONDS)
+
+    def _tick(self, name: str, last_run: float | None) -> None:
+        grid, part = self._grids[name], f"array {name}"
+        if not is_set():
+            return
+        most = _CATCH_UP_WHEN_SLOW
+        if name not in self._done and last_run is not None:
+            # Until the broker has handed over its queue, every sensor would seem silent.
+            deadline = time.monotonic() + min(grid.every, _DRAIN_SECONDS)
+            while not self._caught_up.wait(0.1) and time.monotonic() < deadline:
+                if self._stopping:
+                    return
+            self._done[name], most = grid.slot(last_run + grid.delay), _CATCH_UP_AT_START
+        latest = grid.slot(time.time())
+        done = self._done.get(name, latest - 1)
+        self._done[name] = latest
+        missed = range(max(done + 1, latest - most), latest)
+        try:
+            for slot in [*missed, latest] if latest != done else ():
+                when = round(slot * grid.every, 6)
+                if slot == latest or self._has_readings(name, when):
+                    self._cycle(name, when)
+                    self._vitals.clear(part)
+        except (WorkerError, sqlite3.Error) as error:
+            if not self._stopping:
+                self._vitals.report(part, f"a cycle failed, and changed nothing: {error}")
+
+    def _has_readings(self, name: str, when: float) -> bool:
+        span = self._arrays[name].settings.span.total_seconds()
+        return next(self._journal.readings(name, when - span, when), None) is not None
+
+    def _cycle(self, name: str, when: float) -> None:
+        site, journal, began = self._site, self._journal, time.monotonic()
+        arguments = site.site.state_dir, self._arrays[name], when
+        timeout = site.site.cycle_timeout.total_seconds()
+        try:
+            # `spanwatch accept` may change the state meanwhile; the cycle then starts from that.
+            while True:
+                outcome, points, revision = self._workers.run(
+                    jobs.cycle, *arguments, timeout=timeout
+                )
+                points.append(self._heartbeat(name, began, ok=True))
+                if commit_outcome(journal, site, outcome, points, revision):
+                    break
+        except WorkerError:
+            if not self._stopping:
+                self._metrics.failed(name)
+                for item in influx_items(site, [self._heartbeat(name, began, ok=False)], when):
+                    journal.enqueue(*item)
+            raise
+        self._metrics.cycled(outcome, time.monotonic() - began)
+        if found := outcome.assessment:
+            log.debug("%s at %s: n %s, θ %s, β %s", name, iso(when), *map(found.get, _LOGGED))
+
+    def _heartbeat(self, name: str, began: float, *, ok: bool) -> Point:
+        waiting = self._journal.backlog().values()
+        counters = self._journal.counters()
+        fields = {
+            "ok": ok,
+            "cycle_seconds": time.monotonic() - began,
+            "connected": "mqtt" not in self._vitals.problems(),
+            "backlog": sum(channel.count for channel in waiting),
+            "backlog_age": max((time.time() - channel.oldest for channel in waiting), default=0),
+            "journal_bytes": self._journal.size(),
+            **{key: counters[key] for key in ("readings", "rejected", "refused")},
+        }
+        return Point("heartbeat", {"array": name}, {k: float(v) for k, v in fields.items()})

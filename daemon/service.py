@@ -1,0 +1,193 @@
+"""The daemon: its parts, each on a thread, and the rule that none of them dies unnoticed."""
+
+import logging
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Self
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from ..config.load import faults_in
+from ..config.site import Site
+from . import jobs
+from .broker import Publisher
+from .forwarder import Forwarder
+from .intake import Intake, retry_messages
+from .journal import Journal
+from .metrics import Metrics
+from .notifications import Sender, deliver
+from .preflight import preflight
+from .routing import Router
+from .schedule import Schedule
+from .server import Page, StatusServer, json_page
+from .status import status_document
+from .upkeep import Upkeep
+from .vitals import Vitals
+from .workers import WorkerError, Workers
+
+log = logging.getLogger(__name__)
+
+_STOP_SECONDS = 3
+_REVIVE_SECONDS = 1
+_JOURNAL_PROBLEM_SECONDS = 20
+_PAGE_SECONDS = 60
+_PAGE_FRESH_SECONDS = 2
+
+
+class ServiceError(OSError):
+    """A part of the daemon has died, and the process must end."""
+
+
+class Service:
+    """`start` returns at once, whichever servers are down. Call `check` now and then."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.vitals = Vitals()
+        self.status_address: tuple[str, int] | None = None
+        self._arrays = preflight(site)
+        self._stop = threading.Event()
+        self._warm = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._parts = ExitStack()
+        self._page: tuple[float, Page] | None = None
+        self._rendering = threading.Lock()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        try:
+            self._start()
+        except BaseException:
+            self.stop()
+            raise
+
+    def _start(self) -> None:
+        site, arrays, vitals, parts = self.site, self._arrays, self.vitals, self._parts
+        self.journal = journal = parts.enter_context(Journal.open(site.site.state_dir, "own"))
+        metrics = Metrics(arrays, journal, vitals)
+        loops = {"status server": self._bind(metrics).run} if site.status else {}
+        with suppress(sqlite3.OperationalError):  # on a full disk the threads say so, and wait
+            journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
+            journal.leave_note("forwarding", bool(site.influxdb))
+        self.workers = Workers(site.site.max_workers, jobs.warm_up)
+        self._intake = Intake(site, Router(site, arrays), journal, vitals)
+        self._schedule = Schedule(
+            site, arrays, journal, self.workers, vitals, metrics, self._intake.caught_up
+        )
+        parts.callback(self._join)
+        parts.callback(self._schedule.stop)
+        sender = Sender(site.site.name, site.notify, self._retain)
+        loops |= {
+            "intake": self._intake.run,
+            "notifier": partial(deliver, journal, sender),
+            "upkeep": Upkeep(site, journal, vitals, self._on_jump).run,
+            "workers": self._tend_workers,
+        }
+        if site.influxdb:
+            loops["forwarder"] = Forwarder(site.site.name, site.influxdb, journal, vitals).run
+        self._schedule.start()
+        for name, loop in loops.items():
+            thread = threading.Thread(None, self._keep_running, name, (name, loop), daemon=True)
+            thread.start()
+            self._threads.append(thread)
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._parts.close()
+
+    def _join(self) -> None:
+        # A thread that waits on a silent server is left behind: all it holds is in the journal.
+        deadline = time.monotonic() + _STOP_SECONDS
+        for thread in self._threads:
+            thread.join(max(0, deadline - time.monotonic()))
+
+    def check(self) -> None:
+        if dead := self.vitals.stalled():
+            raise ServiceError(f"the daemon ends because its {dead[0]} thread has died or stalled")
+
+    def wait_subscribed(self, timeout: float) -> bool:
+        return self._intake.subscribed.wait(timeout)
+
+    def wait_warm(self, timeout: float) -> bool:
+        return self._warm.wait(timeout)
+
+    def _keep_running(self, name: str, loop: Callable[[threading.Event], None]) -> None:
+        """A full disk or a locked journal may pass, so the loop restarts. All else is fatal."""
+        try:
+            while not self._stop.is_set():
+                try:
+                    loop(self._stop)
+                except sqlite3.OperationalError as error:
+                    self.vitals.beat(name, within=math.inf)
+                    self._await_journal(error)
+        except BaseException:
+            if not self._stop.is_set():
+                log.exception("the %s thread has died", name)
+                self.vitals.beat(name, within=-1)
+
+    def _await_journal(self, error: sqlite3.OperationalError) -> None:
+        """Wait for a write to succeed: a loop that restarted sooner would send things twice."""
+        problem = f"cannot be written ({error}); the broker keeps what is not stored"
+        while not self._stop.is_set():
+            self.vitals.report("journal", problem, lasting=_JOURNAL_PROBLEM_SECONDS)
+            self._stop.wait(_REVIVE_SECONDS)
+            with suppress(sqlite3.OperationalError):
+                return self.journal.leave_note("health", self.vitals.document())
+        return None
+
+    def _tend_workers(self, stop: threading.Event) -> None:
+        with suppress(WorkerError):  # each cycle reports it
+            self.workers.run(jobs.warm_up, timeout=_PAGE_SECONDS)
+            self._warm.set()
+        while not stop.wait(10):
+            self.workers.retire_spares()
+
+    def _on_jump(self, seconds: float) -> None:
+        self._schedule.follow_clock()
+        if seconds > 0:
+            # What seemed to come from the future may only have been ahead of a slow clock.
+            retry_messages(self.journal, Router(self.site, self._arrays), "future")
+
+    def _retain(self, topic: str, payload: str) -> None:
+        with Publisher(self.site.broker) as publisher:
+            publisher.send(topic, payload, retain=True)
+
+    def _bind(self, metrics: Metrics) -> StatusServer:
+        assert self.site.status
+        pages = {
+            "/": self._status_page,
+            "/status.json": lambda: json_page(status_document(self.site, self.journal)),
+            "/healthz": self._healthz,
+            "/metrics": lambda: Page(metrics.text(), CONTENT_TYPE_PLAIN_0_0_4),
+        }
+        try:
+            server = self._parts.enter_context(StatusServer(self.site.status.address, pages))
+        except OSError as error:
+            fault = f"cannot listen on {self.site.status.listen} ({error.strerror}); choose another"
+            raise faults_in(self.site.path, [f"status.listen: {fault}"]) from None
+        self.status_address = host, port = server.address
+        log.info("status page at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+        return server
+
+    def _healthz(self) -> Page:
+        document = self.vitals.document()
+        return json_page(document, 503 if document["status"] == "failing" else 200)
+
+    def _status_page(self) -> Page:
+        """One at a time, and shared for a moment, so that visitors cannot crowd out the cycles."""
+        with self._rendering:
+            if not self._page or time.monotonic() - self._page[0] > _PAGE_FRESH_SECONDS:
+                html = self.workers.run(jobs.status_page, self.site, timeout=_PAGE_SECONDS)
+                self._page = time.monotonic(), Page(html.encode(), "text/html; charset=utf-8")
+            return self._page[1]

@@ -1,0 +1,60 @@
+"""The daemon's chores: follow the clock, prune the journal, watch the backlog, say how it is."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from ..config.site import Site
+from .backlog import SITE, watch_backlog
+from .clock import JumpDetector, is_set
+from .journal import Journal
+from .points import backlog_points
+from .results import commit_outcome
+from .retention import Retention
+from .state import load_state
+from .vitals import Vitals
+
+log = logging.getLogger(__name__)
+
+_CHORE_SECONDS = 60
+_PRUNE_SECONDS = 10
+_STALL_SECONDS = 600
+
+
+class Upkeep:
+    def __init__(
+        self, site: Site, journal: Journal, vitals: Vitals, on_jump: Callable[[float], None]
+    ) -> None:
+        self._site, self._journal, self._vitals, self._on_jump = site, journal, vitals, on_jump
+        self._retention = Retention(site, journal)
+        self._clock = JumpDetector()
+        self._period = min(_CHORE_SECONDS, *(array.every.total_seconds() for array in site.arrays))
+
+    def run(self, stop: threading.Event) -> None:
+        due, noted = 0.0, None
+        while not stop.is_set():
+            self._vitals.beat("upkeep", _STALL_SECONDS)
+            if jump := self._clock.jump():
+                if self._vitals.may_log("clock"):
+                    log.warning("the clock jumped by %+.0f s; cycles follow it", jump)
+                self._on_jump(jump)
+            if time.monotonic() >= due and is_set():
+                due, noted = time.monotonic() + self._period, None
+                self._chores(stop)
+            if (problems := self._vitals.problems()) != noted:
+                self._journal.leave_note("health", self._vitals.document())
+                noted = problems
+            stop.wait(1)
+
+    def _chores(self, stop: threading.Event) -> None:
+        site, journal = self._site, self._journal
+        deadline = time.monotonic() + _PRUNE_SECONDS
+        crowded = self._retention.prune(lambda: not stop.is_set() and time.monotonic() < deadline)
+        waiting = journal.backlog().values()
+        oldest = min((channel.oldest for channel in waiting), default=None)
+        count = sum(channel.count for channel in waiting)
+        state, revision = journal.state(SITE)
+        now = time.time()
+        outcome = watch_backlog(site.site.name, load_state(state), now, oldest, count, crowded)
+        commit_outcome(journal, site, outcome, backlog_points(outcome), revision)
