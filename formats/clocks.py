@@ -31,7 +31,7 @@ class Clock:
         self._column, self._cells = column, cells
         self._zone_name = zone or _zone_in(column) or self._sheet.options.timezone
         self._number = decimals.reader(column, measured=False)
-        self._candidates = lru_cache(maxsize=4096)(self._instants)
+        self._candidates = lru_cache(maxsize=1024)(self._instants)
         self._line = 0
         self._in_repeated_hour: dict[str, float] = {}
 

@@ -120,7 +120,7 @@ def _assign(
     for role in roles:
         if role not in columns and role not in optional:
             _take_what_is_left(table, columns, role, roles.keys() - optional, role in text)
-    if "y" in roles and "y" not in columns:
+    if "y" in roles and "y" not in columns and "group" not in columns:
         _note_possible_y(table, columns)
     return columns
 
@@ -131,11 +131,10 @@ def _in_order(table: Table, roles: list[str], optional: Collection[str]) -> dict
         roles = [role for role in roles if role not in optional]
     spell = table.sheet.options.spell
     if len(filled) != len(roles):
-        grid = f" If it is a grid of values, give {spell('spacing', 'STEP')}."
         raise table.sheet.error(
             f"there is no header to say what the {len(filled)} column(s) hold. Add one "
             f"({', '.join(roles)}), or choose by number, as in {spell(roles[0], '1')}."
-            + (grid if "value" in roles else "")
+            + (_grid_hint(table) if "value" in roles else "")
         )
     table.sheet.note(f"there is no header, so the columns were read as {', '.join(roles)}.")
     return dict(zip(roles, filled, strict=True))
@@ -162,8 +161,10 @@ def _take_what_is_left(
             and table.sample(column)
         ]
     else:
-        spare = table.spare_numbers(columns.values())
         alone = required - columns.keys() == {role}
+        spare = table.spare_numbers(columns.values())
+        if alone and not spare:
+            spare = _last_resort(table, columns, role)
         if role == "x" and len(spare) > 1:
             # Of "Depth (m)" and "Potential (mV)", only one can be a position.
             lengths = [column for column in spare if column.unit in LENGTHS]
@@ -173,18 +174,29 @@ def _take_what_is_left(
         if len(spare) == 1 and not alone:
             raise table.unfilled(role)
     if len(spare) != 1:
-        raise table.unfilled(role, spare)
+        grid = role == "x" and "value" in required and len(spare) > 3
+        raise table.unfilled(role, spare, _grid_hint(table) if grid else "")
     columns[role] = spare[0]
 
 
+def _last_resort(table: Table, columns: dict[str, Column], role: str) -> list[Column]:
+    if role == "value" and len(table.columns) == 2 and "y" in columns and not table.sheet.options.y:
+        table.sheet.note("the only columns are x and y, so y was read as the value.")
+        return [columns.pop("y")]
+    # Reading the one column that is left will say what is wrong with its cells.
+    left = [column for column in table.columns if column.header and column not in columns.values()]
+    return left if len(left) == 1 and left[0].index not in table.outline.figures else []
+
+
+def _grid_hint(table: Table) -> str:
+    return f" If it is a grid of values, give {table.sheet.options.spell('spacing', 'STEP')}."
+
+
 def _note_possible_y(table: Table, columns: dict[str, Column]) -> None:
-    if spare := [
-        column
-        for column in table.spare_numbers(columns.values())
-        if column.unit in LENGTHS or plain(column.name) in ("z", "height", "width", "")
-    ]:
+    along = table.sample(columns["x"]) if "x" in columns else []
+    if len(set(along)) < len(along) and (spare := table.spare_numbers(columns.values())):
         table.sheet.note(
-            f"column {spare[0]} was not used. If it is the second coordinate of a surface, "
+            f"positions repeat, and column {spare[0]} was not used. If it is a surface's y, "
             f"give {table.sheet.options.spell('y', str(spare[0].index + 1))}."
         )
 

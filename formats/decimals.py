@@ -27,34 +27,36 @@ class Decimals:
 
     def reader(self, column: Column, *, measured: bool = True) -> NumberReader:
         """Loggers' sentinels are missing values only in a `measured` column, not in a position."""
-        texts = {text.strip().casefold() for text in self.sheet.options.missing}
-        sentinels = SENTINELS | {
-            number for text in texts for number in list(meanings(text).values())[:1]
-        }
-        special = sentinels | _SUSPECTS if measured else frozenset()
+        special = self._special if measured else frozenset()
         settled, index = self._settled, column.index
         if self.sheet.options.decimal:
             settled[index] = self.sheet.options.decimal
 
         def read(cell: str, line: int) -> float:
-            number = None
-            if settled.get(index) == "point" and "_" not in cell:
-                try:  # noqa: SIM105 (suppress() would double the cost of the commonest cell)
-                    number = float(cell)
-                except ValueError:
-                    pass
-            if number is None:
-                if says_no_value(cell) or cell.casefold() in texts:
-                    return math.nan
+            mark = settled.get(index)
+            try:
+                if "_" in cell or ("." in cell and mark != "point"):
+                    raise ValueError
+                number = float(cell.replace(",", ".") if mark == "comma" else cell)
+            except ValueError:
                 number = self._number(cell, line, column)
             if number in special:
-                return self._sentinel(number, number in sentinels)
+                return self._sentinel(number)
             return number if math.isfinite(number) else math.nan
 
         return read
 
-    def _sentinel(self, number: float, certain: bool) -> float:
-        if certain:
+    @cached_property
+    def _sentinels(self) -> frozenset[float]:
+        given = (meanings(text.strip()).values() for text in self.sheet.options.missing)
+        return SENTINELS | {next(iter(numbers)) for numbers in given if numbers}
+
+    @cached_property
+    def _special(self) -> frozenset[float]:
+        return self._sentinels | _SUSPECTS
+
+    def _sentinel(self, number: float) -> float:
+        if number in self._sentinels:
             self.sheet.note(f'{number:.10g} was read as a logger\'s "no value".')
             return math.nan
         self.sheet.note(
@@ -67,6 +69,8 @@ class Decimals:
         found = meanings(cell)
         options = self.sheet.options
         if not found:
+            if says_no_value(cell) or cell.casefold() in map(str.casefold, options.missing):
+                return math.nan
             raise self.sheet.error(
                 f"{quoted(cell)} is not a number. Correct it (a unit goes in the header), delete "
                 f'the row, or if it means "no value" give {options.spell("missing", "TEXT")}.',
@@ -88,7 +92,13 @@ class Decimals:
             return next(iter(found.values()))
         if column.index not in self._settled:
             self._settled[column.index] = self._settle(cell, line, column)
-        return found[self._settled[column.index]]
+        mark = self._settled[column.index]
+        if ("." in cell) != (mark == "point"):
+            self.sheet.note(
+                f"column {column} has decimal {mark}s, so its other marks were read as "
+                "separating thousands."
+            )
+        return found[mark]
 
     def _settle(self, cell: str, line: int, column: Column) -> DecimalMark:
         """The mark of a column whose own cells do not show it, from the rest of the file."""

@@ -1,10 +1,13 @@
 """The rows of a text file, whatever separates its cells."""
 
+import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any, cast
 
 from .errors import FormatError, quoted
 from .numbers import meanings
@@ -19,7 +22,7 @@ SPACES = " "
 
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": SPACES}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060\x00\x1a")
 _SPACED_CELL = re.compile(
     r'"(?P<quoted>(?:[^"]|"")*)"'
     r"|\d+[-/.]\d+[-/.]\d+ +\d+:\d\d\S*(?: [AP]M\b)?|\bdate +time\b"
@@ -27,9 +30,18 @@ _SPACED_CELL = re.compile(
     re.IGNORECASE,
 )
 
+# Text is decoded in blocks, so an exception could not name the line. No valid text holds this mark.
+_UNDECODED = "\ud800"
+codecs.register_error("spanwatch.mark", lambda error: (_UNDECODED, cast(Any, error).end))
+
+
+def tidy(text: str) -> str:
+    """Make text that looks the same be the same."""
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
 
 def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors="spanwatch.mark") as file:
         number = 0
         try:
             while line := file.readline(MAX_LINE):
@@ -39,10 +51,12 @@ def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
                         f"{path}, line {number} is longer than the limit of {MAX_LINE:,} "
                         "characters. Is this a table?"
                     )
-                if "\ufffd" in line and (options.encoding or encoding != "utf-8"):
+                if line.isascii() and "\0" not in line and "\x1a" not in line:
+                    yield line
+                elif _UNDECODED in line:
                     raise UnicodeError
-                plain = line.isascii() and "\0" not in line and "\x1a" not in line
-                yield line if plain else line.translate(_INVISIBLE)
+                else:
+                    yield tidy(line)
         except UnicodeError:
             raise FormatError(
                 f"{path}, line {max(number, 1)} is not {encoding} text. Save the file as UTF-8, "
@@ -51,7 +65,7 @@ def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
 
 
 def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
-    """The user's word, a `sep=` line, or else the mark that leaves most numbers and dates whole."""
+    """The user's word, a `sep=` line, or else the mark that best cuts rows into whole figures."""
     if options.delimiter is not None:
         delimiter = _DELIMITERS.get(options.delimiter.replace("\\t", "tab"), options.delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':
@@ -80,7 +94,7 @@ def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
             yield line, cells
 
 
-def _merit(sample: list[str], delimiter: str) -> tuple[float, int]:
+def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
     rows = [
         _split_at_spaces(line)
         if delimiter == SPACES
@@ -89,7 +103,8 @@ def _merit(sample: list[str], delimiter: str) -> tuple[float, int]:
     ]
     rows = [row for row in rows if len(row) > 1]
     if len(rows) < len(sample) / 4:
-        return 0, 0
+        return False, 0, 0
+    even = len(rows) == len(sample) and len(set(map(len, rows))) == 1
     # Cut at its commas, "12,5 100,25" would leave "5 100", which is a number too.
     whole = sum(
         len(cell)
@@ -98,7 +113,7 @@ def _merit(sample: list[str], delimiter: str) -> tuple[float, int]:
         if (meanings(cell) and not (delimiter == "," and " " in cell)) or datetimes(cell)
     )
     # Spaces also cut at tabs and inside titles, so they must do clearly better to win.
-    return (0.75 * whole, 0) if delimiter == SPACES else (whole, len(rows))
+    return (even, 0.75 * whole, 0) if delimiter == SPACES else (even, whole, len(rows))
 
 
 def _split_at_spaces(line: str) -> list[str]:

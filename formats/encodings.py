@@ -34,7 +34,7 @@ def find_encoding(path: Path, options: TableOptions, notes: list[str]) -> str:
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head[:4096].rstrip(b"\0"))) > 4:
         raise FormatError(f"{path} is neither text nor a workbook; export it as CSV or xlsx.")
     foreign = _first_not_utf8(path)
-    if foreign is None:
+    if foreign is None or _is_damaged_utf8(foreign):
         return "utf-8"
     encoding = _code_page(foreign)
     notes.append(
@@ -67,6 +67,12 @@ def _first_not_utf8(path: Path) -> bytes | None:
                 return error.object
             if not chunk:
                 return None
+
+
+def _is_damaged_utf8(sample: bytes) -> bool:
+    """Such a file fails at its stray byte: a code page would garble all its other accents."""
+    foreign = [char for char in sample.decode("utf-8", "replace") if not char.isascii()]
+    return 2 * foreign.count("\ufffd") <= len(foreign)
 
 
 def _code_page(sample: bytes) -> str:

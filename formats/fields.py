@@ -2,7 +2,8 @@
 
 import json
 import math
-from datetime import tzinfo
+import re
+from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
 from .errors import FormatError, quoted
@@ -10,6 +11,8 @@ from .numbers import meanings, says_no_value
 from .times import TimeUnit, datetimes, from_epoch
 
 MAX_NAME = 256
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class Sample(NamedTuple):
@@ -50,25 +53,17 @@ def as_value(field: Any, sentinels: frozenset[float]) -> float | None:
 def as_time(field: Any, unit: TimeUnit, zone: tzinfo, received: float) -> float | None:
     if field is None or field == "":
         return None
+    count = field
     if type(field) is str and len(field) < 80:
-        if moments := set(datetimes(field.strip()).values()):
-            moment = moments.pop()
-            if moments:
-                raise FormatError(
-                    f"the time {quoted(field)} could have the day or the month first; "
-                    "send it as 2026-03-01T10:00:00Z"
-                )
-            if moment.tzinfo:
-                return moment.timestamp()
-            # When the clocks go back an hour comes twice: it is the one nearer to the arrival.
-            twice = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-            return min(twice, key=lambda time: abs(time - received))
-        field = meanings(field.strip()).get("point", field)
-    if isinstance(field, float | int) and (time := from_epoch(field, unit)) is not None:
+        if moments := datetimes(field.strip()):
+            count, unit = _seconds(field, set(moments.values()), zone, received), "s"
+        else:
+            count = meanings(field.strip()).get("point")
+    if isinstance(count, float | int) and (time := from_epoch(count, unit)) is not None:
         return time
     counts = "s, ms, µs or ns" if unit == "auto" else unit
     raise FormatError(
-        f"the time is {shown(field)}, which is neither an ISO 8601 time nor a count of {counts} "
+        f"the time is {shown(field)}, which is not a plausible ISO 8601 time or count of {counts} "
         "since 1970; is the sender's clock set?"
     )
 
@@ -76,7 +71,7 @@ def as_time(field: Any, unit: TimeUnit, zone: tzinfo, received: float) -> float 
 def as_name(field: Any) -> str:
     if type(field) is int or type(field) is str:
         name = str(field)
-        if 0 < len(name) <= MAX_NAME and name.isprintable():
+        if 0 < len(name) <= MAX_NAME and not _CONTROLS.search(name):
             return name
     raise FormatError(
         f"the sensor is {shown(field)}, not a printable name of 1 to {MAX_NAME} characters"
@@ -95,3 +90,17 @@ def _from_text(text: str) -> float:
     if says_no_value(text):
         return math.nan
     raise FormatError(f"the value is {quoted(text)}, not a number")
+
+
+def _seconds(text: str, moments: set[datetime], zone: tzinfo, received: float) -> float:
+    moment = moments.pop()
+    if moments:
+        raise FormatError(
+            f"the time {quoted(text)} could have the day or the month first; "
+            "send it as 2026-03-01T10:00:00Z"
+        )
+    if moment.tzinfo:
+        return moment.timestamp()
+    # When the clocks go back an hour comes twice: it is the one nearer to the arrival.
+    twice = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    return min(twice, key=lambda time: abs(time - received))

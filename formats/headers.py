@@ -39,6 +39,7 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
 LENGTHS = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
 DURATIONS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _COMMON_UNITS = "|".join([*LENGTHS, *DURATIONS, "[µμu]m|[mµμ]?V|[kMG]?Pa|kN|°[CF]|%|ppm|UTC"])
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _UNIT_SPELLINGS = (
     # Strain(1) is a logger's first channel, and not a strain in units of 1.
     re.compile(r"(.*?)\s*[(\[](?![\d, ]+[)\]])(?:in )?(.+)[)\]]"),
@@ -60,15 +61,15 @@ class Column:
 
 def column(index: int, cell: str, unit: str = "") -> Column:
     """`unit` is the cell under the header, in a file that has a row of units."""
-    header = unguarded(" ".join(cell.split()))
+    header = unguarded(" ".join(cell.translate(_WIDE_BRACKETS).split()))
     for spelling in _UNIT_SPELLINGS if len(header) < 200 else ():
         if found := spelling.fullmatch(header):
             return Column(index, header, found[1] or header, found[2].strip())
-    return Column(index, header, header, unit.strip("()[] ") or None)
+    return Column(index, header, header, unit.strip("()[] -") or None)
 
 
 def is_unit(cell: str) -> bool:
-    return re.fullmatch(rf"{_COMMON_UNITS}|\(.*\)|\[.*\]", cell) is not None
+    return re.fullmatch(rf"{_COMMON_UNITS}|-|\(.*\)|\[.*\]", cell) is not None
 
 
 def plain(text: str) -> str:

@@ -23,6 +23,10 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     )
     for mark, (decimal, group) in _MARKS.items()
 }
+_TO_PYTHON = {
+    mark: str.maketrans(f"{decimal}dD", ".ee", f"{group} '’")
+    for mark, (decimal, group) in _MARKS.items()
+}
 _DASHES = str.maketrans("−–", "--")
 
 
@@ -46,9 +50,8 @@ def meanings(cell: str) -> dict[DecimalMark, float]:
             unicodedata.normalize("NFKC", char) if char.isspace() or char >= "\uff00" else char
             for char in cell.translate(_DASHES)
         )
-    found: dict[DecimalMark, float] = {}
-    for mark, (decimal, group) in _MARKS.items():
-        if _SPELLINGS[mark].fullmatch(cell):
-            digits = re.sub(f"[{group} '’]", "", cell).replace(decimal, ".")
-            found[mark] = float(digits.lower().replace("d", "e"))
-    return found
+    return {
+        mark: float(cell.translate(_TO_PYTHON[mark]))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(cell)
+    }

@@ -86,8 +86,8 @@ def _is_data(cells: list[str], figures: frozenset[int]) -> bool:
 
 
 def _is_units(cells: list[str], figures: frozenset[int]) -> bool:
-    filled = _cells_at(cells, figures)
-    return any(map(is_unit, filled)) and not any(map(is_figure, cells))
+    labels = [cell for at, cell in enumerate(cells) if cell and at not in figures]
+    return any(map(is_unit, cells)) and all(map(is_unit, labels)) and not any(map(is_figure, cells))
 
 
 def _merit(cells: list[str], figures: frozenset[int], names: set[str]) -> tuple[int, ...]:

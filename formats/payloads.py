@@ -199,7 +199,9 @@ def _name(document: Any, format: PayloadFormat, sensor: str | None, key: Key | N
     history = type(key) is int and format._rules.time.tail is not None
     if sensor and (key is None or path.tail is not None or history):
         return sensor
-    return as_name(f"{format.sensors.get(sensor, sensor)}/{key}" if sensor else key)
+    if sensor and f"{sensor}/{key}" not in format.sensors:
+        sensor = format.sensors.get(sensor, sensor)
+    return as_name(f"{sensor}/{key}" if sensor else key)
 
 
 def _time(

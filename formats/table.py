@@ -95,16 +95,16 @@ class Table:
             if plain(column.name) not in counters or not all(map(str.isdigit, self.sample(column)))
         ]
 
-    def unfilled(self, role: str, candidates: Sequence[Column] = ()) -> FormatError:
+    def unfilled(self, role: str, candidates: Sequence[Column] = (), hint: str = "") -> FormatError:
         option = self.sheet.options.spell(role, "COLUMN")
         if len(candidates) > 1:
             choices = ", ".join(map(str, candidates[:8])) + (", …" if candidates[8:] else "")
             return self.sheet.error(
-                f"more than one column could be the {role}: {choices}. Choose with {option}."
+                f'more than one column could be "{role}": {choices}. Choose with {option}.{hint}'
             )
         return self.sheet.error(
-            f"no column of the {role} was found. {self._inventory()} Head one of them "
-            f'"{role}", or choose it with {option}.'
+            f'there is no column for "{role}". {self._inventory()} Give one that header, or '
+            f"choose it with {option}."
         )
 
     def rows(self) -> Iterator[Row]:
@@ -139,7 +139,9 @@ class Table:
         return matches[0]
 
     def _holds_words(self, column: Column) -> bool:
-        return column.index not in self.outline.figures and bool(self.sample(column))
+        return any(cell[0].isalpha() for cell in self.sample(column)[:1]) and (
+            column.index not in self.outline.figures
+        )
 
     def _inventory(self) -> str:
         if not self.has_header:

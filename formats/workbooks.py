@@ -7,7 +7,7 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from .delimited import Row
+from .delimited import Row, tidy
 from .errors import FormatError, listed, quoted
 from .numbers import Stored, meanings
 from .options import TableOptions
@@ -103,4 +103,4 @@ def _cell(value: object) -> str:
         case timedelta():
             return str(value)
         case _:
-            return str(value).strip()
+            return tidy(str(value)).strip()

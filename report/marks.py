@@ -100,14 +100,15 @@ class Points:
         shown = np.flatnonzero((abs(x - 0.5) <= 0.501) & (abs(y - 0.5) <= 0.501))
         if self.shape == "dot" and (len(shown) > _MOST_SYMBOLS or not (self.names or self.colours)):
             return self._dots(*_units(x, y), shown)
-        fills = self.colours.classes(self.values) if self.colours else None
+        fills = [""] * len(x)
+        if colours := self.colours:
+            fills = [f' fill="{colours.fills[at]}"' for at in colours.classes(self.values)]
         symbols = []
         for at in shown[:_MOST_SYMBOLS].tolist():
             name = Markup("<title>{}</title>").format(self.names[at]) if self.names else ""
             x_at, y_at = f"{100 * x[at]:.2f}%", f"{100 - 100 * y[at]:.2f}%"
             if self.shape == "dot":
-                fill = "" if fills is None else f' fill="{self.colours.fills[fills[at]]}"'
-                symbols.append(f'<circle cx="{x_at}" cy="{y_at}" r="3"{fill}>{name}</circle>')
+                symbols.append(f'<circle cx="{x_at}" cy="{y_at}" r="3"{fills[at]}>{name}</circle>')
             else:
                 symbols.append(f'<svg x="{x_at}" y="{y_at}">{name}{_SHAPES[self.shape]}</svg>')
         crowded = " crowded" if len(shown) > 100 else ""
