@@ -33,7 +33,7 @@ def run_cycle(
             state, baseline=forget(array, state.baseline, checkup.changed), recent=recent
         )
 
-    examined = _examine(array, state, checkup.values) if checkup.fresh else []
+    examined = _examine(array, state, checkup.values) if state.health.fresh else []
     judged = {one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors}
     findings = list(checkup.findings)
     renewed = 1.0
@@ -98,7 +98,7 @@ def _standing(
     if finding.kind in SYMPTOMS:
         sensor = finding.sensors[0]
         shows = getattr(sensors[sensor], SYMPTOMS[finding.kind]).length
-        heard = checkup.fresh and not sensors[sensor].silent.length
+        heard = state.health.fresh and not sensors[sensor].silent.length
         return "clear" if heard and not shows else "unknown"
     if finding.source == "layout":
         if "snapshot" not in judged:

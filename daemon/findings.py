@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Examined:
-    """An assessment, with the `field` it saw (on the scale of change) and the snapshot behind it."""
+    """An assessment, the `field` it saw (on the scale of change) and the snapshot behind it."""
 
     array: WatchedArray
     source: Source
@@ -36,7 +36,8 @@ class Examined:
         near = self.array.nearest(position, self.field, 4)
         level = float(np.median(self.snapshot[near]))
         if self.source == "snapshot" and (fit := self.assessment.fit):
-            size /= level ** (getattr(fit, "power", None) or 0.0)
+            scale = fit.recipe.scale
+            size /= (level / scale.unit) ** scale.power
         return 2 * level * float(np.sinh(np.clip(size / 2, -50, 50)))
 
 

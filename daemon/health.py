@@ -31,7 +31,6 @@ class Checkup:
     """`values` are fit to assess. `changed` sensors are new, moved, recalibrated or disabled."""
 
     health: Health
-    fresh: bool
     values: Values
     changed: frozenset[str]
     findings: tuple[Finding, ...]
@@ -43,7 +42,7 @@ def check_sensors(
     settings = array.settings
     sensors, changed = _enrol(array, health.sensors)
     fresh = any(heard.readings[-1][0] != sensors[s].time for s, heard in snapshot.items())
-    health = replace(health, sensors=sensors)
+    health = replace(health, layout=array.sensors, fresh=fresh, sensors=sensors)
     values = {}
     if fresh:
         health = _follow(array, health, snapshot, time)
@@ -59,14 +58,23 @@ def check_sensors(
     findings = _faults(array, health) if fresh else []
     if too_few.faulty:
         findings.append(_too_few(array, len(values), fresh, too_few.since))
-    return Checkup(health, fresh, values, changed, tuple(findings))
+    return Checkup(health, values, changed, tuple(findings))
 
 
 def condition(sensor: Sensor | None) -> str:
-    """ "ok", "disabled", or the fault that the sensor has."""
+    """The sensor's fault, or else "ok" or "disabled"."""
     if sensor is None:
         return "disabled"
     return next((name for name in SYMPTOMS.values() if getattr(sensor, name).faulty), "ok")
+
+
+def conditions(health: Health) -> dict[str, str]:
+    """Of every sensor in the layout. A dead array raises one alert, but none of it is "ok"."""
+    dead = health.too_few.faulty and not health.fresh
+    return {
+        name: "silent" if dead and name in health.sensors else condition(health.sensors.get(name))
+        for name in health.layout
+    }
 
 
 def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:

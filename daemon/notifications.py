@@ -37,7 +37,7 @@ class DeliveryError(Exception):
 def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
     """The outbox items, as channel and payload, that this outcome calls for."""
     items = [
-        (channel_of(receiver), dump_notification(site, notification))
+        (_channel(receiver), _dump(site, notification))
         for notification in outcome.notifications
         for receiver in settings.receivers
         if SEVERITIES.index(notification.severity) >= SEVERITIES.index(receiver.severity)
@@ -56,11 +56,11 @@ def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tu
     return items
 
 
-def channel_of(receiver: Receiver) -> str:
+def _channel(receiver: Receiver) -> str:
     return _RECEIVER + receiver.name
 
 
-def dump_notification(site: str, notification: Notification) -> str:
+def _dump(site: str, notification: Notification) -> str:
     return json.dumps(notification._replace(title=f"{notification.title} at {site}")._asdict())
 
 
@@ -71,7 +71,7 @@ class Sender:
         self, site: str, settings: NotifySettings, publish: Callable[[str, str], None]
     ) -> None:
         self._site, self._settings, self._publish = site, settings, publish
-        self._receivers = {channel_of(receiver): _open(receiver) for receiver in settings.receivers}
+        self._receivers = {_channel(receiver): _open(receiver) for receiver in settings.receivers}
 
     def send(self, channel: str, payload: str) -> None:
         document = json.loads(payload)
@@ -86,6 +86,12 @@ class Sender:
             log.warning(
                 "%s is no longer in the site file, so this is dropped: %s", channel, payload
             )
+
+
+def send_test(site: str, receiver: Receiver) -> None:
+    """Straight to the receiver, so that a wrong URL shows now and not in the outbox."""
+    body = f"Nothing is wrong. Alerts of severity {receiver.severity} or worse will arrive here."
+    _notify(_open(receiver), Notification("info", f"[test] spanwatch at {site}", body))
 
 
 def _open(receiver: Receiver) -> "Apprise":

@@ -31,6 +31,8 @@ class History:
         insert = "INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?)"
         self.count = self._db.executemany(insert, self._rows(arrays, readings)).rowcount
         self.duplicates = self._offered - self.count
+        extent = "SELECT min(time), max(time) FROM readings"
+        self._first, self._last = self._db.execute(extent).fetchone()
 
     def _rows(
         self, arrays: Sequence[WatchedArray], readings: Iterable[Reading]
@@ -62,9 +64,9 @@ class History:
         query = "SELECT min(time) FROM readings WHERE array = ? AND time > ?"
         return self._db.execute(query, (array, time)).fetchone()[0]
 
-    def last(self, array: str) -> int | None:
-        query = "SELECT max(time) FROM readings WHERE array = ?"
-        return self._db.execute(query, (array,)).fetchone()[0]
+    def fraction(self, time: float) -> float:
+        """How far through the history a time lies."""
+        return (micros(time) - self._first) / max(self._last - self._first, 1)
 
 
 OnFailure = Callable[[str, float, Exception], None]

@@ -98,6 +98,8 @@ class Sensor:
 class Health:
     """`rates` holds the array's usual share of sensors with each symptom."""
 
+    layout: tuple[str, ...] = ()
+    fresh: bool = False
     sensors: dict[str, Sensor] = field(default_factory=dict)
     rates: dict[str, float] = field(default_factory=dict)
     cycles: int = 0

@@ -1,0 +1,154 @@
+"""How quiet the alerts are on a sound member, and how soon they find damage. Default settings.
+
+python -m benchmarks.alerts quiet [CASE ...] [--years N]
+python -m benchmarks.alerts detect [CASE ...] [--runs N]
+"""
+
+import argparse
+import itertools
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.seasons import DAY, START, Scene, replayed, warnings
+from spanwatch.daemon.cycle import run_cycle
+from spanwatch.daemon.outcome import Floats
+from spanwatch.daemon.state import State
+
+HEALTHY = {
+    "healthy": (Scene(), 20),
+    "sparse": (Scene(sensors=20), 10),
+    "dropouts": (Scene(dropouts=0.1), 10),
+    "heavy-tails": (Scene(heavy_tails=True), 10),
+    "hourly": (Scene(hours=1), 5),
+    "surface": (Scene(surface=True), 5),
+}
+ONSET = 10  # days
+
+Change = Callable[[Floats, Floats, float], tuple[Floats, Floats]]
+"""From coordinates, a centre and the days since onset to the change, and the places it shows at."""
+
+
+def step(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    return 1.0 * (at[:, 0] > centre[0]), centre[None]
+
+
+def local(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    nearest = np.abs(at - centre).sum(axis=1).argmin()
+    return 1.0 * (np.arange(len(at)) == nearest), at[[nearest]]
+
+
+def growth(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    change, places = step(at, centre, days)
+    return change * days / 30, places
+
+
+def patch(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    inside = np.linalg.norm(at - centre, axis=1) <= 0.9
+    return 1.0 * inside, at[inside]
+
+
+@dataclass(frozen=True)
+class Trial:
+    scene: Scene
+    change: Change
+    sizes: tuple[float, ...]
+    days: int
+    runs: int
+
+
+DAMAGE = {
+    "step": Trial(Scene(), step, (0.5, 0.75, 1.0, 1.5), 3, 200),
+    "local": Trial(Scene(), local, (0.5, 0.75, 1.0, 1.5), 3, 100),
+    "growth": Trial(Scene(), growth, (1.0, 2.0), 45, 30),
+    "patch": Trial(Scene(surface=True), patch, (0.5, 1.0, 1.5, 2.0), 3, 50),
+}
+
+
+def false_warnings(scene: Scene, seed: int, days: float = 365.25) -> Counter[str]:
+    """By kind, on one new member with its own baseline."""
+    outcomes = replayed(scene.array(), scene.readings(seed, days))
+    return Counter(event["kind"] for outcome in outcomes for event in warnings(outcome))
+
+
+def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
+    """For each size, the days until a warning within two sensors of it, and the notifications.
+
+    The damage comes at a random place and time of year. The days before it are replayed once, and
+    the cycle goes on from that state for each size.
+    """
+    scene, array = trial.scene, trial.scene.array()
+    at, rng = array.coordinates, np.random.default_rng([seed, 1])
+    centre = at.min(axis=0) + np.ptp(at, axis=0) * rng.uniform(0.1, 0.9, at.shape[1])
+    spacing = np.linalg.norm(at[1] - at[0])
+    readings = list(scene.readings(seed, ONSET + trial.days, skip=rng.uniform(0, 365)))
+    onset = START + ONSET * DAY
+    *_, before = replayed(array, (reading for reading in readings if reading[0] < onset))
+    after = [reading for reading in readings if reading[0] >= onset]
+
+    def follow(state: State, size: float) -> tuple[float | None, int]:
+        delay, pages = None, 0
+        for time, window in itertools.groupby(after, itemgetter(0)):
+            days = (time - onset) / DAY + scene.hours / 24
+            change, places = trial.change(at, centre, days)
+            damaged = [(t, s, value + size * change[array.index[s]]) for t, s, value in window]
+            outcome = run_cycle(array, state, damaged, time)
+            state = outcome.state
+            pages += sum(note.title.startswith("[warning]") for note in outcome.notifications)
+            found = [
+                event["position"] for event in warnings(outcome) if event["position"] is not None
+            ]
+            near = (np.linalg.norm(places - one, axis=1).min() <= 2 * spacing for one in found)
+            if delay is None and any(near):
+                delay = days
+            if delay is not None and days >= delay + 1:
+                break
+        return delay, pages
+
+    return [follow(before.state, size) for size in trial.sizes]
+
+
+def _quiet(name: str, years: int | None, seed: int) -> None:
+    scene, usual = HEALTHY[name]
+    years = years or usual
+    kinds = sum((false_warnings(scene, seed + year) for year in range(years)), Counter())
+    count = kinds.total()
+    limit = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / years
+    print(
+        f"{name}: {count} warnings in {years} years = {count / years:.2f} a year "
+        f"(95 % upper limit {limit:.2f}) {dict(kinds)}",
+        flush=True,
+    )
+
+
+def _detect(name: str, runs: int | None, seed: int) -> None:
+    trial = DAMAGE[name]
+    runs = runs or trial.runs
+    results = [detection_delays(trial, seed + run) for run in range(runs)]
+    for size, column in zip(trial.sizes, zip(*results, strict=True), strict=True):
+        found = [(delay, pages) for delay, pages in column if delay is not None]
+        line = f"{name} {size}σ: found in {len(found)} of {runs} within {trial.days} days"
+        if found:
+            delays, pages = zip(*found, strict=True)
+            line += f", median delay {np.median(delays):.2f} d, {np.mean(pages):.2f} notifications"
+        print(line, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["quiet", "detect"])
+    parser.add_argument("cases", nargs="*", help=", ".join([*HEALTHY, *DAMAGE]))
+    parser.add_argument("--years", "--runs", dest="count", type=int)
+    parser.add_argument("--seed", type=int, default=10_000)
+    arguments = parser.parse_args()
+    cases, measure = (HEALTHY, _quiet) if arguments.what == "quiet" else (DAMAGE, _detect)
+    for name in arguments.cases or cases:
+        measure(name, arguments.count, arguments.seed)
+
+
+if __name__ == "__main__":
+    main()

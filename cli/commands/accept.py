@@ -1,0 +1,52 @@
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..lines import event_line
+from ..terminal import UsageError, say
+
+
+def accept(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
+    array: Annotated[
+        str | None, typer.Option(help="Needed where the site has several.", metavar="NAME")
+    ] = None,
+    note: Annotated[str, typer.Option(help="Why, for the history.", metavar="TEXT")] = "",
+    sensor: Annotated[
+        list[str] | None,
+        typer.Option(help="Only renew this replaced sensor's reference; repeatable.", metavar="ID"),
+    ] = None,
+    history: Annotated[
+        bool, typer.Option("--history", help="List what was accepted, and change nothing.")
+    ] = False,
+) -> None:
+    """Make an array's present state its baseline, and its findings known."""
+    from ...config import load_site
+    from ...daemon.acceptance import accept_present, accept_sensors
+    from ...daemon.journal import Journal
+    from ...daemon.layouts import read_arrays
+    from ...daemon.results import commit_outcome
+    from ...daemon.state import load_state
+
+    site = load_site(site_file)
+    name = site.array(array).name if array else None
+    if history:
+        with Journal.open(site.site.state_dir) as journal:
+            past = [event for event in journal.records("event", name) if event["type"] == "accept"]
+        say("\n".join(map(event_line, past)) or "Nothing has been accepted yet.")
+        return
+    if name is None and len(site.arrays) > 1:
+        names = ", ".join(one.name for one in site.arrays)
+        raise UsageError(f"{site_file} has several arrays; name one with --array: {names}.")
+    watched = read_arrays(site)[name or site.arrays[0].name]
+    with Journal.open(site.site.state_dir, "write") as journal:
+        while True:  # A cycle may commit between our reading and our writing.
+            text, revision = journal.state(watched.name)
+            arguments = watched, load_state(text), time.time(), note
+            outcome = accept_sensors(*arguments, sensor) if sensor else accept_present(*arguments)
+            if commit_outcome(journal, site, outcome, [], revision):
+                break
+    for event in outcome.events:
+        say(event_line(event))

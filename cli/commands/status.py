@@ -1,0 +1,86 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..lines import estimate_line, event_line, stop_line
+from ..terminal import say, say_json, say_table
+
+
+def status(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show each array's estimate, alerts and sensors, and what is waiting to be sent."""
+    from ...config import load_site
+    from ...daemon.journal import Journal
+    from ...daemon.status import status_document
+
+    site = load_site(site_file)
+    with Journal.open(site.site.state_dir) as journal:
+        document = status_document(site, journal)
+    if json:
+        say_json(document)
+        return
+    counters = document["counters"]
+    say(f"{document['site']}: the daemon is {'running' if document['running'] else 'NOT RUNNING'}.")
+    waiting = [
+        f"{item['count']:,} for {channel} since {_time(item['oldest'])}"
+        for channel, item in document["backlog"].items()
+    ]
+    stored = f"{counters.get('readings', 0):,} stored, {counters.get('rejected', 0):,} rejected"
+    say_table(
+        [
+            ["readings", stored],
+            ["backlog", "; ".join(waiting) or "none"],
+            *(["problem", f"{part}: {text}"] for part, text in document["problems"].items()),
+        ]
+    )
+    _say_alerts(document["alerts"])
+    for array in document["arrays"]:
+        say(f"\n{array['name']}")
+        say_table(_rows(array, site.array(array["name"]).length_unit))
+        _say_alerts(array["alerts"])
+
+
+def _time(text: str) -> str:
+    return f"{text[:10]} {text[11:19]} UTC"
+
+
+def _say_alerts(alerts: list[dict[str, Any]]) -> None:
+    for alert in alerts:
+        say(f"  {event_line(alert)}")
+
+
+def _rows(array: dict[str, Any], length_unit: str) -> list[list[str]]:
+    if array["time"] is None:
+        return [["last cycle", "none yet"]]
+    rows = [["last cycle", _time(array["time"])]]
+    if assessment := array["assessment"]:
+        verdicts = (f"{name} {one['verdict']}" for name, one in assessment["hypotheses"].items())
+        if assessment["time"] != array["time"]:
+            rows.append(["last data", _time(assessment["time"])])
+        rows += [
+            ["estimate", estimate_line(assessment, length_unit)],
+            ["stop", stop_line(assessment, length_unit)],
+            ["verdicts", ", ".join(verdicts)],
+        ]
+    baseline = array["baseline"]
+    how = "accepted" if baseline["accepted"] else "learnt"
+    known = f"{how}, of {_time(baseline['time'])}" if baseline["time"] else "still being learnt"
+    by_condition: dict[str, list[str]] = {}
+    for name, sensor in array["sensors"].items():
+        by_condition.setdefault(sensor["condition"], []).append(name)
+    sensors = [f"{len(by_condition.pop('ok', []))} ok"] + [
+        f"{len(names)} {condition.replace('_', ' ')} ({', '.join(names[:8])}"
+        + (", …)" if len(names) > 8 else ")")
+        for condition, names in by_condition.items()
+    ]
+    firing = sum(alert["state"] == "firing" for alert in array["alerts"])
+    alerts = f"{firing} firing, {len(array['alerts']) - firing} pending"
+    return [
+        *rows,
+        ["baseline", known],
+        ["sensors", "; ".join(sensors)],
+        ["alerts", alerts if array["alerts"] else "none"],
+    ]

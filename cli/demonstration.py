@@ -1,0 +1,169 @@
+"""The demo: the real daemon, a broker of its own, and a simulated beam that cracks."""
+
+import json
+import logging
+import signal
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ..config import Site, load_site
+from ..daemon.broker import Publisher
+from ..daemon.layouts import read_arrays
+from ..daemon.outcome import Floats, WatchedArray
+from ..daemon.service import Service, ServiceError
+from ..daemon.state import Alert, State, load_state
+from ..daemon.view import site_view
+from ..estimation import simulate
+from ..formats import write_csv
+from ..placement import plan
+from ..report import status_page
+from .lines import estimate_line, stop_line
+from .local_broker import local_broker
+from .terminal import say
+
+LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 0.6
+MEAN, SPREAD, WEATHER, NOISE = 100.0, 20.0, 2.0, 1.0  # µm/m
+CRACK_AT, CRACK = 37.0, 30.0
+_PATIENCE = 120  # seconds, for a step that takes a few on an idle machine
+
+_SITE = """\
+[site]
+name = "demo"
+
+[mqtt]
+url = "{url}"
+protocol = "3.1.1"
+
+[status]
+listen = "127.0.0.1:0"
+
+[[arrays]]
+name = "beam"
+layout = "layout.csv"
+topic = "demo/beam/{{sensor}}"
+every = "{every}ms"
+baseline = "{baseline}ms"
+unit = "µm/m"
+epsilon = {epsilon}
+"""
+
+_NEXT = """
+Try next:
+  spanwatch demo --keep-running       the same, with time to open the status page
+  spanwatch plan --length 30 --sensors 60 --theta 1 --out site
+                                      a layout and a site file for your own member
+  spanwatch assess SURVEY.csv         θ, its interval and any steps in a survey (x,value)
+  spanwatch replay SITE.toml FILE     what the daemon would have said of your history"""
+
+
+@dataclass
+class _Beam:
+    """Sends a reading from every sensor in the middle of each cycle's window."""
+
+    site: Site
+    array: WatchedArray
+    service: Service
+    publisher: Publisher
+    strain: Floats
+    random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(1))
+
+    @property
+    def state(self) -> State:
+        return load_state(self.service.journal.state(self.array.name)[0])
+
+    def run_until(self, done: Callable[[], object], patience: float = _PATIENCE) -> None:
+        every, positions = self.array.settings.every.total_seconds(), self.array.positions
+        deadline = time.monotonic() + patience
+        while not done():
+            self.service.check()
+            if time.monotonic() > deadline:
+                raise ServiceError("the demo's daemon makes no progress; is this machine too busy?")
+            self.publisher.pause((every / 4 - time.time()) % every)
+            weather = simulate(positions, 4 * THETA, variance=WEATHER**2, seed=self.random)
+            values = self.strain + weather + self.random.normal(0, NOISE, len(positions))
+            now = time.time()
+            for sensor, value in zip(self.array.sensors, values.tolist(), strict=True):
+                payload = json.dumps({"value": round(value, 3), "time": now})
+                self.publisher.send(self.site.arrays[0].topic_of(sensor), payload)
+            self.publisher.flush()
+
+    def warnings(self) -> list[Alert]:
+        return [a for a in self.state.firing if a.finding.structural and a.severity != "info"]
+
+
+def demonstrate(seconds: float, keep_running: bool, report: Path | None) -> None:
+    logging.getLogger("spanwatch").addHandler(logging.NullHandler())
+    logging.getLogger("amqtt").addHandler(logging.NullHandler())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        beam = _set_up(stack, seconds)
+        _tell(beam, seconds)
+        if report:
+            view = site_view(beam.site, [beam.array], beam.service.journal)
+            report.write_text(status_page(view), encoding="utf-8")
+            say(f"\nWrote {report}")
+        if keep_running:
+            say(
+                f"\nStill running at {_address(beam.service)}; Ctrl-C ends it. In another terminal:"
+            )
+            say(f"  spanwatch status {beam.site.path}\n  spanwatch accept {beam.site.path}")
+            beam.run_until(lambda: False, patience=float("inf"))
+    say(_NEXT)
+
+
+def _set_up(stack: ExitStack, seconds: float) -> _Beam:
+    folder = Path(stack.enter_context(TemporaryDirectory(prefix="spanwatch-demo-")))
+    positions = plan(LENGTH, SENSORS, THETA, method="segments", segments=2).positions
+    with (folder / "layout.csv").open("w", encoding="utf-8", newline="") as stream:
+        rows = ((f"s{number:03}", x) for number, x in enumerate(positions.tolist(), 1))
+        write_csv(stream, ["sensor", "x"], rows)
+    gaps = np.diff(positions)
+    say(
+        f"1. Plan: {SENSORS} strain sensors on a {LENGTH:g} m beam, {gaps.min():.2f} to {gaps.max():.2f} m apart."
+    )
+
+    url = stack.enter_context(local_broker())
+    every = round(1000 * min(max(seconds / 20, 0.4), 1.0))
+    text = _SITE.format(url=url, every=every, baseline=6 * every, epsilon=EPSILON)
+    (folder / "site.toml").write_text(text, encoding="utf-8")
+    site = load_site(folder / "site.toml")
+    service = stack.enter_context(Service(site))
+    if not (service.wait_subscribed(_PATIENCE) and service.wait_warm(_PATIENCE)):
+        raise ServiceError("the demo's daemon did not start; is this machine too busy?")
+    say(f"2. Run: a broker at {url}, and the daemon with a cycle every {every / 1000:g} s.")
+    say(f"   Status page: {_address(service)}")
+
+    strain = simulate(positions, THETA, mean=MEAN, variance=SPREAD**2, seed=0)
+    publisher = stack.enter_context(Publisher(site.broker))
+    return _Beam(site, read_arrays(site)["beam"], service, publisher, strain)
+
+
+def _tell(beam: _Beam, seconds: float) -> None:
+    began = time.monotonic()
+    beam.run_until(lambda: beam.state.baseline.time)
+    assessment = next(beam.service.journal.records("assessment", "beam", last=1))
+    say(f"3. Estimate: {estimate_line(assessment, 'm')}.")
+    say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}.")
+
+    beam.run_until(lambda: time.monotonic() > began + 0.6 * seconds, seconds + _PATIENCE)
+    say(f"4. The baseline is learnt. Warnings so far: {len(beam.warnings()) or 'none'}.")
+    known = {alert.id for alert in beam.warnings()}
+    say(f"5. Damage: a crack at x = {CRACK_AT:g} m adds {CRACK:g} µm/m beyond it.")
+    say(f"   The beam itself varies by ±{2 * SPREAD:g} µm/m, so a plot would hardly show it.")
+    beam.strain = beam.strain + CRACK * (beam.array.positions > CRACK_AT)
+    beam.run_until(lambda: {alert.id for alert in beam.warnings()} - known)
+    alert = beam.warnings()[-1]
+    say(f"6. Alert ({alert.severity}, {alert.finding.kind}), after {alert.seen} cycles:")
+    say(f"   {alert.message}")
+    beam.run_until(lambda: time.monotonic() > began + seconds, seconds + _PATIENCE)
+
+
+def _address(service: Service) -> str:
+    assert service.status_address
+    return "http://{}:{}/".format(*service.status_address)
