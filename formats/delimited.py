@@ -24,7 +24,7 @@ _DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space":
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060\x00\x1a")
 _SPACED_CELL = re.compile(
-    r'"(?P<quoted>(?:[^"]|"")*)"'
+    r'"(?P<quoted>(?:[^"]|"")*)"(?!\S)'
     r"|\d+[-/.]\d+[-/.]\d+ +\d+:\d\d\S*(?: [AP]M\b)?|\bdate +time\b"
     r"|[^ \t\n]+(?: (?:\([^()]*\)|\[[^][]*\]))?",  # a header keeps its unit
     re.IGNORECASE,
@@ -112,8 +112,11 @@ def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
         for cell in row
         if (meanings(cell) and not (delimiter == "," and " " in cell)) or datetimes(cell)
     )
-    # Spaces also cut at tabs and inside titles, so they must do clearly better to win.
-    return (even, 0.75 * whole, 0) if delimiter == SPACES else (even, whole, len(rows))
+    if delimiter != SPACES:
+        return even, whole, len(rows)
+    # Spaces also cut inside names and after other delimiters, so they must do clearly better.
+    leftovers = any(re.search(r"[;|]|,(?!\d)|[^\d],", cell) for row in rows for cell in row)
+    return even and not leftovers and not any("\t" in line for line in sample), 0.75 * whole, 0
 
 
 def _split_at_spaces(line: str) -> list[str]:

@@ -22,6 +22,7 @@ SPELLINGS = {
     "tabs": CLEAN.replace(",", "\t"),
     "aligned with spaces": CLEAN.replace(",", "    "),
     "spaces after commas": CLEAN.replace(",", ", "),
+    "a title, and spaces after commas": "Wharf 5\n" + CLEAN.replace(",", ", "),
     "decimal commas": GERMAN,
     "decimal commas and spaces": GERMAN.replace(";", " "),
     "decimal commas in quotes": re.sub(r"([^;\n]+)", r'"\1"', GERMAN).replace(";", ","),
