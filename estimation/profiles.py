@@ -17,6 +17,8 @@ Interval = tuple[float, float | None]
 Z95 = float(special.ndtri(0.975))
 _PRECISION = 2e-4
 _WIDEST_VARIANCE = 12.0
+_OPEN_BEYOND = 100.0
+"""An interval that reaches this many member lengths is open."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Profile:
     def interval(self, axis: int) -> Interval:
         """The 95 % interval for θ, in member lengths."""
         centre = float(self.peak.parameters[axis])
-        lowest, highest = self.space.bounds[:, axis]
+        lowest, highest = self.space.bounds[0, axis], max(centre, math.log(_OPEN_BEYOND))
         guess = Z95 * math.sqrt(parameter_covariance(self.peak, self.space)[axis, axis])
         low = crossing(self.held(axis), centre, lowest, guess)
         if low is None and self.white_noise_fits_any_theta:

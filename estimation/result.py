@@ -136,7 +136,9 @@ class Fit:
 
     @property
     def nugget(self) -> float:
-        return self.recipe.noise or self.variance * self.restricted.space.ratio(self.peak.parameters)
+        return self.recipe.noise or self.variance * self.restricted.space.ratio(
+            self.peak.parameters
+        )
 
     @property
     def signal_to_noise(self) -> float | None:
@@ -304,7 +306,9 @@ class Fit:
             "estimator": recipe.estimator,
             "trend": recipe.trend,
             "transform": scale.name,
-            "boxcox": {"power": scale.power, "unit": scale.unit} if scale.name == "boxcox" else None,
+            "boxcox": {"power": scale.power, "unit": scale.unit}
+            if scale.name == "boxcox"
+            else None,
             "bias": scale.bias,
             "original": asdict(self.original),
             "models": [asdict(candidate) for candidate in self.candidates],

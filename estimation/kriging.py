@@ -1,0 +1,68 @@
+"""The field between the measurements: its best prediction, and exact draws from what is left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .result import Fit
+from .simulation import Seed, simulate
+from .terms import design
+
+_BLOCK = 2_000_000
+"""Targets are taken in blocks of about this many correlations, to bound the memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Of the field itself, without measurement noise, on the transformed scale."""
+
+    mean: Floats
+    variance: Floats
+    """Allows for the mean's error, with θ and the nugget taken as known."""
+
+
+def krige(fit: Fit, targets: ArrayLike) -> Prediction:
+    """Universal kriging, with the fit's own mean."""
+    points = fit.sample.frame.scaled(targets)
+    scaled, variance = _predict(fit, points, fit.problem.likelihood.values[None])
+    return Prediction(fit.problem.centre + fit.problem.spread * scaled[0], fit.variance * variance)
+
+
+def simulate_conditional(
+    fit: Fit, targets: ArrayLike, *, fields: int | None = None, seed: Seed = 0
+) -> Floats:
+    """Fields at the targets that agree with the measurements: shape (m,), or (fields, m).
+
+    Each is the kriged field plus the kriging error of an independent simulation.
+    """
+    points, random = fit.sample.frame.scaled(targets), np.random.default_rng(seed)
+    everywhere = np.concatenate((fit.sample.positions, points)).round(12)
+    distinct, back = np.unique(everywhere, axis=0, return_inverse=True)
+    free = simulate(
+        distinct,
+        np.exp(fit.peak.parameters[:-1]).tolist(),
+        model=fit.model,
+        nu=fit.recipe.model.nu,
+        variance=fit.variance,
+        fields=fields or 1,
+        seed=random,
+    )[:, back.ravel()]
+    measured = free[:, : fit.n] + random.normal(0, fit.nugget**0.5, (len(free), fit.n))
+    values = krige(fit, targets).mean + free[:, fit.n :] - _predict(fit, points, measured)[0]
+    return values[0] if fields is None else values
+
+
+def _predict(fit: Fit, points: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's prediction at the scaled points, and the error's variance over σ²."""
+    geometry, regression = fit.restricted.geometry, fit.regression
+    means, variances = [], []
+    for block in np.array_split(points, max(len(points) * fit.n // _BLOCK, 1)):
+        correlations = geometry.correlation_with(block, np.exp(fit.peak.parameters[:-1]))
+        weights = fit.solver.solve(correlations)
+        unmet = design(fit.terms, block, geometry.positions).T - weights @ fit.restricted.design.T
+        pull = unmet @ regression.covariance
+        variances.append(1 - (weights * correlations).sum(axis=1) + (pull * unmet).sum(axis=1))
+        means.append(rows @ (weights + pull @ regression.solved[:-1]).T)
+    return np.concatenate(means, axis=1), np.maximum(np.concatenate(variances), 0)

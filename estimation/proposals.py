@@ -1,0 +1,25 @@
+"""Steps proposed by ruptures, which ignores the correlation and so must not be left to decide."""
+
+import numpy as np
+import ruptures
+
+from .arrays import Floats
+from .scan import term_at
+from .terms import Terms
+
+_MOST_BLOCKS = 400
+"""The search is quadratic, so longer series are averaged in blocks first."""
+
+
+def propose_steps(x: Floats, residuals: Floats, most: int) -> list[Terms]:
+    """The least-squares sets of 1, 2, … `most` steps, as far as there is room for them."""
+    starts = np.flatnonzero(np.append(True, np.diff(x) > 0))
+    starts = starts[:: -(-len(starts) // max(_MOST_BLOCKS, 4 * most))]
+    means = np.add.reduceat(residuals, starts) / np.diff(np.append(starts, len(x)))
+    most = min(most, len(means) // 2 - 1)
+    if most < 1 or not means.std():
+        return []
+    search = ruptures.KernelCPD(kernel="linear", min_size=2).fit(means / means.std())
+    # The largest search leaves the smaller ones in ruptures' cache.
+    sets = [search.predict(n_bkps=count) or [] for count in range(most, 0, -1)][::-1]
+    return [tuple(term_at(x, "step", starts[end]) for end in ends[:-1]) for ends in sets]
