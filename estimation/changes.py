@@ -143,8 +143,8 @@ def _of_count(sample: Sample, start: Mean, count: int) -> Mean:
 
 def _settled(mean: Mean, level: float) -> Mean:
     """Move each term to its best place given the others, and drop those the others explain."""
-    found = [term for term in mean.terms if term.kind != "linear"]
-    for term in found if len(found) > 1 else ():
+    found = [term for term in mean.terms if term.kind != "linear" and term.width == 1]
+    for term in found if len(mean.terms) > 1 else ():
         assert term.kind != "linear"
         others = tuple(other for other in mean.terms if other != term)
         scan = _scan_without(mean, others)
@@ -182,7 +182,25 @@ def _clusters(mean: Mean) -> list[Terms]:
         apart = [term for term in run if term.kind == "spike" and abs(sizes[term]) > largest]
         clusters += [(term,) for term in apart]
         clusters.append(tuple(term for term in run if term not in apart))
-    return [cluster for cluster in clusters if cluster]
+    return _gathered_into_peaks([cluster for cluster in clusters if cluster], sizes)
+
+
+def _gathered_into_peaks(clusters: list[Terms], sizes: dict[Term, float]) -> list[Terms]:
+    """A peak is no perfect triangle: the lesser terms on its flanks only refine its shape."""
+    gathered: list[Terms] = []
+    for cluster in sorted(clusters, key=lambda terms: -max(abs(sizes[t]) for t in terms)):
+        for k, host in enumerate(gathered):
+            if host[0].kind == "spike" and any(_overlap(a, b) for a in host for b in cluster):
+                gathered[k] = host + cluster
+                break
+        else:
+            gathered.append(cluster)
+    return gathered
+
+
+def _overlap(a: Term, b: Term) -> bool:
+    width = max(a.width, b.width)
+    return b.kind != "slope" and width > 1 and abs(a.index - b.index) <= width
 
 
 def _told(sample: Sample, start: Mean, mean: Mean, spread: float, trials: list[Trial]) -> Changes:
@@ -212,6 +230,8 @@ def _as_mean_terms(x: Floats, cluster: Terms) -> Terms:
     """A mean is a function of position, so a spike becomes a step on either side of its point."""
     terms = []
     for term in cluster:
+        if term.width > 1:
+            continue
         if term.kind == "spike":
             terms += [term_at(x, "step", i) for i in (term.index, term.index + 1) if 0 < i < len(x)]
         else:

@@ -14,7 +14,7 @@ from .residuals import Check
 from .result import Fit
 from .scan import t_score
 from .screening import Flaw
-from .selection import SHARES, Mean, family_p_value
+from .selection import PEAK_SHARE, SHARES, Mean, family_p_value
 
 NAMES = ("stationarity", "gaussianity", "ergodicity", "resolution")
 FEWEST_FOR_TESTS = 8
@@ -50,12 +50,6 @@ def _decider(checks: list[Check]) -> tuple[Check, float]:
     return worst, min(worst.p_value / worst.share, 1.0)
 
 
-def _place(position: float | tuple[float, float]) -> str:
-    if isinstance(position, tuple):
-        return f"(x, y) = ({position[0]:.8g}, {position[1]:.8g})"
-    return f"x = {position:.8g}"
-
-
 def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
     """Of what is left once the changepoints are taken out."""
     whitened, parts = fit.whitened, residuals.parts_of(fit.sample.positions)
@@ -73,11 +67,11 @@ def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
     if worst.name == "constant_variance":
         spreads = {part: np.abs(whitened[parts == part]).mean() for part in np.unique(parts)}
         widest = max(spreads, key=lambda part: spreads[part])
-        middle = fit.sample.frame.place(fit.sample.positions[parts == widest].mean(axis=0).round(2))
+        middle = fit.sample.frame.place(fit.sample.positions[parts == widest].mean(axis=0))
         times = spreads[widest] / max(min(spreads.values()), 1e-12)
         cure = "Try a log transform, or assess" if _could_take_logs(fit) else "Assess"
         reason = (
-            f"The scatter around {_place(middle)} is {times:.2g} times that of the calmest part. "
+            f"The scatter around {fit.sample.frame.describe(middle)} is {times:.2g} times that of the calmest part. "
             f"{cure} the parts separately."
         )
     elif fit.recipe.trend == "linear":
@@ -108,7 +102,7 @@ def _gaussianity(fit: Fit, changes: Changes, level: float) -> Verdict:
     else:
         left_out = _oddest_of_the_rest(changes.mean, level)
     checks = [
-        residuals.shapiro_wilk(whitened, 1 - share),
+        residuals.shapiro_wilk(whitened, 1 - share - PEAK_SHARE),
         left_out,
         residuals.chi_squared(whitened),
         residuals.kolmogorov_smirnov(whitened),
@@ -122,7 +116,7 @@ def _gaussianity(fit: Fit, changes: Changes, level: float) -> Verdict:
     if changes.odd_points:
         oddest, more = changes.odd_points[0], len(changes.odd_points) - 1
         reason = (
-            f"The value at {_place(oddest.position)} is {abs(oddest.residual):.3g} "
+            f"The value at {fit.sample.frame.describe(oddest.position)} is {abs(oddest.residual):.3g} "
             f"{'above' if oddest.residual > 0 else 'below'} what its neighbours predict"
             f"{f', and {more} more stand out' if more else ''}. Check the measurement and the "
             f"member there{', or try a log transform' if skewed else ''}."

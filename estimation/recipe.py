@@ -66,8 +66,8 @@ def make_recipe(
     if sample.repeats.any() and mode == "off":
         where = sample.frame.place(sample.positions[int(sample.repeats.argmax())])
         raise EstimationError(
-            f"Position {np.round(where, 6)} has different values, which only measurement noise can "
-            "explain. Set the nugget to 'on' or 'auto'."
+            f"There are different values at {sample.frame.describe(where)}, which only measurement "
+            "noise can explain. Set the nugget to 'on' or 'auto'."
         )
     if sample.repeats.any() and mode == "auto":
         mode = "on"

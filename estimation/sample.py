@@ -1,5 +1,6 @@
 """The user's points, checked, put in one order and scaled to a length of 1."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -40,6 +41,13 @@ class Frame:
         """The user's position of one point: x, or (x, y)."""
         x, *y = (self.origin + self.length * scaled).tolist()
         return (x, y[0]) if y else x
+
+    def describe(self, place: float | tuple[float, float]) -> str:
+        """A user's position in words, to about a thousandth of the member."""
+        digits = max(3 - round(math.log10(self.length)), 0)
+        if isinstance(place, tuple):
+            return f"x = {place[0]:.{digits}f}, y = {place[1]:.{digits}f}"
+        return f"x = {place:.{digits}f}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,16 +80,29 @@ class Scan:
             margin = _MARGIN[kind]
             valid[1:] &= np.diff(self._x) > 0
             valid[:margin] = valid[len(valid) - margin + 1 :] = False
-        shares = np.where(valid, pulls**2 / np.where(valid, sizes, 1), 0)
-        shares = np.minimum(shares / self.regression.sum_of_squares, 1 - 1e-15)
-        ratios = -self._freedom * np.log1p(-shares)
+        ratios = self._ratios(pulls, sizes * valid)
         return Scores(kind, ratios, self._distances(kind, sizes, valid), self._freedom)
 
-    def left_out(self) -> tuple[Floats, Floats]:
-        """Each value less its prediction from all the others, and that error's variance over σ²."""
-        pulls, sizes = self._spikes
-        sizes = np.where(sizes > 0, sizes, np.inf)
-        return pulls / sizes, 1 / sizes
+    def best_peak(self) -> tuple[Term, float] | None:
+        """The best spike that is wider than one point, and its ratio. Each width offers one."""
+        n = len(self._x)
+        widths = peak_widths(n)
+        if not widths:
+            return None
+        sums = np.cumsum(np.append(0.0, np.cumsum(self.regression.solved[-1])))
+        terms = []
+        for w in widths:
+            pulls = sums[2 * w :] - 2 * sums[w:-w] + sums[: -2 * w]
+            tip = w + int(np.abs(pulls[: n - 2 * w]).argmax())
+            terms.append(Term("spike", float(self._x[tip]), tip, w))
+        rows = np.array([term.column(self._x[:, None]) for term in terms])
+        gross = (rows * self._solver.solve(rows)).sum(axis=1)
+        ratios = self._ratios(*self._less_mean(self.regression.solved @ rows.T, gross))
+        return terms[int(ratios.argmax())], float(ratios.max())
+
+    def _ratios(self, pulls: Floats, sizes: Floats) -> Floats:
+        shares = pulls**2 / np.where(sizes > 0, sizes, np.inf) / self.regression.sum_of_squares
+        return -self._freedom * np.log1p(-np.minimum(shares, 1 - 1e-15))
 
     def _distances(self, kind: Kind, sizes: Floats, valid: np.ndarray) -> Floats:
         if kind == "spike":
@@ -135,6 +148,17 @@ class Scan:
         )
         solved = self.regression.solved
         return self._less_mean(tail_sums(solved * x) - knots * tail_sums(solved), gross)
+
+
+def peak_widths(n: int) -> list[int]:
+    """2, 4, 8, … as long as the spike covers less than an eighth of the points."""
+    return [2**k for k in range(1, n.bit_length()) if 2 * 2**k - 1 < n / 8]
+
+
+def peak_p_value(ratio: float, n: int, freedom: int) -> float:
+    """For the best wide spike. A spike of half-width w has about 3n/w separate places, at most n."""
+    places = sum(min(3 * n / width, n) for width in peak_widths(n))
+    return -math.expm1(-places * single_p_value(ratio, freedom))
 
 
 def term_at(x: Floats, kind: Kind, index: int) -> Term:

@@ -50,7 +50,7 @@ def screen(sample: Sample) -> Flaw | None:
 
 
 def _ties(sample: Sample, equal: np.ndarray, dust: float) -> Flaw | None:
-    n = sample.n
+    n, frame = sample.n, sample.frame
     edges = np.flatnonzero(np.diff(np.concatenate(([False], equal, [False]))))
     start, end = max(zip(edges[::2], edges[1::2], strict=True), key=lambda run: run[1] - run[0])
     run = int(end - start)
@@ -58,7 +58,7 @@ def _ties(sample: Sample, equal: np.ndarray, dust: float) -> Flaw | None:
     levels: Floats = np.diff(np.sort(sample.values))
     levels = levels[levels > dust]
     if run >= max(4, n / 20) and n * elsewhere**run < 1e-3 and len(levels) > (n - run) / 4:
-        first, last = (np.round(sample.frame.place(sample.positions[i]), 4) for i in (start, end))
+        first, last = (frame.describe(frame.place(sample.positions[i])) for i in (start, end))
         return Flaw(
             f"{run + 1} values in a row, from {first} to {last}, are all "
             f"{sample.values[start]:.6g}. If the instrument stuck or saturated there, leave those "

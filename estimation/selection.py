@@ -15,17 +15,21 @@ from .arrays import Floats
 from .likelihood import Likelihood
 from .maximum import ROUGH, Peak, climb
 from .proposals import propose_steps
-from .scan import Kind, Scan, Scores, single_p_value
+from .scan import Kind, Scan, Scores, peak_p_value, single_p_value
 from .terms import Term, Terms, design
 
-SHARES: dict[Kind, float] = {"step": 0.8, "slope": 0.2, "spike": 0.5}
-"""Steps and slopes share the level of the changepoints; spikes share that of gaussianity."""
+SHARES: dict[Kind, float] = {"step": 0.8, "slope": 0.2, "spike": 0.4}
+"""Steps and slopes share the level of the changepoints; spikes take part of gaussianity's."""
+PEAK_SHARE = 0.15
+"""The part of gaussianity's level for spikes that are wider than one point."""
 _INFLATION: dict[Kind, tuple[float, float]] = {
     "step": (1.01, 3.0),
     "slope": (1.15, 1.0),
     "spike": (1.0, 1.0),
 }
 _TREND = Term("linear")
+_HOPE = 1.6
+"""A term is worth a refit if this many times its ratio without one would be significant."""
 _MOST_TERMS = 60
 _MOST_PROPOSED = 6
 
@@ -94,6 +98,8 @@ def select(mean: Mean, kinds: tuple[Kind, ...], level: float) -> Mean:
         trials = [best_trial(mean, kind, level) for kind in kinds if kind != "slope"]
         if "step" in kinds:
             trials += _proposed_trials(mean, level, most - len(mean.terms))
+        if mean.positions.shape[1] == 1:
+            trials.append(_peak_trial(mean, level))
         passed = [trial for trial in trials if trial and trial.p_value <= level]
         best = max(passed, key=_merit, default=None)
         if "slope" in kinds:
@@ -117,9 +123,27 @@ def best_trial(mean: Mean, kind: Kind, level: float = 1.0) -> Trial | None:
     scores = mean.scan.scores(kind)
     index = int(scores.ratios.argmax())
     held = float(scores.ratios[index])
-    if not held or (kind != "slope" and family_p_value(scores, 1.6 * held) > level):
+    if not held or (kind != "slope" and family_p_value(scores, _HOPE * held) > level):
         return None
     return _refitted(mean, scores, mean.scan.term(kind, index), mean.peak.parameters)
+
+
+def _peak_trial(mean: Mean, level: float) -> Trial | None:
+    found = mean.scan.best_peak()
+    if found is None or _term_p_value(mean, found[0], _HOPE * found[1]) > level:
+        return None
+    peak = climb(mean.extended(found[:1]), mean.peak.parameters, ROUGH)
+    ratio = mean.peak.deviance - peak.deviance
+    return Trial(mean, found[:1], ratio, _term_p_value(mean, found[0], ratio), peak.parameters)
+
+
+def _term_p_value(null: Mean, term: Term, ratio: float) -> float:
+    assert term.kind != "linear"
+    if term.width == 1:
+        return family_p_value(null.scan.scores(term.kind), ratio)
+    freedom = null.likelihood.freedom
+    p_value = peak_p_value(deflated(ratio, "step", freedom), len(null.positions), freedom)
+    return min(p_value / PEAK_SHARE, 1.0)
 
 
 def _refitted(mean: Mean, scores: Scores, term: Term, start: Floats) -> Trial:
@@ -157,7 +181,7 @@ def _proposed_trials(mean: Mean, level: float, room: int) -> list[Trial]:
         likelihood = mean.extended(steps)
         starts = (mean.peak.parameters, mean.short)
         deviances = [likelihood(start, slopes=False).deviance for start in starts]
-        start, hope = starts[int(np.argmin(deviances))], 1.6 * (mean.peak.deviance - min(deviances))
+        start, hope = starts[int(np.argmin(deviances))], _HOPE * (mean.peak.deviance - min(deviances))
         if len(steps) == 1:
             if family_p_value(scores, hope) <= level:
                 trials.append(_refitted(mean, scores, steps[0], start))
@@ -191,7 +215,7 @@ def retest(mean: Mean, terms: Terms, *, named: bool = False) -> Trial:
     if named:
         p_value = single_p_value(deflated(ratio, kind, freedom), freedom)
     elif len(terms) == 1:
-        p_value = family_p_value(null.scan.scores(kind), ratio)
+        p_value = _term_p_value(null, terms[0], ratio)
     else:
         p_value = joint_p_value(ratio, len(terms), freedom)
     return Trial(null, terms, ratio, p_value, peak.parameters, named)

@@ -12,16 +12,18 @@ from .arrays import Floats
 @dataclass(frozen=True)
 class Term:
     kind: Literal["linear", "step", "slope", "spike"]
-    """A trend; a step or a change of slope at `at`; or the single point `index` set free."""
+    """A trend; a step or a change of slope at `at`; or a triangle with its tip at `index`."""
     at: float = 0.0
     index: int = 0
-    """The axis of a trend, or the first point that any other term moves."""
+    """The axis of a trend, or the first point that a step or slope moves."""
+    width: int = 1
+    """How many points from its tip a spike ends: 1 sets a single point free."""
 
     def column(self, positions: Floats) -> Floats:
         if self.kind == "linear":
             return positions[:, self.index]
         if self.kind == "spike":
-            return (np.arange(len(positions)) == self.index).astype(float)
+            return np.maximum(1 - np.abs(np.arange(len(positions)) - self.index) / self.width, 0)
         beyond = positions[:, 0] - self.at
         return (beyond > 0).astype(float) if self.kind == "step" else np.maximum(beyond, 0)
 
