@@ -27,6 +27,12 @@ _PATHS = {
     "chirpstack": ("object.*", "deviceInfo.devEui", "time"),
     "ttn": ("uplink_message.decoded_payload.*", "end_device_ids.device_id", "received_at"),
 }
+# Where a LoRaWAN server puts an uplink's bytes, and what its codec made of them.
+_UPLINKS = {
+    "chirpstack": (("data",), ("object",)),
+    "ttn": (("uplink_message", "frm_payload"), ("uplink_message", "decoded_payload")),
+}
+_NOTHING = (ABSENT, None, "")
 _PLAIN_NUMBER = re.compile(rb"-?\d{1,30}(?:\.\d{1,30})?")
 _STRINGS = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKETS = re.compile(r"[\[\]{}]")
@@ -157,6 +163,9 @@ def _by_paths(
     if format.preset != "plain":
         if follow(document, rules.sensor.head) is ABSENT:
             raise _lacks(document, rules.sensor, f"{format.preset} device")
+        raw, decoded = _UPLINKS[format.preset]
+        if follow(document, raw) not in _NOTHING and follow(document, decoded) in _NOTHING:
+            raise FormatError("the uplink is not decoded; give its device a codec on the server")
         if found is ABSENT or found is None:
             return []  # a join, a status or another kind of uplink
     if found is ABSENT:

@@ -1,3 +1,4 @@
+from .assessment import assessment_page as assessment_page
 from .status import status_page as status_page
 from .views import AlertView as AlertView
 from .views import ArrayView as ArrayView

@@ -39,6 +39,7 @@ class Line:
     tone: Tone = "model"
     dashed: bool = False
     fits: bool = True
+    thin: bool = False
 
     def extent(self) -> tuple[ArrayLike, ArrayLike]:
         return (self.x, self.y) if self.fits else ((), ())
@@ -46,7 +47,8 @@ class Line:
     def draw(self, across: Scale, up: Scale) -> Markup:
         x, y = _units(across(self.x), up(self.y))
         runs = [_thinned(x[run], y[run]) for run in _runs(x, y)]
-        return _stretched(_path(f"line {_style(self)}", "".join(map(_through, runs))))
+        classes = f"line {_style(self)}{' thin' if self.thin else ''}"
+        return _stretched(_path(classes, "".join(map(_through, runs))))
 
     def key(self) -> Markup:
         return _path(f"line {_style(self)}", "M-10 0H10")
@@ -129,7 +131,7 @@ class Points:
 
         if not self.colours:
             crowded = " crowded" if len(shown) > 100 else ""
-            return _stretched(_path(f"dots {self.tone}{crowded}", dots(shown)))
+            return _stretched(_path(f"dots {self.tone}{crowded}", dots(shown)), "visible")
         classes = self.colours.classes(self.values)[shown]
         paths = (
             f'<path class="dots" style="stroke:{fill}" d="{dots(shown[classes == index])}"/>'
@@ -259,8 +261,8 @@ def _path(classes: str, outline: str) -> Markup:
     return Markup(f'<path class="{classes}" d="{outline}"/>')
 
 
-def _stretched(content: Markup) -> Markup:
+def _stretched(content: Markup, overflow: str = "hidden") -> Markup:
     return Markup(
-        f'<svg class="stretched" viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none">'
-        f"{content}</svg>"
+        f'<svg class="stretched" style="overflow:{overflow}" viewBox="0 0 {SIDE} {SIDE}" '
+        f'preserveAspectRatio="none">{content}</svg>'
     )

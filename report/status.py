@@ -12,7 +12,7 @@ from .charts import Chart
 from .pages import render, render_page
 from .status_charts import history_charts, present_charts
 from .views import AlertView, ArrayView, Moment, SensorView, SiteView
-from .wording import UNKNOWN, counted, duration, moment, number, place
+from .wording import UNKNOWN, counted, duration, interval, moment, number, place
 
 _LEVELS = ("ok", "info", "unknown", "warning", "critical")
 # Bounds that keep the page's size and cost apart from the age and the size of the site.
@@ -81,30 +81,29 @@ class _Panel:
     @cached_property
     def state(self) -> str:
         if self.level in ("warning", "critical"):
-            count = sum(alert.severity == self.level for alert in self.alerts)
-            return counted(count, "warning" if self.level == "warning" else "critical alert")
+            count = sum(alert.severity != "info" for alert in self.alerts)
+            return f"{self.level}: {counted(count, 'alert')}"
         return self.blind or (counted(len(self.alerts), "notice") if self.alerts else "no alerts")
 
     @property
     def tiles(self) -> list[tuple[str, str, str]]:
         array, unit = self.array, self.array.length_unit
         last = array.history[-1] if array.history else Moment(0.0)
-        interval = f"95 %: {number(last.theta_low or 0.0)} to {number(last.theta_high, unit)}"
-        if last.theta_high is None:
-            interval = "no upper bound" if last.theta else ""
+        doubt = f"95 %: {interval((last.theta_low or 0.0, last.theta_high), unit)}"
         target = ""
         if array.epsilon is not None:
             met = last.beta is not None and last.beta <= array.epsilon
             target = f"target {number(array.epsilon, unit)}: {'met' if met else 'not met'}"
+        beta = "unbounded" if last.theta and last.beta is None else number(last.beta, unit)
         based = array.baseline_time is not None
         return [
-            ("Correlation length θ", number(last.theta, unit), interval),
-            ("Uncertainty β", number(last.beta, unit), target),
+            ("Correlation length θ", number(last.theta, unit), doubt if last.theta else ""),
+            ("Uncertainty β", beta, target),
             ("Sensors working", f"{self.working} of {self.watched}", ""),
             (
                 "Last assessed",
                 f"{duration(self.now - last.time)} ago" if array.history else "never",
-                f"baseline of {moment(array.baseline_time)}" if based else "no baseline yet",
+                f"baseline: {moment(array.baseline_time)}" if based else "no baseline yet",
             ),
         ]
 

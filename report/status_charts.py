@@ -9,7 +9,7 @@ from .charts import Chart
 from .colours import colours_for
 from .marks import Band, Line, Mark, Points, Rule
 from .views import ArrayView, SensorView
-from .wording import labelled, moment, number
+from .wording import labelled, number
 
 _MOST_RULES = 30
 _FAULT = "faulty sensor"
@@ -25,7 +25,7 @@ def present_charts(array: ArrayView) -> list[Chart]:
     draw = _profile if len(sensors[0].position) == 1 else _map
     charts = [draw(array, sensors, "Last snapshot", "Value", values, baseline)]
     if not np.isnan(values - baseline).all():
-        title = f"Change since the baseline of {moment(array.baseline_time)}"
+        title = "Change since the baseline"
         charts.append(draw(array, sensors, title, "Change", values - baseline, None))
     return charts
 

@@ -21,6 +21,13 @@ def number(value: float | None, unit: str | None = "", digits: int = 3) -> str:
     return text.replace("-", "−") + (f"\u00a0{unit}" if unit else "")
 
 
+def interval(ends: tuple[float, float | None], unit: str | None = "", digits: int = 3) -> str:
+    low, high = ends
+    if high is None:
+        return f"{number(low, unit, digits)} or more"
+    return f"{number(low, digits=digits)} to {number(high, unit, digits)}"
+
+
 def place(position: float | Sequence[float], unit: str | None = "") -> str:
     """With the digits that tell close sensors apart, also in map coordinates."""
     parts = []

@@ -153,6 +153,7 @@ def test_no_value_is_not_a_reading(payload):
         ({}, b"[]", "a list"),
         ({"value": "r[*].v"}, {"r": [{"w": 1}]}, "no value"),
         ({"preset": "ttn"}, CHIRPSTACK, "end_device_ids"),
+        ({"preset": "ttn"}, TTN | {"uplink_message": {"frm_payload": "AQI="}}, "codec"),
         ({"preset": "senml"}, [{"n": "a", "v": 1, "x_": 1}], "must be understood"),
         ({"preset": "senml"}, [{"n": "a", "v": 1, "bver": 11}], "version"),
         ({"preset": "csijson"}, CSIJSON | {"data": [{"vals": [1]}]}, "3 vals"),

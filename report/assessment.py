@@ -1,0 +1,182 @@
+"""The page of one assessment."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+
+import numpy as np
+
+from ..estimation import Assessment, Fit
+from .conclusion import Quantity, amount, axis_names, conclude
+from .field_charts import field_chart
+from .fit_charts import fit_charts, squared_unit
+from .pages import render_page
+from .wording import UNKNOWN, interval, number, place, probability
+
+_TESTS = {
+    "constant_variance": "Constant variance",
+    "kpss": "KPSS",
+    "dickey_fuller": "Dickey-Fuller",
+    "shapiro_wilk": "Shapiro-Wilk",
+    "chi_squared": "χ²",
+    "kolmogorov_smirnov": "Kolmogorov-Smirnov",
+}
+
+
+def assessment_page(
+    assessment: Assessment,
+    *,
+    source: str,
+    name: str = "value",
+    unit: str | None = None,
+    length_unit: str | None = None,
+    notes: Sequence[str] = (),
+    command: str = "",
+) -> str:
+    """One HTML file that needs no other. `source` names the data; `notes` are the reader's."""
+    quantity = Quantity(name, unit, length_unit)
+    fit = assessment.fit
+    return render_page(
+        "assessment.html",
+        assessment=assessment,
+        source=source,
+        name=name,
+        conclusion=conclude(assessment, quantity),
+        headline_figures=_headline_figures(assessment, fit, quantity) if fit else [],
+        field=[field_chart(assessment, quantity)] if assessment.n else [],
+        findings=_findings(assessment, quantity),
+        diagnostics=fit_charts(assessment, quantity),
+        estimates=_estimates(fit, quantity) if fit else [],
+        tests=_tests(assessment),
+        inputs=_inputs(assessment, quantity, source),
+        notes=notes,
+        command=command,
+    )
+
+
+def _headline_figures(
+    assessment: Assessment, fit: Fit, quantity: Quantity
+) -> list[tuple[str, str, str]]:
+    length, adaptive = quantity.length_unit, assessment.adaptive
+    figures = [
+        (
+            f"Correlation length {name}",
+            number(axis.theta, length),
+            f"95 %: {interval(axis.theta_interval, length)}",
+        )
+        for axis, name in zip(fit.axes, axis_names(fit), strict=True)
+    ]
+    betas = [beta for beta in fit.betas if beta is not None]
+    beta = number(max(betas), length) if len(betas) == len(fit.betas) else "unbounded"
+    target = ""
+    if adaptive and adaptive.rule == "interval":
+        target = (
+            f"target {number(adaptive.epsilon, length)}: {'met' if adaptive.met else 'not met'}"
+        )
+    original, unit = fit.original, quantity.unit
+    centre = ("Mean", number(fit.mean, unit, 4), f"95 %: {interval(fit.mean_interval, unit, 4)}")
+    if fit.recipe.scale.name:
+        centre = ("Median", number(original.median, unit), f"mean {number(original.mean, unit)}")
+    scatter = number(original.standard_deviation, unit)
+    return [
+        *figures,
+        ("Uncertainty β", beta, target),
+        centre,
+        ("Standard deviation", scatter, "about the fitted mean"),
+    ]
+
+
+def _findings(assessment: Assessment, quantity: Quantity) -> list[list[str]]:
+    fit, unit, length = assessment.fit, quantity.unit, quantity.length_unit
+
+    def signed(size: float) -> str:
+        return f"{'up' if size > 0 else 'down'} by {amount(size, fit, unit)}"
+
+    rows = []
+    for change in assessment.changepoints:
+        ends = " to ".join(place(end) for end in change.interval)
+        per = f" per {length or 'unit of length'}" if change.kind == "slope" else ""
+        kind = "Step" if change.kind == "step" else "Change of slope"
+        where = f"{place(change.position, length)} (95 %: {ends})"
+        rows.append([kind, where, signed(change.size) + per, probability(change.p_value)])
+    for zone in assessment.zones:
+        size = f"{amount(zone.size, fit, unit)}, over {number(zone.area, length and length + '²')}"
+        rows.append(["Zone", place(zone.peak, length), size, probability(zone.p_value)])
+    for point in assessment.odd_points:
+        where = place(point.position, length)
+        rows.append(["Odd point", where, signed(point.residual), probability(point.p_value)])
+    return rows
+
+
+def _estimates(fit: Fit, quantity: Quantity) -> list[list[str]]:
+    length, squared = quantity.length_unit, squared_unit(fit, quantity.unit)
+    unit = f"({squared})" if fit.recipe.scale.name else quantity.unit
+    squared = unit if fit.recipe.scale.name else squared
+    rows = [
+        [name, number(axis.theta, length, 4), interval(axis.theta_interval, digits=4)]
+        for axis, name in zip(fit.axes, axis_names(fit), strict=True)
+    ]
+    along = " along x" if len(fit.axes) > 1 else ""
+    per_length = f"{unit or ''} per {length or 'unit of length'}".strip()
+    return [
+        *rows,
+        [f"Practical range{along}", number(fit.practical_range, length, 4), ""],
+        [f"Scale of fluctuation{along}", number(fit.fluctuation_scale, length, 4), ""],
+        ["Mean", number(fit.mean, unit, 4), interval(fit.mean_interval, digits=4)],
+        *(
+            [f"Slope along {axis}", number(slope.value, per_length), interval(slope.interval)]
+            for axis, slope in zip("xy", fit.slopes, strict=False)
+        ),
+        [
+            "Variance σ²",
+            number(fit.variance, squared, 4),
+            interval(fit.variance_interval, digits=4),
+        ],
+        ["Nugget τ²", number(fit.nugget, squared, 4) if fit.nugget else "none", ""],
+        [f"β{along} by the paper's formula", number(fit.beta_paper, length, 4), ""],
+        ["Log-likelihood", number(fit.log_likelihood, digits=6), ""],
+    ]
+
+
+def _tests(assessment: Assessment) -> list[list[str]]:
+    return [
+        [
+            _TESTS.get(check.name, check.name.replace("_", " ").capitalize()),
+            number(check.statistic),
+            probability(check.p_value),
+            hypothesis if check.share else UNKNOWN,
+        ]
+        for hypothesis, verdict in assessment.hypotheses.items()
+        for check in verdict.tests
+    ]
+
+
+def _inputs(assessment: Assessment, quantity: Quantity, source: str) -> list[tuple[str, str]]:
+    inputs = [
+        ("Data", source),
+        ("Quantity", quantity.name + (f", in {quantity.unit}" if quantity.unit else "")),
+        ("Points", f"{assessment.n:,} used, {assessment.missing:,} missing"),
+    ]
+    if assessment.n:
+        positions = assessment.positions.reshape(assessment.n, -1)
+        corners = (place(end(positions, axis=0), quantity.length_unit) for end in (np.min, np.max))
+        inputs.append(("Extent", " to ".join(corners)))
+    if fit := assessment.fit:
+        recipe, scale = fit.recipe, fit.recipe.scale
+        smoothness = f", ν = {recipe.model.nu:g}" if recipe.model.nu else ""
+        chosen = ", chosen by AICc" if fit.candidates else ""
+        power = f", power {number(scale.power)}" if scale.name == "boxcox" else ""
+        inputs += [
+            ("Correlation", f"{fit.model}{smoothness}{chosen}; nugget {recipe.nugget}"),
+            ("Mean", recipe.trend + (", in pieces" if assessment.changepoints else "")),
+            ("Transform", f"{scale.name or 'none'}{power}"),
+            *([("Bias removed", number(scale.bias, quantity.unit))] if scale.bias else []),
+            (
+                "Estimator",
+                f"{'restricted ' if recipe.estimator == 'reml' else ''}maximum likelihood",
+            ),
+        ]
+    return [
+        *inputs,
+        ("Level of the tests", f"{100 * assessment.level:g} %"),
+        ("Software", f"spanwatch {version('spanwatch')}"),
+    ]

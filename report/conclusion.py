@@ -1,0 +1,136 @@
+"""An assessment's conclusion, in plain words."""
+
+import math
+from dataclasses import dataclass
+
+from ..estimation import Assessment, Changepoint, Fit
+from .wording import counted, number, place, probability
+
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What was measured, and the units of its values and of its positions."""
+
+    name: str
+    unit: str | None
+    length_unit: str | None
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    level: str
+    verdict: str
+    headline: str
+    details: list[str]
+
+
+def conclude(assessment: Assessment, quantity: Quantity) -> Conclusion:
+    fit, hypotheses = assessment.fit, assessment.hypotheses
+    details = _findings(assessment, quantity)
+    found = _summary(assessment)
+    if fit is None:
+        reasons = dict.fromkeys(verdict.reason for verdict in hypotheses.values())
+        headline = f"These data give no estimate of θ. {found}".strip()
+        return Conclusion("unknown", "no estimate", headline, [*details, *reasons])
+    details.append(_correlation(fit, quantity.length_unit))
+    if adaptive := assessment.adaptive:
+        target = number(adaptive.epsilon, quantity.length_unit)
+        details.append(f"The target is to know θ to within ε = {target}. {adaptive.advice}")
+    broken = [name for name, verdict in hypotheses.items() if verdict.verdict == "broken"]
+    # An odd point breaks gaussianity, and has been named already.
+    details += [
+        hypotheses[name].reason
+        for name in broken
+        if not (name == "gaussianity" and assessment.odd_points)
+    ]
+    if found:
+        return Conclusion("warning", "findings", found, details)
+    sound = "No abrupt change or odd point was found"
+    if broken:
+        headline = f"{sound}, but the estimates are in doubt: the test of {_joined(broken)} failed."
+        return Conclusion("warning", "in doubt", headline, details)
+    if undecided := [name for name, verdict in hypotheses.items() if verdict.verdict == "unknown"]:
+        headline = f"{sound}, but these data cannot confirm {_joined(undecided)}."
+        return Conclusion("info", "no findings", headline, details)
+    return Conclusion("ok", "no findings", f"{sound}, and the model's assumptions hold.", details)
+
+
+def amount(size: float, fit: Fit | None, unit: str | None) -> str:
+    """A difference on the scale of the fit, in terms of what was measured."""
+    transform = fit.recipe.scale.name if fit else None
+    if transform == "log":
+        return f"a factor of {number(math.exp(min(abs(size), 700)))}"
+    return number(abs(size), "on the transformed scale" if transform else unit)
+
+
+def _summary(assessment: Assessment) -> str:
+    counts = (
+        (len(assessment.changepoints), "change", " in the mean"),
+        (len(assessment.zones), "zone", " of abrupt change"),
+        (len(assessment.odd_points), "odd point", ""),
+    )
+    parts = [counted(count, noun) + rest for count, noun, rest in counts if count]
+    return f"The survey shows {_joined(parts)}." if parts else ""
+
+
+def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
+    fit, unit, length = assessment.fit, quantity.unit, quantity.length_unit
+    sentences = [
+        *(_changepoint(change, fit, quantity) for change in assessment.changepoints),
+        *(
+            f"The value changes abruptly, by about {amount(zone.size, fit, unit)}, in a zone "
+            f"around {place(zone.peak, length)} (p {_equals(zone.p_value)})."
+            for zone in assessment.zones
+        ),
+        *(
+            f"The value at {place(point.position, length)} is {amount(point.residual, fit, unit)} "
+            f"{'above' if point.residual > 0 else 'below'} what its neighbours predict "
+            f"(p {_equals(point.p_value)}): check the measurement, and the member there."
+            for point in assessment.odd_points
+        ),
+    ]
+    if len(sentences) > _MOST_NAMED:
+        more = len(sentences) - _MOST_NAMED + 1
+        sentences[_MOST_NAMED - 1 :] = [f"{more} more are in the table of findings below."]
+    return sentences
+
+
+def _changepoint(change: Changepoint, fit: Fit | None, quantity: Quantity) -> str:
+    size = amount(change.size, fit, quantity.unit)
+    direction = "up" if change.size > 0 else "down"
+    what = f"steps {direction} by {size}"
+    if change.kind == "slope":
+        what = f"bends {direction} by {size} per {quantity.length_unit or 'unit of length'}"
+    where = place(change.position, quantity.length_unit)
+    return f"The mean {what} at {where} (p {_equals(change.p_value)})."
+
+
+def _correlation(fit: Fit, unit: str | None) -> str:
+    sentences = []
+    for axis, along in zip(fit.axes, axis_names(fit), strict=True):
+        low, high = axis.theta_interval
+        doubt = f"at 95 % it lies between {number(low)} and {number(high, unit)}"
+        if high is None:
+            doubt = "the data set no upper limit to it"
+        elif not low:
+            doubt = f"at 95 % it is at most {number(high, unit)}, and may be zero"
+        sentences.append(f"The correlation length {along} is {number(axis.theta, unit)}; {doubt}.")
+    if not fit.recipe.anisotropic:
+        reach = number(fit.practical_range, unit)
+        sentences.append(f"At that θ, values more than {reach} apart are unrelated.")
+    return " ".join(sentences)
+
+
+def axis_names(fit: Fit) -> tuple[str, ...]:
+    return ("θ along x", "θ along y") if len(fit.thetas) > 1 else ("θ",)
+
+
+def _equals(p_value: float) -> str:
+    text = probability(p_value)
+    return text if text.startswith("<") else f"=\u00a0{text}"
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -1,0 +1,109 @@
+"""The charts by which a fit is judged."""
+
+import numpy as np
+from scipy import special
+
+from ..estimation import Adaptive, Assessment, Fit, variogram
+from .axes import Axis
+from .charts import Chart
+from .conclusion import Quantity, axis_names
+from .marks import Line, Mark, Points, Rule, Span
+from .wording import labelled
+
+# The 95 % point of χ² with one degree of freedom.
+_RISE_95 = 3.84
+
+
+def fit_charts(assessment: Assessment, quantity: Quantity) -> list[Chart]:
+    fit, adaptive = assessment.fit, assessment.adaptive
+    if fit is None:
+        return []
+    return [
+        _variogram(fit, quantity),
+        _profile_likelihood(fit, quantity),
+        *([_precision(adaptive, quantity)] if adaptive else []),
+        _normal_plot(fit),
+    ]
+
+
+def squared_unit(fit: Fit, unit: str | None) -> str | None:
+    if fit.recipe.scale.name:
+        return f"{fit.recipe.scale.name} scale"
+    return unit and (f"{unit}²" if unit.isalpha() else f"[{unit}]²")
+
+
+def _variogram(fit: Fit, quantity: Quantity) -> Chart:
+    found = variogram(fit)
+    lags = np.linspace(0, found.lags.max(initial=fit.practical_range / 3), 100)
+    caption = "How much two values differ, by the distance between them."
+    if fit.recipe.anisotropic:
+        caption += " Distances along y are rescaled to those along x."
+    return Chart(
+        "Variogram",
+        Axis(labelled("Distance", quantity.length_unit), low=0.0),
+        Axis(labelled("Semivariance", squared_unit(fit, quantity.unit)), low=0.0),
+        [
+            Line(lags, found.curve(lags), f"{fit.model} model"),
+            Points(found.lags, found.values, "measured", names=[f"{n} pairs" for n in found.pairs]),
+        ],
+        f"{caption} The model is fitted by likelihood, so it need not follow the distant points.",
+    )
+
+
+def _profile_likelihood(fit: Fit, quantity: Quantity) -> Chart:
+    marks: list[Mark] = []
+    for index, (axis, name) in enumerate(zip(fit.axes, axis_names(fit), strict=True)):
+        low, high = axis.theta_interval
+        thetas, rises = fit.profile(index)
+        tone = "model" if index else "data"
+        label = "95 % interval" if not index else ""
+        marks.append(Span(low, high or np.inf, label, tone))
+        marks.append(Line(thetas, rises, name if len(fit.axes) > 1 else "", tone, bool(index)))
+        marks.append(Rule(x=axis.theta, label="estimate", tone="model", dashed=False))
+    marks.append(Rule(y=_RISE_95, label="95 % limit", tone="target"))
+    return Chart(
+        "Profile likelihood",
+        Axis(labelled("θ", quantity.length_unit), "log"),
+        Axis("Rise of −2 log L (no unit)", low=0.0, high=10.0),
+        marks,
+        "Every θ at which the curve is under the limit agrees with the data.",
+    )
+
+
+def _precision(adaptive: Adaptive, quantity: Quantity) -> Chart:
+    counts, betas = np.array([(stage.n, stage.beta) for stage in adaptive.stages], float).T
+    known = np.append(betas[betas > 0], adaptive.epsilon)
+    top = 3 * known.max()
+    marks: list[Mark] = [
+        Rule(y=adaptive.epsilon, label="target ε", tone="target"),
+        Line(counts, betas, tone="data"),
+        Points(counts, betas, "β"),
+    ]
+    if (unbounded := counts[np.isnan(betas)]).size:
+        marks.append(Points(unbounded, np.full(unbounded.size, top), "unbounded", "model", "cross"))
+    if adaptive.stopped_at:
+        label = f"stop at {adaptive.stopped_at}"
+        marks.append(Points(counts[-1:], betas[-1:], label, "target", "ring"))
+    rule = " β follows the paper's rule, which understates it." if adaptive.rule == "paper" else ""
+    return Chart(
+        "Precision against the number of points",
+        Axis("Points used (count)", "count", 0, 1.08 * counts.max()),
+        Axis(labelled("β", quantity.length_unit), "log", known.min() / 2, top),
+        marks,
+        "β is how far the true θ may lie from the estimate. The target is "
+        f"{'met' if adaptive.met else 'not met'}.{rule}",
+    )
+
+
+def _normal_plot(fit: Fit) -> Chart:
+    residuals = np.sort(fit.whitened)
+    count = len(residuals)
+    expected = special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    ends = expected[[0, -1]]
+    return Chart(
+        "Normal plot of the residuals",
+        Axis("Expected (standard deviations)"),
+        Axis("Found (standard deviations)"),
+        [Line(ends, ends, "normal", "reference"), Points(expected, residuals, "residual")],
+        "With the mean and the correlation taken out, normal values lie near the line.",
+    )
