@@ -5,12 +5,25 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class UsageError(ValueError):
     """The arguments are wrong. The message names the cause and the cure."""
+
+
+def check_output(option: str, path: Path | None, keep: Path | None = None) -> None:
+    """Refuse, before the work is done, a file that cannot be written or that is the input."""
+    if path is None:
+        return
+    if not path.parent.is_dir():
+        raise UsageError(f"{option}: there is no folder {path.parent}; create it first.")
+    if path.is_dir():
+        raise UsageError(f"{option}: {path} is a folder; name a file in it.")
+    if keep and path.exists() and keep.exists() and path.samefile(keep):
+        raise UsageError(f"{option}: that would overwrite the input {keep}; choose another name.")
 
 
 def printable(text: str) -> str:

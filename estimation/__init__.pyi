@@ -6,7 +6,12 @@ from .changes import Changepoint as Changepoint
 from .changes import OddPoint as OddPoint
 from .correlation import Model as Model
 from .correlation import correlation_model as correlation_model
+from .fick import ChlorideProfile as ChlorideProfile
+from .fick import fit_chloride as fit_chloride
 from .fitting import fit as fit
+from .groups import GroupedAssessment as GroupedAssessment
+from .groups import JointFit as JointFit
+from .groups import assess_groups as assess_groups
 from .hypotheses import Verdict as Verdict
 from .kriging import Prediction as Prediction
 from .kriging import krige as krige

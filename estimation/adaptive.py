@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, finite
 from .fitting import estimate
 from .maximum import CLOSE
 from .options import EstimationError, NoEstimateError, Progress
@@ -120,24 +121,28 @@ def adapt(
     length, sizes, stages = fit.sample.frame.length, stage_sizes(fit.n), []
     for size in sizes:
         progress(f"Adaptive estimate on {size} points", size / fit.n)
-        partial_fit = fit if size == fit.n else _on_subset(fit, size)
-        if partial_fit is None:
+        part = fit if size == fit.n else _on_subset(fit, size)
+        if part is None:
             stages.append(Stage(size, None, None))
             continue
-        betas = partial_fit.paper_betas if rule == "paper" else partial_fit.betas
-        bounded = [beta for beta in betas if beta is not None]
-        stages.append(Stage(size, partial_fit.theta, max(bounded) if None not in betas else None))
-        epsilons = [target.length(theta, length) for theta in partial_fit.thetas]
-        if None not in betas and all(map(float.__le__, bounded, epsilons)):
+        betas = [beta or math.inf for beta in (part.paper_betas if rule == "paper" else part.betas)]
+        stages.append(Stage(size, part.theta, finite(max(betas))))
+        epsilons = np.array([target.length(theta, length) for theta in part.thetas])
+        if (epsilons >= betas).all() and (rule == "paper" or _borne_out(part, fit, epsilons)):
             mean = _for_the_mean(fit, sizes[len(stages) - 1 :], mean_epsilon)
             done = partial(Outlook, _enough(size, fit.n), 0)
-            return Adaptive(
-                epsilons[0], rule, True, size, partial_fit.theta, tuple(stages), mean, done
-            )
-    epsilons = tuple(target.length(theta, length) for theta in fit.thetas)
+            stop = (True, size, part.theta)
+            return Adaptive(float(epsilons[0]), rule, *stop, tuple(stages), mean, done)
+    unmet = tuple(target.length(theta, length) for theta in fit.thetas)
     mean = _for_the_mean(fit, sizes[-2:], mean_epsilon, least=fit.n)
-    ahead = partial(outlook, fit, epsilons, rule)
-    return Adaptive(epsilons[0], rule, False, None, None, tuple(stages), mean, ahead)
+    ahead = partial(outlook, fit, unmet, rule)
+    return Adaptive(unmet[0], rule, False, None, None, tuple(stages), mean, ahead)
+
+
+def _borne_out(part: Fit, whole: Fit, epsilons: Floats) -> bool:
+    """A stop does not count if all the points together contradict it."""
+    errors = np.abs(np.subtract(part.thetas, whole.thetas))
+    return None not in whole.betas and bool((errors <= epsilons).all())
 
 
 def _enough(size: int, n: int) -> str:

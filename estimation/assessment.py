@@ -1,6 +1,7 @@
 """`assess`: everything that is estimated and tested on one survey or snapshot."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from .adaptive import Adaptive, adapt, parse_target
 from .arrays import Floats
 from .changes import Changepoint, Changes, OddPoint, check_changepoints, find_changes
 from .fitting import choose
-from .hypotheses import FEWEST_FOR_TESTS, Verdict, all_unknown, judge
+from .hypotheses import FEWEST_FOR_TESTS, Verdict, Verdicts, all_unknown
 from .likelihood import parameter_space
 from .options import (
     Changepoints,
@@ -58,7 +59,7 @@ class Assessment:
     missing: int
     model: str
     level: float
-    hypotheses: dict[str, Verdict]
+    hypotheses: Mapping[str, Verdict]
     fit: Fit | None = None
     """None where the data give no estimate; the verdicts say why."""
     adaptive: Adaptive | None = None
@@ -160,11 +161,10 @@ def assess(
             fit = choose(sample, recipe, changes.terms)
     except NoEstimateError as error:
         return replace(blank, hypotheses=all_unknown(str(error)))
-    report("Testing the hypotheses", 0.3)
     if sample.distinct - len(fit.terms) < FEWEST_FOR_TESTS:
         verdicts = all_unknown(f"The tests need {FEWEST_FOR_TESTS + len(fit.terms)} positions.")
     else:
-        verdicts = judge(fit, changes, flaw, level)
+        verdicts = Verdicts(fit, changes, flaw, level)
     zones = ()
     if asked is None and not sample.on_line:
         zones = find_zones(fit, level, seed, lambda what, done: report(what, 0.4 + 0.3 * done))

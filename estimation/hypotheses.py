@@ -1,7 +1,9 @@
 """The four verdicts. Each is `broken` in at most `level` of sound fields, over all its tests."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -33,15 +35,31 @@ def all_unknown(reason: str) -> dict[str, Verdict]:
     return dict.fromkeys(NAMES, Verdict("unknown", reason))
 
 
-def judge(fit: Fit, changes: Changes, flaw: Flaw | None, level: float) -> dict[str, Verdict]:
-    return {
-        "stationarity": _stationarity(fit, changes, level),
-        "gaussianity": Verdict("unknown", flaw.reason)
-        if flaw
-        else _gaussianity(fit, changes, level),
-        "ergodicity": _ergodicity(fit, level),
-        "resolution": _resolution(fit, level),
-    }
+class Verdicts(Mapping[str, Verdict]):
+    """Each verdict is worked out when first read: a cycle of the daemon needs only some."""
+
+    def __init__(self, fit: Fit, changes: Changes, flaw: Flaw | None, level: float) -> None:
+        self._judges: dict[str, Callable[[], Verdict]] = {
+            "stationarity": partial(_stationarity, fit, changes, level),
+            "gaussianity": partial(_gaussianity, fit, changes, level),
+            "ergodicity": partial(_ergodicity, fit, level),
+            "resolution": partial(_resolution, fit, level),
+        }
+        self._known = {"gaussianity": Verdict("unknown", flaw.reason)} if flaw else {}
+
+    def __getitem__(self, name: str) -> Verdict:
+        if name not in self._known:
+            self._known[name] = self._judges[name]()
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(NAMES)
+
+    def __len__(self) -> int:
+        return len(NAMES)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
 
 def _decider(checks: list[Check]) -> tuple[Check, float]:
@@ -58,6 +76,7 @@ def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
         checks.append(_trend(changes.mean.with_trend, 0.45))
     if fit.sample.on_line:
         checks += [residuals.kpss(whitened, 0.1), residuals.dickey_fuller(whitened)]
+        checks.append(residuals.independence(whitened))
     worst, p_value = _decider(checks)
     if p_value > level:
         apart = "Apart from the changepoints, no" if changes.changepoints else "No"
@@ -141,9 +160,9 @@ def _oddest_of_the_rest(mean: Mean, level: float) -> Check:
 
 def _score_against(fit: Fit, axis: int, practical_range: float, *, doubt: bool) -> float:
     """How many standard errors the fitted range lies above this one, given in member lengths."""
-    profile = fit.theta_profile if doubt else replace(fit.theta_profile, doubt=None)
+    profile = fit.theta_profile
     log_theta = math.log(practical_range / fit.recipe.model.practical_range)
-    rise = max(profile.rise(axis, log_theta), 0.0)
+    rise = max(profile.rise(axis, log_theta) if doubt else profile.held(axis)(log_theta), 0.0)
     return math.copysign(math.sqrt(rise), profile.peak.parameters[axis] - log_theta)
 
 

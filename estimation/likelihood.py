@@ -5,6 +5,7 @@ near g = 0, so that "no nugget" is a bound which a search can reach, and logarit
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,8 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from .arrays import Floats
+from .markov import gram_matrices
+from .newton import Point
 from .solvers import JITTER, Geometry, Solver
 
 _potrf, _potri = get_lapack_funcs(("potrf", "potri"), dtype=np.float64)
@@ -20,6 +23,22 @@ LONGEST_THETA = 1e3
 LARGEST_RATIO = 1e4
 _EXACT = 1e-22
 _NOTHING = np.zeros(0)
+_FEW = 2_500
+"""Up to this many numbers in the design and values, the cost is Python's and not arithmetic."""
+
+# Six points give a gradient and a curvature. q only steps upwards, as it may stand on its bound.
+_H = 1e-3
+_STENCIL = _H * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, 2), (1, 1)])
+_DIFFERENCES = np.array(
+    [
+        np.array((0, 1, -1, 0, 0, 0)) / (2 * _H),
+        np.array((-3, 0, 0, 4, -1, 0)) / (2 * _H),
+        np.array((-2, 1, 1, 0, 0, 0)) / _H**2,
+        np.array((1, -1, 0, -1, 0, 1)) / _H**2,
+        np.array((1, -1, 0, -1, 0, 1)) / _H**2,
+        np.array((1, 0, 0, -2, 1, 0)) / _H**2,
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +65,15 @@ class Space:
         return bool(self.bounds[1, -1] > 0)
 
 
-def parameter_space(geometry: Geometry, *, nugget: bool) -> Space:
+def parameter_space(geometry: Geometry, *, nugget: bool, never_zero: bool = False) -> Space:
+    """`never_zero` makes q logarithmic throughout, for a known noise or for replicates."""
     model = geometry.model
     shortest = geometry.nearest[0] / (3 * model.practical_range)
     unit_ratio = 0.1 * max(1 - model.correlation(np.array([geometry.spacing]))[0], 1e-7)
+    unit_ratio = JITTER if never_zero else unit_ratio
     top = math.log1p(LARGEST_RATIO / unit_ratio) if nugget else 0.0
     thetas = [(math.log(shortest), math.log(LONGEST_THETA))] * geometry.axes
     return Space(np.array([*thetas, (0.0, top)]).T, float(unit_ratio))
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """The likelihood at one set of parameters."""
-
-    deviance: float
-    """−2·log L."""
-    variance: float
-    gradient: Floats
-    curvature: Floats
-    """The average of the observed and the expected second derivatives of the deviance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +138,54 @@ class Likelihood:
         return self.variance or regression.sum_of_squares / self.freedom
 
     def __call__(self, parameters: Floats, *, slopes: bool = True) -> Point:
+        if not self._batched:
+            return self.analytic(parameters, slopes=slopes)
+        try:
+            deviances, variances = self._batch(parameters + (_STENCIL if slopes else _STENCIL[:1]))
+        except np.linalg.LinAlgError:
+            return self.analytic(parameters, slopes=slopes)
+        found = _DIFFERENCES @ (deviances - deviances[0]) if slopes else np.zeros(6)
+        deviance, variance = float(deviances[0]), float(variances[0])
+        return Point(deviance, variance, found[:2], found[2:].reshape(2, 2), exact=True)
+
+    def deviances(self, grid: Floats) -> Floats:
+        """At each row of parameters."""
+        if self._batched:
+            with suppress(np.linalg.LinAlgError):
+                return self._batch(grid)[0]
+        return np.array([self.analytic(row, slopes=False).deviance for row in grid])
+
+    @cached_property
+    def _batched(self) -> bool:
+        return self.geometry.markov and self._rows.size <= _FEW
+
+    @cached_property
+    def _reduced_rows(self) -> Floats:
+        """The values less a rough fit, which changes nothing but keeps their digits in a Gram matrix."""
+        if len(self.design) == 1:
+            return self._rows
+        rough = np.linalg.solve(self.design @ self.design.T, self.design @ self.values)
+        return np.concatenate((self.design, (self.values - rough @ self.design)[None]))
+
+    def _batch(self, grid: Floats) -> tuple[Floats, Floats]:
+        """The deviance and σ² at several sets of parameters, for the price of one."""
+        ratios = self.space.unit_ratio * np.expm1(grid[:, 1]) + JITTER
+        thetas, rows = np.exp(grid[:, 0]), self._reduced_rows
+        log_dets, grams = gram_matrices(self.geometry.gaps, thetas, ratios, rows)
+        squares = np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2) ** 2
+        if self.restricted:
+            log_dets += np.log(squares[:, : self.restricted]).sum(axis=1)
+        totals = np.maximum(squares[:, -1], _EXACT)
+        if self.noise is not None:
+            variances = self.noise / ratios
+        else:
+            variances = (
+                np.full(len(grid), self.variance) if self.variance else totals / self.freedom
+            )
+        spreads = self.freedom * np.log(2 * math.pi * variances) + totals / variances
+        return spreads + log_dets, variances
+
+    def analytic(self, parameters: Floats, *, slopes: bool = True) -> Point:
         try:
             solver = self.solver(parameters)
             regression = self.regress(solver)

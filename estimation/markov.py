@@ -17,20 +17,38 @@ from .arrays import Floats, recur
 _pttrf, _pttrs = get_lapack_funcs(("pttrf", "pttrs"), dtype=np.float64)
 
 
+def _factorise(lags: Floats, ratio: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """r, and T's pivots and subdiagonal. Rows of `lags` are chained into one long system."""
+    less_one = np.expm1(-lags)
+    r = less_one + 1
+    diagonal = less_one * (r + 1) * (ratio - 1) + 2 * ratio
+    pivots, lower, failed = _pttrf(diagonal.ravel(), (r * -ratio).ravel()[1:], 1, 1)
+    if failed:
+        raise np.linalg.LinAlgError("the correlation matrix is singular")
+    return r, pivots, lower
+
+
+def gram_matrices(
+    gaps: Floats, thetas: Floats, ratios: Floats, rows: Floats
+) -> tuple[Floats, Floats]:
+    """log |K| and rows·K⁻¹·rows′ for m pairs of θ and g at once: shapes (m,) and (m, k, k)."""
+    r, pivots, lower = _factorise(gaps / thetas[:, None], ratios[:, None])
+    before = np.empty_like(rows)
+    before[:, 0], before[:, 1:] = 0, rows[:, :-1]
+    differences = rows[:, None] - r * before[:, None]
+    solved = _pttrs(pivots, lower, differences.reshape(len(rows), -1).T)[0].T
+    grams = differences.swapaxes(0, 1) @ solved.reshape(differences.shape).transpose(1, 2, 0)
+    return np.log(pivots).reshape(r.shape).sum(axis=1), grams
+
+
 class MarkovSolver:
-    """K = R + g·I for sorted points with the given gaps. See `solvers.Solver`."""
+    """K = R + g·I, from the gap before each point, the first infinite. See `solvers.Solver`."""
 
     def __init__(self, gaps: Floats, theta: float, ratio: float) -> None:
         self._ratio = ratio
-        self._lags = gaps / theta
-        less_one = np.expm1(-self._lags)
-        self._r = less_one + 1
-        diagonal = np.empty(len(gaps) + 1)
-        diagonal[0] = 1 + ratio
-        diagonal[1:] = (ratio - 1) * less_one * (less_one + 2) + 2 * ratio
-        self._pivots, self._lower, failed = _pttrf(diagonal, -ratio * self._r, 1, 1)
-        if failed:
-            raise np.linalg.LinAlgError("the correlation matrix is singular")
+        lags = gaps / theta
+        r, self._pivots, self._lower = _factorise(lags, ratio)
+        self._lags, self._r = lags[1:], r[1:]
         self.log_det = float(np.log(self._pivots).sum())
 
     def _differences(self, rows: Floats) -> Floats:

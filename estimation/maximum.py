@@ -2,37 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .arrays import Floats
-from .likelihood import Likelihood, Point, Space
-from .newton import minimise
+from .likelihood import Likelihood, Space
+from .newton import Peak, Point, minimise
 from .subsets import subset
 
-EXACT, CLOSE, ROUGH = 1e-10, 1e-4, 1e-2
+EXACT, CLOSE, ROUGH = 1e-9, 3e-3, 3e-2
 """Tolerances on the deviance: for a reported estimate, a profile, and a test."""
 _RIVAL = 3.0
 """A second peak of the starting grid is climbed too if its deviance is this close to the best."""
 _CLEARLY_CORRELATED = 20.0
 
 
-@dataclass(frozen=True, eq=False)
-class Peak:
-    parameters: Floats
-    point: Point
-
-    @property
-    def deviance(self) -> float:
-        return self.point.deviance
-
-
 def descend(deviance: Callable[..., Point], space: Space, start: Floats, tolerance: float) -> Peak:
     low, high = space.bounds
     if (low == high).all():
         return Peak(low, deviance(low, slopes=False))
-    return Peak(*minimise(deviance, start, space.bounds, tolerance))
+    return minimise(deviance, start, space.bounds, tolerance)
 
 
 def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Peak:
@@ -50,8 +40,8 @@ def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
 def _start_from_subset(likelihood: Likelihood) -> list[Floats]:
     """On many points the grid is most of the cost, so it is searched on a few of them."""
     geometry, n = likelihood.geometry, len(likelihood.values)
-    size = 500 if geometry.markov else max(100, n // 8)
-    if n < 1.9 * size or geometry.model.rugged:
+    size = (500 if n < 50_000 else n // 12) if geometry.markov else max(100, n // 8)
+    if n < (2.5 if geometry.markov else 1.9) * size or geometry.model.rugged:
         return []
     chosen = subset(geometry.positions, size)
     small = replace(
@@ -82,7 +72,7 @@ def _starts_from_grid(likelihood: Likelihood) -> list[Floats]:
     grid[..., :-1] = thetas[:, None]
     grid[..., -1] = [[space.q(ratio)] for ratio in ratios]
     grid = np.clip(grid, *space.bounds)
-    deviances = np.array([[likelihood(p, slopes=False).deviance for p in row] for row in grid])
+    deviances = likelihood.deviances(grid.reshape(-1, grid.shape[-1])).reshape(grid.shape[:-1])
     return [grid[row, column] for row, column in _best_peaks(deviances)]
 
 

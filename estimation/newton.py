@@ -6,66 +6,90 @@ on a surface each one is a Cholesky factorisation.
 
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from .arrays import Floats
 
+(_syev,) = get_lapack_funcs(("syev",), dtype=np.float64)
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 80
 
 
-class Evaluation(Protocol):
-    @property
-    def deviance(self) -> float: ...
-    @property
-    def gradient(self) -> Floats: ...
-    @property
-    def curvature(self) -> Floats: ...
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The likelihood at one set of parameters."""
+
+    deviance: float
+    """−2·log L."""
+    variance: float
+    gradient: Floats
+    curvature: Floats
+    exact: bool = False
+    """Whether `curvature` is the second derivative, not its average with the expected one."""
 
 
-E = TypeVar("E", bound=Evaluation)
+@dataclass(frozen=True, eq=False)
+class Peak:
+    parameters: Floats
+    point: Point
+    promise: float = 0.0
+    """The fall that the next step, not taken, would have brought."""
+
+    @property
+    def deviance(self) -> float:
+        return self.point.deviance - self.promise
 
 
 def minimise(
-    evaluate: Callable[[Floats], E], start: Floats, bounds: Floats, tolerance: float
-) -> tuple[Floats, E]:
+    evaluate: Callable[[Floats], Point], start: Floats, bounds: Floats, tolerance: float
+) -> Peak:
     """Descend until a step promises less than `tolerance`. Equal bounds hold a parameter."""
     low, high = bounds
     here = np.minimum(np.maximum(start, low), high)
     best = evaluate(here)
     curvature, radius = best.curvature, _LONGEST_STEP
     for _ in range(_MOST_STEPS):
-        step, promise = _step(best.gradient, curvature, here <= low, here >= high, radius)
+        step, promise = _step(best.gradient, curvature, here, bounds, radius)
         if promise < tolerance:
-            break
+            return Peak(here, best, promise)
         there = np.minimum(np.maximum(here + step, low), high)
         trial = evaluate(there)
         if trial.deviance < best.deviance:
-            curvature = _with_secant(trial.curvature, there - here, trial.gradient - best.gradient)
+            curvature = trial.curvature
+            if not trial.exact:
+                curvature = _with_secant(curvature, there - here, trial.gradient - best.gradient)
             here, best, radius = there, trial, min(2 * radius, _LONGEST_STEP)
         else:
             radius = math.hypot(*step) / 4
-    return here, best
+    return Peak(here, best)
 
 
 def _step(
-    gradient: Floats, curvature: Floats, at_low: np.ndarray, at_high: np.ndarray, radius: float
-) -> tuple[Floats, float]:
-    """The Newton step, cut to `radius` along each principal axis, and the fall that it promises."""
-    held = (at_low & (gradient >= 0)) | (at_high & (gradient <= 0))
-    while not held.all():
-        free = ~held
-        bends, axes = np.linalg.eigh(curvature * free * free[:, None])
-        slopes = (gradient * free) @ axes
-        lengths = slopes / np.maximum(np.maximum(bends, np.abs(slopes) / radius), 1e-13)
-        step = -(axes @ lengths) * free
-        outward = (at_low & (step < 0)) | (at_high & (step > 0))
-        if not outward.any():
-            return step, float(slopes @ lengths) / 2
-        held |= outward
-    return np.zeros_like(gradient), 0.0
+    gradient: Floats, curvature: Floats, here: Floats, bounds: Floats, radius: float
+) -> tuple[list[float], float]:
+    """The Newton step, cut to `radius` along each principal axis, and the fall that it promises.
+
+    On two or three numbers, lists are several times faster than arrays.
+    """
+    slopes, bends, x, (low, high) = (a.tolist() for a in (gradient, curvature, here, bounds))
+    free = [i for i, g in enumerate(slopes) if (x[i] > low[i] if g > 0 else x[i] < high[i])]
+    while free:
+        values, vectors, _ = _syev([[bends[i][j] for j in free] for i in free])
+        step, promise = [0.0] * len(x), 0.0
+        for bend, axis in zip(values.tolist(), vectors.T.tolist(), strict=True):
+            slope = sum(slopes[i] * share for i, share in zip(free, axis, strict=True))
+            length = slope / max(bend, abs(slope) / radius, 1e-13)
+            promise += slope * length / 2
+            for i, share in zip(free, axis, strict=True):
+                step[i] -= length * share
+        inward = [i for i in free if (x[i] > low[i] if step[i] < 0 else x[i] < high[i])]
+        if inward == free:
+            return step, promise
+        free = inward
+    return [0.0] * len(x), 0.0
 
 
 def _with_secant(curvature: Floats, step: Floats, change: Floats) -> Floats:

@@ -50,7 +50,7 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
         solver = replace(geometry, positions=points).solver(thetas, ratio)
         if rule == "paper":
             return np.sqrt(2 / np.maximum(solver.trace_products().diagonal()[:-1], 1e-12))
-        nugget = fit.theta_profile.white_noise_fits_any_theta or bool(fit.theta_profile.doubt)
+        nugget = fit.theta_profile.free_nugget
         return np.sqrt(log_theta_covariance(solver, len(points), nugget=nugget).diagonal())
 
     if geometry.markov and rule == "interval" and Z95 * math.sqrt(2 * thetas[0]) > allowed[0]:

@@ -3,21 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from .arrays import Floats
-from .likelihood import Likelihood, Point, Space
-from .maximum import CLOSE, Peak, climb, descend
+from .likelihood import Likelihood, Space
+from .maximum import CLOSE, ROUGH, climb, descend
+from .newton import Peak, Point
 
 Interval = tuple[float, float | None]
 """An open end is 0 below and None above."""
 
 Z95 = float(special.ndtri(0.975))
-_PRECISION = 2e-4
+_PRECISION = 1e-3
 _WIDEST_VARIANCE = 12.0
-_OPEN_BEYOND = 100.0
+DOUBTED_RATIO = 1.0
+"""A nugget that AICc dropped is allowed for up to the size of the signal."""
+OPEN_BEYOND = 100.0
 """An interval that reaches this many member lengths is open."""
 
 
@@ -28,47 +32,67 @@ class Profile:
     deviance: Callable[..., Point]
     space: Space
     peak: Peak
-    white_noise_fits_any_theta: bool = False
+    free_nugget: bool = False
     """With a free nugget, data that allow θ = 0 allow every θ: σ² may vanish."""
-    doubt: tuple[Space, float] | None = None
-    """Where AICc dropped the nugget: the space that has it, and its price in deviance.
+    price_of_nugget: float = math.inf
+    """Where AICc dropped the nugget: what it charged for one, in deviance.
 
     A small nugget is easily missed and makes θ look short, so the upper end allows for one.
     """
 
-    def held(self, axis: int, space: Space | None = None) -> Callable[[float], float]:
+    def held(self, axis: int, *, doubted: bool = False) -> Callable[[float], float]:
         """log θ → the rise of the deviance. Each call starts where the last one ended."""
-        start, free = self.peak.parameters.copy(), space or self.space
+        start, free, price = self.peak.parameters.copy(), self.space, 0.0
+        if doubted:
+            free, price = free.limit(-1, 0.0, free.q(DOUBTED_RATIO)), self.price_of_nugget
 
         def rise(log_theta: float) -> float:
             found = descend(self.deviance, free.limit(axis, log_theta, log_theta), start, CLOSE)
             start[:] = found.parameters
-            return found.deviance - self.peak.deviance
+            return found.deviance + price - self.peak.deviance
 
         return rise
 
     def rise(self, axis: int, log_theta: float) -> float:
-        """The rise at one θ, allowing for the doubt about the nugget as `interval` does."""
+        """The rise at one θ, allowing for the doubt about the nugget as the upper end does."""
         plain = self.held(axis)(log_theta)
-        if self.doubt is None or log_theta < self.peak.parameters[axis]:
+        if plain <= self.price_of_nugget or log_theta < self.peak.parameters[axis]:
             return plain
-        return min(plain, self.held(axis, self.doubt[0])(log_theta) + self.doubt[1])
+        return min(plain, self.held(axis, doubted=True)(log_theta)) if self._doubtful else plain
 
-    def interval(self, axis: int) -> Interval:
-        """The 95 % interval for θ, in member lengths."""
-        centre = float(self.peak.parameters[axis])
-        lowest, highest = self.space.bounds[0, axis], max(centre, math.log(_OPEN_BEYOND))
-        guess = Z95 * math.sqrt(parameter_covariance(self.peak, self.space)[axis, axis])
-        low = crossing(self.held(axis), centre, lowest, guess)
-        if low is None and self.white_noise_fits_any_theta:
-            return 0.0, None
+    def lower_end(self, axis: int) -> float:
+        """Of the 95 % interval for θ, in member lengths; 0 where it is open."""
+        if self._white_noise_fits:
+            return 0.0
+        centre, lowest = float(self.peak.parameters[axis]), self.space.bounds[0, axis]
+        low = crossing(self.held(axis), centre, lowest, self._guesses[axis])
+        return 0.0 if low is None else math.exp(low)
+
+    def upper_end(self, axis: int) -> float | None:
+        if self.free_nugget and self._white_noise_fits:
+            return None
+        centre, guess = float(self.peak.parameters[axis]), self._guesses[axis]
+        highest = max(centre, math.log(OPEN_BEYOND))
         high = crossing(self.held(axis), centre, highest, guess)
-        if high is not None and self.doubt is not None:
-            noisy, price = self.held(axis, self.doubt[0]), self.doubt[1]
-            there = noisy(high) + price
-            if there < Z95**2:
-                high = crossing(lambda t: noisy(t) + price, high, highest, guess / 2, there)
-        return 0.0 if low is None else math.exp(low), None if high is None else math.exp(high)
+        if high is not None and self._doubtful:
+            noisy = self.held(axis, doubted=True)
+            if (there := noisy(high)) < Z95**2:
+                high = crossing(noisy, high, highest, guess / 2, there)
+        return None if high is None else math.exp(high)
+
+    @property
+    def _doubtful(self) -> bool:
+        """Where no correlation shows at all, noise could hide any θ, and allowing for it says nothing."""
+        return math.isfinite(self.price_of_nugget) and not self._white_noise_fits
+
+    @cached_property
+    def _guesses(self) -> list[float]:
+        return (Z95 * np.sqrt(parameter_covariance(self.peak, self.space).diagonal())).tolist()
+
+    @cached_property
+    def _white_noise_fits(self) -> bool:
+        uncorrelated = np.append(self.space.bounds[0, :-1], self.peak.parameters[-1])
+        return self.deviance(uncorrelated, slopes=False).deviance < self.peak.deviance + Z95**2
 
 
 def crossing(
@@ -84,13 +108,13 @@ def crossing(
     distance = min(guess if 0 < guess < 1.5 else 1.5, room)
     for _ in range(40):
         miss = math.sqrt(min(max(rise(start + sign * distance), 0), 1e6)) - Z95
-        if abs(miss) < _PRECISION or outside - inside < _PRECISION:
-            break
         if miss < 0 and distance >= room:
             return None
         inside, outside = (distance, outside) if miss < 0 else (inside, distance)
         slope = (miss - last[1]) / (distance - last[0])
         last, aim = (distance, miss), distance - miss / slope if slope > 0 else math.inf
+        if abs(miss) < _PRECISION or outside - inside < _PRECISION:
+            return start + sign * (aim if abs(aim - distance) < 0.1 else distance)
         if outside == math.inf:
             distance = min(aim, 3 * distance + 0.5, room)
         else:
@@ -117,7 +141,7 @@ def variance_interval(likelihood: Likelihood, peak: Peak) -> Interval:
             if likelihood.noise is not None:
                 q = space.q(likelihood.noise / variance)
                 space = space.limit(-1, q, q)
-            found = climb(replace(likelihood, space=space, variance=variance), start, 10 * CLOSE)
+            found = climb(replace(likelihood, space=space, variance=variance), start, ROUGH)
             start[:] = found.parameters
             return found.deviance - peak.deviance
 

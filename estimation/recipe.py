@@ -109,7 +109,8 @@ def pose(sample: Sample, recipe: Recipe, terms: Terms) -> Problem:
         )
     spread = largest * float(np.std((values - centre) / largest))
     geometry = Geometry(sample.positions, recipe.model, recipe.anisotropic)
-    space = parameter_space(geometry, nugget=recipe.nugget != "off")
+    never_zero = recipe.noise is not None or bool(sample.repeats.any())
+    space = parameter_space(geometry, nugget=recipe.nugget != "off", never_zero=never_zero)
     noise = None if recipe.noise is None else recipe.noise / spread**2
     if noise is not None:
         space = space.limit(-1, space.q(min(noise * 1e-6, 1.0)), space.q(LARGEST_RATIO))

@@ -53,6 +53,12 @@ def dickey_fuller(whitened: Floats) -> Check:
     return Check("dickey_fuller", float(statistic), float(p_value))
 
 
+def independence(whitened: Floats) -> Check:
+    """Of neighbouring residuals. They move together when the field is smoother than the model."""
+    score = float(whitened[1:] @ whitened[:-1] / (whitened @ whitened)) * math.sqrt(len(whitened))
+    return Check("independence", score, 2 * float(special.ndtr(-abs(score))))
+
+
 def parts_of(positions: Floats) -> np.ndarray:
     """Numbers the points by stretch of a line, or by quarter of a surface."""
     n = len(positions)

@@ -11,16 +11,14 @@ from scipy import special
 
 from .arrays import Floats, finite
 from .likelihood import Likelihood, Regression
-from .maximum import EXACT, Peak, climb
+from .maximum import EXACT, ROUGH, climb
+from .newton import Peak
 from .profiles import Z95, Interval, Profile, coefficient_errors, variance_interval
 from .recipe import Problem, Recipe
 from .sample import Sample
 from .solvers import Solver
 from .terms import Terms, design
 from .transforms import Original, to_original
-
-_DOUBTED_RATIO = 1.0
-"""A nugget that AICc dropped is allowed for up to the size of the signal."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,8 @@ class Fit:
 
     @cached_property
     def restricted_peak(self) -> Peak:
-        return climb(self.restricted, self.ml_peak.parameters, EXACT)
+        tolerance = EXACT if self.recipe.estimator == "reml" else ROUGH / 1e3
+        return climb(self.restricted, self.ml_peak.parameters, tolerance)
 
     @property
     def peak(self) -> Peak:
@@ -184,24 +183,30 @@ class Fit:
 
     @cached_property
     def theta_profile(self) -> Profile:
-        space, doubt = self.restricted.space, None
-        if self.recipe.nugget == "auto" and not space.has_nugget:
-            count = self.parameter_count
+        space, price, count = self.restricted.space, math.inf, self.parameter_count
+        if self.recipe.nugget == "auto" and not space.has_nugget and self.n > count + 2:
             price = aicc_penalty(count + 1, self.n) - aicc_penalty(count, self.n)
-            if math.isfinite(price):
-                doubt = (space.limit(-1, 0.0, space.q(_DOUBTED_RATIO)), price)
         free_nugget = space.has_nugget and self.recipe.noise is None
-        return Profile(self.restricted, space, self.restricted_peak, free_nugget, doubt)
+        return Profile(self.restricted, space, self.restricted_peak, free_nugget, price)
+
+    @cached_property
+    def _upper_ends(self) -> tuple[float | None, ...]:
+        ends = map(self.theta_profile.upper_end, range(len(self.thetas)))
+        return tuple(end and end * self.sample.frame.length for end in ends)
 
     @cached_property
     def theta_intervals(self) -> tuple[Interval, ...]:
-        length = self.sample.frame.length
-        ends = (self.theta_profile.interval(axis) for axis in range(len(self.thetas)))
-        return tuple((low * length, high and high * length) for low, high in ends)
+        length, lower_end = self.sample.frame.length, self.theta_profile.lower_end
+        return tuple((lower_end(axis) * length, high) for axis, high in enumerate(self._upper_ends))
 
     @property
     def betas(self) -> tuple[float | None, ...]:
-        return tuple(map(distance_to_far_end, self.thetas, self.theta_intervals))
+        # The lower end is never farther than θ, so it is often not worth finding.
+        return tuple(
+            high
+            and distance_to_far_end(t, (0.0, high) if high > 2 * t else self.theta_intervals[k])
+            for k, (t, high) in enumerate(zip(self.thetas, self._upper_ends, strict=True))
+        )
 
     @cached_property
     def paper_betas(self) -> tuple[float | None, ...]:

@@ -13,7 +13,8 @@ from scipy import special
 
 from .arrays import Floats
 from .likelihood import Likelihood
-from .maximum import ROUGH, Peak, climb
+from .maximum import ROUGH, climb
+from .newton import Peak
 from .proposals import propose_steps
 from .scan import Kind, Scan, Scores, peak_p_value, single_p_value
 from .terms import Term, Terms, design
@@ -31,7 +32,7 @@ _TREND = Term("linear")
 _HOPE = 1.6
 """A term is worth a refit if this many times its ratio without one would be significant."""
 _MOST_TERMS = 60
-_MOST_PROPOSED = 6
+_MOST_PROPOSED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +134,41 @@ def _peak_trial(mean: Mean, level: float) -> Trial | None:
     if found is None or _term_p_value(mean, found[0], _HOPE * found[1]) > level:
         return None
     peak = climb(mean.extended(found[:1]), mean.peak.parameters, ROUGH)
-    ratio = mean.peak.deviance - peak.deviance
-    return Trial(mean, found[:1], ratio, _term_p_value(mean, found[0], ratio), peak.parameters)
+    return _trial(mean, found[:1], peak)
+
+
+def _trial(null: Mean, terms: Terms, peak: Peak, *, named: bool = False) -> Trial:
+    """`peak` is that of the likelihood extended by the terms."""
+    ratio, freedom, kind = (
+        null.peak.deviance - peak.deviance,
+        null.likelihood.freedom,
+        terms[0].kind,
+    )
+    assert kind != "linear"
+    if len(terms) > 1:
+        return Trial(null, terms, ratio, joint_p_value(ratio, len(terms), freedom), peak.parameters)
+    broad = kind == "slope" or terms[0].width > 1
+    weighed = ratio / _persistence(null.extended(terms), peak) if broad and ratio > 6 else ratio
+    if named:
+        p_value = single_p_value(deflated(weighed, kind, freedom), freedom)
+    else:
+        p_value = _term_p_value(null, terms[0], weighed)
+    return Trial(null, terms, ratio, p_value, peak.parameters, named)
+
+
+def _persistence(likelihood: Likelihood, peak: Peak) -> float:
+    """How much more sums of neighbouring residuals vary than independent ones would.
+
+    In a field smoother than the model, bends and bumps come by chance this much more readily.
+    """
+    solver = likelihood.solver(peak.parameters)
+    whitened = solver.whiten(likelihood.regress(solver).residuals[None])[0]
+    n, total = len(whitened), whitened @ whitened
+    lags = range(1, round(n ** (1 / 3)) + 1)
+    correlations = [whitened[k:] @ whitened[:-k] / total for k in lags]
+    if correlations[0] < 2 / math.sqrt(n) and sum(correlations) < 2 * math.sqrt(len(lags) / n):
+        return 1.0
+    return 1 + 2 * float(np.maximum(correlations, 0).sum())
 
 
 def _term_p_value(null: Mean, term: Term, ratio: float) -> float:
@@ -154,8 +188,7 @@ def _refitted(mean: Mean, scores: Scores, term: Term, start: Floats) -> Trial:
         if index != term.index:
             term = mean.scan.term(scores.kind, index)
             peak = climb(mean.extended((term,)), peak.parameters, ROUGH)
-    ratio = mean.peak.deviance - peak.deviance
-    return Trial(mean, (term,), ratio, family_p_value(scores, ratio), peak.parameters)
+    return _trial(mean, (term,), peak)
 
 
 def family_p_value(scores: Scores, ratio: float) -> float:
@@ -179,17 +212,17 @@ def _proposed_trials(mean: Mean, level: float, room: int) -> list[Trial]:
         if not all(scores.ratios[step.index] for step in steps):
             continue
         likelihood = mean.extended(steps)
-        starts = (mean.peak.parameters, mean.short)
-        deviances = [likelihood(start, slopes=False).deviance for start in starts]
-        start, hope = starts[int(np.argmin(deviances))], _HOPE * (mean.peak.deviance - min(deviances))
+        starts = np.stack((mean.peak.parameters, mean.short))
+        deviances = likelihood.deviances(starts).tolist()
+        start, hope = (
+            starts[int(np.argmin(deviances))],
+            _HOPE * (mean.peak.deviance - min(deviances)),
+        )
         if len(steps) == 1:
             if family_p_value(scores, hope) <= level:
                 trials.append(_refitted(mean, scores, steps[0], start))
         elif joint_p_value(hope, len(steps), scores.freedom) <= level:
-            peak = climb(likelihood, start, ROUGH)
-            ratio = mean.peak.deviance - peak.deviance
-            p_value = joint_p_value(ratio, len(steps), scores.freedom)
-            trials.append(Trial(mean, steps, ratio, p_value, peak.parameters))
+            trials.append(_trial(mean, steps, climb(likelihood, start, ROUGH)))
     return trials
 
 
@@ -206,16 +239,4 @@ def retest(mean: Mean, terms: Terms, *, named: bool = False) -> Trial:
     """Test some of a mean's terms against the mean without them."""
     null = mean.with_terms(tuple(term for term in mean.terms if term not in terms))
     peak = climb(null.extended(terms), mean.peak.parameters, ROUGH)
-    ratio, kind, freedom = (
-        null.peak.deviance - peak.deviance,
-        terms[0].kind,
-        null.likelihood.freedom,
-    )
-    assert kind != "linear"
-    if named:
-        p_value = single_p_value(deflated(ratio, kind, freedom), freedom)
-    elif len(terms) == 1:
-        p_value = _term_p_value(null, terms[0], ratio)
-    else:
-        p_value = joint_p_value(ratio, len(terms), freedom)
-    return Trial(null, terms, ratio, p_value, peak.parameters, named)
+    return _trial(null, terms, peak, named=named)

@@ -90,8 +90,10 @@ class Geometry:
         return 2 if self.anisotropic else 1
 
     @cached_property
-    def _gaps(self) -> Floats:
-        return np.diff(self.positions[:, 0])
+    def gaps(self) -> Floats:
+        """On a line, the distance from each point back to the one before."""
+        x = self.positions[:, 0]
+        return np.concatenate(((np.inf,), x[1:] - x[:-1]))
 
     @cached_property
     def _distances(self) -> Floats:
@@ -103,7 +105,7 @@ class Geometry:
     def nearest(self) -> Floats:
         """The distance from each distinct position to its nearest neighbour, sorted."""
         if self.positions.shape[1] == 1:
-            gaps = np.concatenate(((np.inf,), self._gaps[self._gaps > 0], (np.inf,)))
+            gaps = np.concatenate((self.gaps[self.gaps > 0], (np.inf,)))
             return np.sort(np.minimum(gaps[1:], gaps[:-1]))
         distinct = np.unique(self.positions, axis=0)
         return np.sort(np.asarray(KDTree(distinct).query(distinct, k=2)[0])[:, 1])
@@ -116,7 +118,7 @@ class Geometry:
     def solver(self, theta: ArrayLike, ratio: float = 0.0) -> Solver:
         thetas = np.atleast_1d(np.asarray(theta, dtype=float))
         if self.markov:
-            return MarkovSolver(self._gaps, thetas[0], ratio + JITTER)
+            return MarkovSolver(self.gaps, thetas[0], ratio + JITTER)
         return DenseSolver(self._distances, self.model, thetas, ratio + JITTER)
 
     def correlation_with(self, targets: Floats, theta: ArrayLike) -> Floats:

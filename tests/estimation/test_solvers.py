@@ -27,7 +27,7 @@ def test_the_fast_solver_agrees_with_the_dense_one(gaps, theta, ratio):
     gaps = np.array(gaps) if ratio else np.maximum(gaps, 0.01)
     x = np.append(0, np.cumsum(gaps))
     rows = np.random.default_rng(0).standard_normal((3, len(x)))
-    fast = MarkovSolver(gaps, theta, ratio)
+    fast = MarkovSolver(np.append(np.inf, gaps), theta, ratio)
     dense = DenseSolver(pdist(x[:, None])[None], EXPONENTIAL, np.array([theta]), ratio)
     assert fast.log_det == pytest.approx(dense.log_det, abs=1e-7)
     for method in ("solve", "whiten", "derivatives", "inverse_upper"):
@@ -71,7 +71,9 @@ def test_the_gradient_is_the_slope_of_the_deviance(dimensions, kind):
         (likelihood(parameters + step).deviance - likelihood(parameters - step).deviance) / 2e-5
         for step in 1e-5 * np.eye(len(parameters))
     ]
-    np.testing.assert_allclose(likelihood(parameters).gradient, numerical, rtol=1e-5, atol=1e-6)
+    for point in (likelihood(parameters), likelihood.analytic(parameters)):
+        assert point.deviance == pytest.approx(likelihood.deviances(parameters[None])[0])
+        np.testing.assert_allclose(point.gradient, numerical, rtol=1e-5, atol=1e-5)
 
 
 MODELS = [*all_models(1), *(correlation_model("matern", nu) for nu in (0.5, 0.8, 2.5, 6))]
