@@ -32,7 +32,7 @@ def shown(field: Any) -> str:
 def is_value(field: Any) -> bool:
     """Whether the field is meant as a measurement, and not as a label, a flag or a structure."""
     if type(field) is str:
-        return says_no_value(field.strip()) or bool(meanings(field.strip()))
+        return bool(meanings(field.strip())) or says_no_value(field.strip())
     return field is None or type(field) in (float, int)
 
 

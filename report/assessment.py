@@ -10,7 +10,7 @@ from .conclusion import Quantity, amount, axis_names, conclude
 from .field_charts import field_chart
 from .fit_charts import fit_charts, squared_unit
 from .pages import render_page
-from .wording import UNKNOWN, interval, number, place, probability
+from .wording import UNKNOWN, against, coordinate, interval, number, place, probability
 
 _TESTS = {
     "constant_variance": "Constant variance",
@@ -31,8 +31,12 @@ def assessment_page(
     length_unit: str | None = None,
     notes: Sequence[str] = (),
     command: str = "",
+    searched: bool = True,
 ) -> str:
-    """One HTML file that needs no other. `source` names the data; `notes` are the reader's."""
+    """One HTML file that needs no other. `source` names the data; `notes` are the reader's.
+
+    `searched` is false if the user turned the search for changepoints and zones off.
+    """
     quantity = Quantity(name, unit, length_unit)
     fit = assessment.fit
     return render_page(
@@ -40,7 +44,7 @@ def assessment_page(
         assessment=assessment,
         source=source,
         name=name,
-        conclusion=conclude(assessment, quantity),
+        conclusion=conclude(assessment, quantity, searched),
         headline_figures=_headline_figures(assessment, fit, quantity) if fit else [],
         field=[field_chart(assessment, quantity)] if assessment.n else [],
         findings=_findings(assessment, quantity),
@@ -59,19 +63,15 @@ def _headline_figures(
     length, adaptive = quantity.length_unit, assessment.adaptive
     figures = [
         (
-            f"Correlation length {name}",
+            "Correlation length θ" if name == "θ" else name,
             number(axis.theta, length),
             f"95 %: {interval(axis.theta_interval, length)}",
         )
         for axis, name in zip(fit.axes, axis_names(fit), strict=True)
     ]
-    betas = [beta for beta in fit.betas if beta is not None]
-    beta = number(max(betas), length) if len(betas) == len(fit.betas) else "unbounded"
-    target = ""
+    beta, target = max(beta or np.inf for beta in fit.betas), ""
     if adaptive and adaptive.rule == "interval":
-        target = (
-            f"target {number(adaptive.epsilon, length)}: {'met' if adaptive.met else 'not met'}"
-        )
+        target = against(beta, adaptive.epsilon, length)
     original, unit = fit.original, quantity.unit
     centre = ("Mean", number(fit.mean, unit, 4), f"95 %: {interval(fit.mean_interval, unit, 4)}")
     if fit.recipe.scale.name:
@@ -79,7 +79,7 @@ def _headline_figures(
     scatter = number(original.standard_deviation, unit)
     return [
         *figures,
-        ("Uncertainty β", beta, target),
+        ("Uncertainty β", number(beta, length) if beta < np.inf else "unbounded", target),
         centre,
         ("Standard deviation", scatter, "about the fitted mean"),
     ]
@@ -93,7 +93,7 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[list[str]]:
 
     rows = []
     for change in assessment.changepoints:
-        ends = " to ".join(place(end) for end in change.interval)
+        ends = " to ".join(map(coordinate, change.interval))
         per = f" per {length or 'unit of length'}" if change.kind == "slope" else ""
         kind = "Step" if change.kind == "step" else "Change of slope"
         where = f"{place(change.position, length)} (95 %: {ends})"

@@ -48,7 +48,7 @@ class Scale:
         elif self.axis.kind == "log":
             ticks = _log_ticks(self.low, self.high, most)
         else:
-            step = round_step((self.high - self.low) / most)
+            step = round_step((self.high - self.low) / (most + 0.9))
             ticks = even_ticks(self.low, self.high, max(step, self.axis.kind == "count"))
         return [(float(self(value)), label) for value, label in ticks]
 

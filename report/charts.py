@@ -38,7 +38,11 @@ class Chart:
         across, up = self._scales()
         ratio = (across.high - across.low) / (up.high - up.low)
         aspect = float(np.clip(ratio, *_ASPECTS)) if self.to_scale else None
-        y_ticks = up.ticks(6 if aspect is None or aspect < 2 else 3) if self.y.label else []
+        y_ticks = (
+            up.ticks(6 if aspect is None or aspect < 2 else 5 if aspect < 4 else 4)
+            if self.y.label
+            else []
+        )
         painted = (mark.colours for mark in self.marks if isinstance(mark, Points | Surface))
         return Markup(
             render(

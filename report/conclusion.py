@@ -26,7 +26,7 @@ class Conclusion:
     details: list[str]
 
 
-def conclude(assessment: Assessment, quantity: Quantity) -> Conclusion:
+def conclude(assessment: Assessment, quantity: Quantity, searched: bool) -> Conclusion:
     fit, hypotheses = assessment.fit, assessment.hypotheses
     details = _findings(assessment, quantity)
     found = _summary(assessment)
@@ -37,7 +37,7 @@ def conclude(assessment: Assessment, quantity: Quantity) -> Conclusion:
     details.append(_correlation(fit, quantity.length_unit))
     if adaptive := assessment.adaptive:
         target = number(adaptive.epsilon, quantity.length_unit)
-        details.append(f"The target is to know θ to within ε = {target}. {adaptive.advice}")
+        details.append(f"θ is wanted to within {target}. {adaptive.advice}")
     broken = [name for name, verdict in hypotheses.items() if verdict.verdict == "broken"]
     # An odd point breaks gaussianity, and has been named already.
     details += [
@@ -48,12 +48,14 @@ def conclude(assessment: Assessment, quantity: Quantity) -> Conclusion:
     if found:
         return Conclusion("warning", "findings", found, details)
     sound = "No abrupt change or odd point was found"
+    if not searched:
+        sound = "Abrupt changes were not looked for. No odd point was found"
     if broken:
-        headline = f"{sound}, but the estimates are in doubt: the test of {_joined(broken)} failed."
+        headline = f"{sound}, but the values do not behave as the model assumes."
         return Conclusion("warning", "in doubt", headline, details)
-    if undecided := [name for name, verdict in hypotheses.items() if verdict.verdict == "unknown"]:
-        headline = f"{sound}, but these data cannot confirm {_joined(undecided)}."
-        return Conclusion("info", "no findings", headline, details)
+    if undecided := [v.reason for v in hypotheses.values() if v.verdict == "unknown"]:
+        headline = f"{sound}, but the data cannot confirm all that the model assumes."
+        return Conclusion("info", "no findings", headline, [*details, *dict.fromkeys(undecided)])
     return Conclusion("ok", "no findings", f"{sound}, and the model's assumptions hold.", details)
 
 
@@ -84,16 +86,20 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
             f"around {place(zone.peak, length)} (p {_equals(zone.p_value)})."
             for zone in assessment.zones
         ),
-        *(
-            f"The value at {place(point.position, length)} is {amount(point.residual, fit, unit)} "
-            f"{'above' if point.residual > 0 else 'below'} what its neighbours predict "
-            f"(p {_equals(point.p_value)}): check the measurement, and the member there."
-            for point in assessment.odd_points
-        ),
     ]
     if len(sentences) > _MOST_NAMED:
         more = len(sentences) - _MOST_NAMED + 1
-        sentences[_MOST_NAMED - 1 :] = [f"{more} more are in the table of findings below."]
+        sentences[_MOST_NAMED - 1 :] = [f"{more} more changes are in the table of findings."]
+    if assessment.odd_points:
+        oddest, *others = assessment.odd_points
+        rest = f" The table of findings has {counted(len(others), 'more odd point')}."
+        sentences.append(
+            f"The value at {place(oddest.position, length)} is "
+            f"{amount(oddest.residual, fit, unit)} "
+            f"{'above' if oddest.residual > 0 else 'below'} what its neighbours predict "
+            f"(p {_equals(oddest.p_value)}): check the measurement, and the member there."
+            + (rest if others else "")
+        )
     return sentences
 
 

@@ -20,7 +20,7 @@ def fit_charts(assessment: Assessment, quantity: Quantity) -> list[Chart]:
         return []
     return [
         _variogram(fit, quantity),
-        _profile_likelihood(fit, quantity),
+        *(_profile_likelihood(fit, *axis, quantity) for axis in enumerate(axis_names(fit))),
         *([_precision(adaptive, quantity)] if adaptive else []),
         _normal_plot(fit),
     ]
@@ -28,13 +28,13 @@ def fit_charts(assessment: Assessment, quantity: Quantity) -> list[Chart]:
 
 def squared_unit(fit: Fit, unit: str | None) -> str | None:
     if fit.recipe.scale.name:
-        return f"{fit.recipe.scale.name} scale"
+        return f"of the {fit.recipe.scale.name} values"
     return unit and (f"{unit}²" if unit.isalpha() else f"[{unit}]²")
 
 
 def _variogram(fit: Fit, quantity: Quantity) -> Chart:
     found = variogram(fit)
-    lags = np.linspace(0, found.lags.max(initial=fit.practical_range / 3), 100)
+    lags = np.linspace(0, found.lags.max() if found.lags.size else fit.theta, 100)
     caption = "How much two values differ, by the distance between them."
     if fit.recipe.anisotropic:
         caption += " Distances along y are rescaled to those along x."
@@ -50,22 +50,19 @@ def _variogram(fit: Fit, quantity: Quantity) -> Chart:
     )
 
 
-def _profile_likelihood(fit: Fit, quantity: Quantity) -> Chart:
-    marks: list[Mark] = []
-    for index, (axis, name) in enumerate(zip(fit.axes, axis_names(fit), strict=True)):
-        low, high = axis.theta_interval
-        thetas, rises = fit.profile(index)
-        tone = "model" if index else "data"
-        label = "95 % interval" if not index else ""
-        marks.append(Span(low, high or np.inf, label, tone))
-        marks.append(Line(thetas, rises, name if len(fit.axes) > 1 else "", tone, bool(index)))
-        marks.append(Rule(x=axis.theta, label="estimate", tone="model", dashed=False))
-    marks.append(Rule(y=_RISE_95, label="95 % limit", tone="target"))
+def _profile_likelihood(fit: Fit, index: int, name: str, quantity: Quantity) -> Chart:
+    axis = fit.axes[index]
+    low, high = axis.theta_interval
     return Chart(
-        "Profile likelihood",
-        Axis(labelled("θ", quantity.length_unit), "log"),
+        f"Profile likelihood of {name}",
+        Axis(labelled(name, quantity.length_unit), "log"),
         Axis("Rise of −2 log L (no unit)", low=0.0, high=10.0),
-        marks,
+        [
+            Span(low, high or np.inf, "95 % interval"),
+            Line(*fit.profile(index), tone="data"),
+            Rule(x=axis.theta, label="estimate", tone="model", dashed=False),
+            Rule(y=_RISE_95, label="limit", tone="target"),
+        ],
         "Every θ at which the curve is under the limit agrees with the data.",
     )
 

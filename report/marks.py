@@ -6,6 +6,7 @@ stretch; symbols and text are placed in per cent. So one figure is sharp and leg
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Literal
 
 import numpy as np
@@ -107,7 +108,7 @@ class Points:
             fills = [f' fill="{colours.fills[at]}"' for at in colours.classes(self.values)]
         symbols = []
         for at in shown[:_MOST_SYMBOLS].tolist():
-            name = Markup("<title>{}</title>").format(self.names[at]) if self.names else ""
+            name = f"<title>{escape(self.names[at])}</title>" if self.names else ""
             x_at, y_at = f"{100 * x[at]:.2f}%", f"{100 - 100 * y[at]:.2f}%"
             if self.shape == "dot":
                 symbols.append(f'<circle cx="{x_at}" cy="{y_at}" r="3"{fills[at]}>{name}</circle>')
@@ -125,7 +126,7 @@ class Points:
 
     def _dots(self, x: Floats, y: Floats, shown: NDArray[np.intp]) -> Markup:
         def dots(chosen: NDArray[np.intp]) -> str:
-            grain = 1 if len(shown) < 5000 else 8
+            grain = 1 if len(shown) < 2000 else 3 if len(shown) < 10_000 else 6
             spots = np.unique(np.column_stack([x[chosen], y[chosen]]) // grain * grain, axis=0)
             return "".join(f"M{a} {b}h.1" for a, b in spots.astype(int).tolist())
 

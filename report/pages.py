@@ -1,5 +1,6 @@
 """Templates to text. Everything put into a page is escaped, unless it is a chart."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -8,19 +9,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from . import wording
 
 # Controls and direction overrides in a name could hide or reorder the text around it.
-_UNPRINTABLE = (
-    *(code for code in range(0x20) if chr(code) not in "\t\n"),
-    *range(0x7F, 0xA0),
-    *range(0x202A, 0x202F),
-    *range(0x2066, 0x206A),
-    *range(0xD800, 0xE000),
-)
-_REPLACEMENTS = dict.fromkeys(_UNPRINTABLE, "\ufffd")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def render_page(template: str, **context: object) -> str:
     """A whole page from a template that extends `base.html`. Write it as UTF-8."""
-    return render(template, **context).translate(_REPLACEMENTS)
+    return _UNPRINTABLE.sub("\ufffd", render(template, **context))
 
 
 def render(template: str, **context: object) -> str:

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from markupsafe import Markup
@@ -12,7 +12,7 @@ from .charts import Chart
 from .pages import render, render_page
 from .status_charts import history_charts, present_charts
 from .views import AlertView, ArrayView, Moment, SensorView, SiteView
-from .wording import UNKNOWN, counted, duration, interval, moment, number, place
+from .wording import UNKNOWN, against, counted, duration, interval, moment, number, place
 
 _LEVELS = ("ok", "info", "unknown", "warning", "critical")
 # Bounds that keep the page's size and cost apart from the age and the size of the site.
@@ -47,7 +47,10 @@ class _Panel:
 
     @cached_property
     def alerts(self) -> list[AlertView]:
-        return sorted(self.array.alerts, key=lambda alert: -_LEVELS.index(alert.severity))
+        """The gravest first, and of those the newest. The heading has named the array."""
+        own = f"{self.array.name}: "
+        alerts = [replace(a, message=a.message.removeprefix(own)) for a in self.array.alerts]
+        return sorted(alerts, key=lambda alert: (-_LEVELS.index(alert.severity), -alert.since))
 
     @cached_property
     def faulty(self) -> list[SensorView]:
@@ -70,7 +73,7 @@ class _Panel:
         age = self.now - array.history[-1].time
         if array.every and age > 3 * array.every + 60:
             return f"not assessed for {duration(age)}"
-        return None
+        return None if array.history[-1].theta else "no estimate"
 
     @cached_property
     def level(self) -> str:
@@ -90,10 +93,7 @@ class _Panel:
         array, unit = self.array, self.array.length_unit
         last = array.history[-1] if array.history else Moment(0.0)
         doubt = f"95 %: {interval((last.theta_low or 0.0, last.theta_high), unit)}"
-        target = ""
-        if array.epsilon is not None:
-            met = last.beta is not None and last.beta <= array.epsilon
-            target = f"target {number(array.epsilon, unit)}: {'met' if met else 'not met'}"
+        target = against(last.beta, array.epsilon, unit) if array.epsilon and last.theta else ""
         beta = "unbounded" if last.theta and last.beta is None else number(last.beta, unit)
         based = array.baseline_time is not None
         return [
@@ -154,5 +154,5 @@ def _headline(site: SiteView, panels: list[_Panel]) -> str:
     if site.problems or site.alerts:
         sentences.append("The daemon needs attention.")
     if blind := [panel for panel in panels if panel.blind]:
-        sentences.append(f"No recent assessment of {names(blind)}.")
+        sentences.append(f"No recent estimate for {names(blind)}.")
     return " ".join(sentences) or "No warning is firing."

@@ -28,12 +28,20 @@ def interval(ends: tuple[float, float | None], unit: str | None = "", digits: in
     return f"{number(low, digits=digits)} to {number(high, unit, digits)}"
 
 
-def place(position: float | Sequence[float], unit: str | None = "") -> str:
+def against(beta: float | None, epsilon: float, unit: str | None) -> str:
+    met = beta is not None and beta <= epsilon
+    return f"target {number(epsilon, unit)}: {'met' if met else 'not met'}"
+
+
+def coordinate(value: float) -> str:
     """With the digits that tell close sensors apart, also in map coordinates."""
-    parts = []
-    for axis, value in zip("xy", np.atleast_1d(position).tolist(), strict=False):
-        text = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value:.4g}"
-        parts.append(f"{axis}\u00a0=\u00a0{text.replace('-', '−')}")
+    text = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value:.4g}"
+    return text.replace("-", "−")
+
+
+def place(position: float | Sequence[float], unit: str | None = "") -> str:
+    axes = zip("xy", np.atleast_1d(position).tolist(), strict=False)
+    parts = (f"{axis}\u00a0=\u00a0{coordinate(value)}" for axis, value in axes)
     return ", ".join(parts) + (f"\u00a0{unit}" if unit else "")
 
 

@@ -1,7 +1,7 @@
 // Swaps in the new page, so that the scroll position and open lists stay as they are.
 // A page that cannot be renewed says so: old news must never pass for "all is well".
 async function refresh() {
-  if (document.hidden) return;
+  if (document.hidden || location.protocol === "file:") return;
   try {
     const answer = await fetch(location.pathname, { cache: "no-store", signal: AbortSignal.timeout(30000) });
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");

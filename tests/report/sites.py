@@ -18,7 +18,9 @@ def array(name, positions, change, rng, cycles=300, **settings):
     ]
     sensors[5] = SensorView(HOSTILE, sensors[5].position, None, baseline[5], "silent", NOW - 9e4)
     history = [
-        Moment(NOW - (cycles - at) * HOUR, theta, 0.7 * theta, 1.6 * theta, 0.6 * theta, 120 + theta)
+        Moment(
+            NOW - (cycles - at) * HOUR, theta, 0.7 * theta, 1.6 * theta, 0.6 * theta, 120 + theta
+        )
         for at, theta in enumerate((1.1 + rng.normal(0, 0.03, cycles)).tolist(), 1)
         if not 100 < at < 130
     ]

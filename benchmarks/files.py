@@ -1,0 +1,63 @@
+"""How fast payloads are decoded, readings files are read and the status page is drawn."""
+
+import json
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from spanwatch.formats import PayloadFormat, decode, read_readings
+from spanwatch.report import status_page
+from tests.formats.test_payloads import CHIRPSTACK, ISO, NOW
+from tests.report.sites import array, site
+
+ROWS = 200_000
+
+
+def seconds(work: Callable[[], object], times: int = 1) -> float:
+    """The processor time of one call, in the best of five rounds."""
+    rounds = []
+    for _ in range(5):
+        start = time.process_time()
+        for _ in range(times):
+            work()
+        rounds.append((time.process_time() - start) / times)
+    return min(rounds)
+
+
+def payloads() -> None:
+    for name, message, format in (
+        ("a number", 6.3, PayloadFormat()),
+        ("JSON with an ISO time", {"value": 6.3, "time": ISO}, PayloadFormat()),
+        ("ChirpStack, two values", CHIRPSTACK, PayloadFormat("chirpstack")),
+    ):
+        work = partial(decode, json.dumps(message).encode(), format, sensor="s1", received=NOW)
+        print(f"decode {name}: {1 / seconds(work, 10_000):,.0f} messages/s")
+
+
+def readings() -> None:
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "readings.csv")
+        rows = (f"{1772359200 + row // 200},s{row % 200},{row / 7:.4f}\n" for row in range(ROWS))
+        path.write_text("time,sensor,value\n" + "".join(rows))
+        spent = seconds(lambda: deque(read_readings(path), maxlen=0))
+    print(f"read time,sensor,value: {ROWS / spent:,.0f} rows/s")
+
+
+def status() -> None:
+    rng, line = np.random.default_rng(0), np.linspace(0, 100, 200)[:, None]
+    view = replace(site(), arrays=[array(f"beam-{n}", line, 0, rng) for n in range(10)])
+    size = len(status_page(view).encode())
+    spent = seconds(lambda: status_page(view))
+    print(f"status page, 10 arrays of 200 sensors: {1000 * spent:.0f} ms, {size / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    payloads()
+    readings()
+    status()
