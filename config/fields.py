@@ -107,8 +107,8 @@ def name_fault(name: str) -> str | None:
 
 def _check_name(name: str) -> str:
     fault = name_fault(name)
-    if not fault and (reserved := re.search(r"[/+#]", name)):
-        fault = f'"{reserved.group()}" has a meaning in MQTT topics'
+    if not fault and (reserved := re.search(r"[/+#$]|\[\[", name)):
+        fault = f'"{reserved.group()}" has a meaning in MQTT topics or in Grafana'
     if fault:
         raise ValueError(f'{name[:60]!r} cannot be a name: {fault}; write one like "beam-j"')
     return name

@@ -3,10 +3,10 @@
 import importlib
 from pathlib import Path
 
-from ..config.site import Site
 from .journal import Journal
 from .outcome import Outcome, Point, WatchedArray
 from .points import points
+from .profile import profile_points
 from .state import load_state
 
 
@@ -22,12 +22,4 @@ def cycle(state_dir: Path, array: WatchedArray, time: float) -> tuple[Outcome, l
         state, revision = journal.state(array.name)
         window = journal.readings(array.name, time - array.settings.span.total_seconds(), time)
         outcome = run_cycle(array, load_state(state), window, time)
-    return outcome, points(array, outcome), revision
-
-
-def status_page(site: Site) -> str:
-    from .. import report
-    from .view import site_view
-
-    with Journal.open(site.site.state_dir) as journal:
-        return report.status_page(site_view(site, journal))
+    return outcome, points(array, outcome) + profile_points(array, outcome), revision

@@ -5,6 +5,7 @@ import socket
 import ssl
 
 _LONGEST_PAUSE = 30
+_TLS_CURE = "check whether this port speaks TLS, and whether it wants a cert_file"
 
 
 def explain(error: BaseException) -> str:
@@ -23,7 +24,7 @@ def explain(error: BaseException) -> str:
         case ssl.SSLError(reason=str(reason)) if "CERTIFICATE" in reason or "_CA" in reason:
             return f"it refused our certificate ({reason}); check cert_file and key_file"
         case ssl.SSLError():
-            return f"TLS failed ({cause.reason or 'it hung up'}); check that this port speaks TLS"
+            return f"TLS failed ({cause.reason or 'it hung up'}); {_TLS_CURE}"
         case socket.gaierror():
             return "the host's name is unknown; check url, and the network"
         case ConnectionRefusedError():
@@ -31,7 +32,7 @@ def explain(error: BaseException) -> str:
         case TimeoutError():
             return "it did not answer in time; check url, and the network"
         case ConnectionError():
-            return "it hung up; check url, and whether this port speaks TLS"
+            return f"it hung up; {_TLS_CURE}"
         case OSError():
             return f"{cause.strerror or cause}; check url, and the network"
     return f"{type(error).__name__}; check url"

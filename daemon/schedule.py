@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
 from apscheduler.executors.pool import ThreadPoolExecutor
@@ -23,7 +23,7 @@ from .workers import WorkerError, Workers
 log = logging.getLogger(__name__)
 
 _CATCH_UP_AT_START = 48
-_CATCH_UP_WHEN_SLOW = 3
+_CATCH_UP_CYCLES, _CATCH_UP_SECONDS = 3, 30
 _DRAIN_SECONDS = 30
 _PULSE_SECONDS = 5
 _LOGGED = ("n", "theta", "beta")
@@ -83,30 +83,45 @@ class Schedule:
         self._vitals.beat("scheduler", 24 * _PULSE_SECONDS)
 
     def _tick(self, name: str, last_run: float | None) -> None:
-        grid, part = self._grids[name], f"array {name}"
-        if not is_set():
-            return
-        most = _CATCH_UP_WHEN_SLOW
-        if name not in self._done and last_run is not None:
-            # Until the broker has handed over its queue, every sensor would seem silent.
-            deadline = time.monotonic() + min(grid.every, _DRAIN_SECONDS)
-            while not self._caught_up.wait(0.1) and time.monotonic() < deadline:
-                if self._stopping:
-                    return
-            self._done[name], most = grid.slot(last_run + grid.delay), _CATCH_UP_AT_START
-        latest = grid.slot(time.time())
-        done = self._done.get(name, latest - 1)
-        self._done[name] = latest
-        missed = range(max(done + 1, latest - most), latest)
+        part = f"array {name}"
         try:
-            for slot in [*missed, latest] if latest != done else ():
-                when = round(slot * grid.every, 6)
-                if slot == latest or self._has_readings(name, when):
-                    self._cycle(name, when)
-                    self._vitals.clear(part)
-        except (WorkerError, sqlite3.Error) as error:
+            for when in self._due(name, last_run):
+                self._cycle(name, when)
+                self._vitals.clear(part)
+        except Exception as error:
             if not self._stopping:
-                self._vitals.report(part, f"a cycle failed, and changed nothing: {error}")
+                cause = error if isinstance(error, WorkerError | sqlite3.Error) else repr(error)
+                self._vitals.report(part, f"a cycle failed, and changed nothing: {cause}")
+
+    def _due(self, name: str, last_run: float | None) -> Iterator[float]:
+        """The times of the cycles to run now: recent ones that were missed, then the latest."""
+        grid = self._grids[name]
+        backlog_end = None
+        if name not in self._done and last_run is not None:
+            self._await_queue(min(grid.every, _DRAIN_SECONDS))
+            self._done[name], backlog_end = grid.slot(last_run + grid.delay), grid.slot(time.time())
+        while is_set() and not self._stopping:
+            latest = grid.slot(time.time())
+            done = self._done.setdefault(name, latest - 1)
+            if done == latest:
+                return
+            if backlog_end is not None and done < backlog_end:
+                oldest = backlog_end - _CATCH_UP_AT_START
+            else:
+                oldest = latest - max(_CATCH_UP_CYCLES, int(_CATCH_UP_SECONDS / grid.every))
+                if done + 1 < oldest and self._vitals.may_log(f"skipped {name}"):
+                    log.warning("%s: cycles were skipped; if this recurs, lengthen every", name)
+            # After the clock has gone back, the latest cycle lies before those already run.
+            self._done[name] = slot = min(max(done + 1, oldest), latest)
+            when = round(slot * grid.every, 6)
+            if slot == latest or self._has_readings(name, when):
+                yield when
+
+    def _await_queue(self, seconds: float) -> None:
+        """Until the broker has handed over what it kept, every sensor would seem silent."""
+        deadline = time.monotonic() + seconds
+        while not self._stopping and time.monotonic() < deadline and not self._caught_up.wait(0.1):
+            pass
 
     def _has_readings(self, name: str, when: float) -> bool:
         span = self._arrays[name].settings.span.total_seconds()

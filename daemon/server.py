@@ -18,7 +18,7 @@ _MOST_CLIENTS = 32
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:",
+    "Content-Security-Policy": "frame-ancestors 'none'",
 }
 
 

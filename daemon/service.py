@@ -35,8 +35,7 @@ log = logging.getLogger(__name__)
 _STOP_SECONDS = 3
 _REVIVE_SECONDS = 1
 _JOURNAL_PROBLEM_SECONDS = 20
-_PAGE_SECONDS = 60
-_PAGE_FRESH_SECONDS = 2
+_PAGE_FRESH_SECONDS = 1
 
 
 class ServiceError(OSError):
@@ -148,7 +147,7 @@ class Service:
 
     def _tend_workers(self, stop: threading.Event) -> None:
         with suppress(WorkerError):  # each cycle reports it
-            self.workers.run(jobs.warm_up, timeout=_PAGE_SECONDS)
+            self.workers.run(jobs.warm_up, timeout=self.site.site.cycle_timeout.total_seconds())
             self._warm.set()
         while not stop.wait(10):
             self.workers.retire_spares()
@@ -185,9 +184,12 @@ class Service:
         return json_page(document, 503 if document["status"] == "failing" else 200)
 
     def _status_page(self) -> Page:
-        """One at a time, and shared for a moment, so that visitors cannot crowd out the cycles."""
+        """One at a time, and shared for a moment, so that visitors cannot crowd out intake."""
+        from ..report import status_page
+        from .view import site_view
+
         with self._rendering:
             if not self._page or time.monotonic() - self._page[0] > _PAGE_FRESH_SECONDS:
-                html = self.workers.run(jobs.status_page, self.site, timeout=_PAGE_SECONDS)
+                html = status_page(site_view(self.site, self._arrays.values(), self.journal))
                 self._page = time.monotonic(), Page(html.encode(), "text/html; charset=utf-8")
             return self._page[1]

@@ -19,13 +19,13 @@ import urllib3
 HTTP = urllib3.PoolManager(retries=False, timeout=120)
 
 
-def wait_for(condition, what="the condition", seconds=120):
+def wait_for(condition, what="the condition", seconds=120, pause=0.05):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"gave up waiting for {what() if callable(what) else what}")
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 

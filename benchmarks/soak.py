@@ -1,0 +1,86 @@
+"""The daemon's memory over many cycles, and its processor time between them.
+
+python -m benchmarks.soak [--arrays N] [--sensors N] [--every S] [--seconds S]
+
+Memory is the sum of every process's resident set, which counts shared libraries more than once.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from spanwatch.daemon.journal import Journal
+from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto
+from tests.sites import STATUS_TABLE, influx_table, write_site
+
+_PARTS = 5
+
+
+def _family(daemon: Daemon) -> list[psutil.Process]:
+    assert daemon.process
+    parent = psutil.Process(daemon.process.pid)
+    return [parent, *parent.children(recursive=True)]
+
+
+def _cpu(daemon: Daemon) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in _family(daemon))
+
+
+def soak(daemon: Daemon, path: Path, seconds: float) -> None:
+    page = re.findall(r"status page at (\S+)", daemon.log)[-1]
+    publish = ["publish", path, "--simulate", "--seconds", str(seconds)]
+    with subprocess.Popen([sys.executable, "-m", "spanwatch.cli", *publish]):
+        for part in range(1, _PARTS + 1):
+            end, cpu, samples = time.monotonic() + seconds / _PARTS, _cpu(daemon), []
+            assert HTTP.request("GET", page).status == 200
+            while time.monotonic() < end:
+                samples.append([process.memory_info().rss / 1e6 for process in _family(daemon)])
+                time.sleep(0.5)
+            peak, load = max(samples, key=sum), (_cpu(daemon) - cpu) / (seconds / _PARTS)
+            each = " + ".join(f"{size:.0f}" for size in peak)
+            print(
+                f"part {part}: at most {sum(peak):.0f} MB ({each}), {load:.0%} of a core",
+                flush=True,
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--arrays", type=int, default=10)
+    parser.add_argument("--sensors", type=int, default=200)
+    parser.add_argument("--every", type=float, default=5)
+    parser.add_argument("--seconds", type=float, default=600)
+    options = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Mosquitto(Path(name) / "mosquitto") as broker,
+        InfluxDB(Path(name) / "influxdb") as influxdb,
+    ):
+        shared = {
+            "sensors": options.sensors,
+            "arrays": [f"beam{n}" for n in range(options.arrays)],
+            "tables": STATUS_TABLE + influx_table(influxdb, influxdb.create_database()),
+        }
+        keys = f'every = "{options.every}s"\nbaseline = "{5 * options.every}s"'
+        path = write_site(name, broker.url, array=keys, **shared)
+        with Daemon(path) as daemon, Journal.open(Path(name) / "state") as journal:
+            soak(daemon, path, options.seconds)
+            cycles = sum(1 for _ in journal.records("assessment"))
+            print(f"{cycles:,} cycles of {journal.counters()['readings']:,} readings")
+            daemon.stop()
+            write_site(name, broker.url, array='every = "1d"', **shared)
+            daemon.start()
+            time.sleep(20)
+            cpu = _cpu(daemon)
+            time.sleep(60)
+            print(f"between cycles: {(_cpu(daemon) - cpu) / 60:.2%} of a core")
+
+
+if __name__ == "__main__":
+    main()

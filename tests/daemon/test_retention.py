@@ -1,0 +1,69 @@
+import time
+
+import pytest
+
+from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.retention import Retention
+from tests.sites import make_site, store, values
+
+INFLUX = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"\n'
+DAY = 86_400
+
+
+@pytest.fixture
+def journal(tmp_path):
+    with Journal.open(tmp_path / "state", "own") as journal:
+        yield journal
+
+
+def deliver(journal):
+    journal.mark_sent([reading.id for reading in journal.unsent(10**6)], {})
+
+
+def test_old_readings_and_assessments_go_and_alerts_stay(journal, tmp_path):
+    site, old = make_site(tmp_path, tables='[journal]\nretention = "2d"'), time.time() - 3 * DAY
+    store(journal, range(5000), start=old)
+    store(journal, [5000], start=old + 2 * DAY)
+    journal.commit("beam", old, "{}", 0, assessment={"n": 1}, events=[{"n": 2}])
+    assert Retention(site, journal).prune() is None
+    assert values(journal) == [5000]
+    assert [*journal.records("assessment"), *journal.records("event")] == [{"n": 2}]
+    assert journal.counters()["unsent"] == 1
+
+
+def test_the_cap_takes_the_oldest_and_gives_the_room_back(journal, tmp_path):
+    site = make_site(tmp_path, tables='[journal]\nmax_size = "1MB"')
+    store(journal, range(50_000), start=time.time() - DAY)
+    assert Retention(site, journal).prune() is None
+    kept = values(journal)
+    assert kept == list(range(50_000 - len(kept), 50_000))
+    journal.close()
+    assert 700_000 < journal.path.stat().st_size < 1_000_000
+
+
+def test_undelivered_readings_outlast_age_and_cap_and_raise_a_warning(journal, tmp_path):
+    site = make_site(tmp_path, tables=INFLUX + '[journal]\nretention = "1d"\nmax_size = "1MB"')
+    store(journal, range(100), start=time.time() - 3 * DAY)
+    deliver(journal)
+    store(journal, range(100, 30_000), start=time.time() - 3 * DAY)
+    retention = Retention(site, journal)
+    assert "cannot be pruned" in retention.prune()
+    assert values(journal) == list(range(100, 30_000))
+    deliver(journal)
+    assert (retention.prune(), values(journal)) == (None, [])
+
+
+def test_the_window_in_use_is_kept_whatever_the_retention(journal, tmp_path):
+    site = make_site(tmp_path, tables='[journal]\nretention = "1s"', array='window = "6h"')
+    store(journal, range(10), start=time.time() - 5 * 3600)
+    Retention(site, journal).prune()
+    assert len(values(journal)) == 10
+
+
+def test_a_clock_that_jumps_years_ahead_erases_nothing(journal, tmp_path, monkeypatch):
+    site, now = make_site(tmp_path), time.time()
+    store(journal, range(10), start=now - DAY)
+    Retention(site, journal).prune()
+    monkeypatch.setattr(time, "time", lambda: now + 3650 * DAY)
+    Retention(site, journal).prune()
+    assert len(values(journal)) == 10
