@@ -10,7 +10,7 @@ from .zone_gradient import GradientField
 
 PAPER_LEVEL = 0.05
 """The global level η for which the local level is calibrated."""
-_FIELDS = 400
+_FIELDS = 300
 _MOST_REMEMBERED = 256
 _remembered: dict[int, float] = {}
 

@@ -9,16 +9,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 from scipy.spatial import KDTree
 
 from .arrays import Floats, Indices
-from .likelihood import Likelihood
+from .likelihood import Likelihood, Space
+from .maximum import descend
+from .newton import Point
 from .zone_grid import Cover, Flags
 
-_NEIGHBOURS = 24
+_NEIGHBOURS = 20
 _FEWEST_PAIRS = 20
-_NOTCH = 0.25
+_CLOSE_ENOUGH = 0.05
+_NOTCH = 0.4
 """Each log θ and the nugget are kept to multiples of this, so that a calibration can be reused."""
 
 
@@ -27,6 +29,13 @@ class Covariance:
     parameters: tuple[float, ...]
     """As the likelihood has them."""
     variance: float
+
+    def resembles(self, other: "Covariance") -> bool:
+        """Whether the two would draw the same zones."""
+        return (
+            self.parameters == other.parameters
+            and abs(math.log(self.variance / other.variance)) < 0.1
+        )
 
 
 def near_pairs(cover: Cover, left_out: list[int]) -> Indices:
@@ -43,9 +52,9 @@ def crossing(cover: Cover, pairs: Indices, cells: Flags) -> Flags:
     """Whether the segment between each pair meets one of the cells."""
     starts, ends = cover.positions[pairs.T]
     longest = float(np.linalg.norm(ends - starts, axis=1).max(initial=0))
-    along = np.linspace(0, 1, min(math.ceil(longest / cover.grid.cell * 1.5), 60) + 2)
+    along = np.linspace(0, 1, min(math.ceil(longest / cover.fine.cell * 1.5), 60) + 2)
     points = starts + along[:, None, None] * (ends - starts)
-    return cover.grid.holds(cells, points).any(axis=0)
+    return cover.fine.holds(cells, points).any(axis=0)
 
 
 def from_pairs(
@@ -54,25 +63,26 @@ def from_pairs(
     """None where too few pairs are left."""
     if len(pairs) < _FEWEST_PAIRS:
         return None
-    geometry, space = likelihood.geometry, likelihood.space
-    offsets = np.subtract(*geometry.positions[pairs.T])
-    halves = np.subtract(*residuals[pairs.T]) ** 2 / 2 + 1e-12
+    model, space = likelihood.geometry.model, likelihood.space
+    offsets = np.subtract(*likelihood.geometry.positions[pairs.T]).T
+    halves = np.subtract(*residuals[pairs.T]) ** 2 / 2 + 1e-14
 
-    def variogram(parameters: Floats) -> Floats:
-        lags = np.hypot(*(offsets / np.exp(parameters[:-1])).T)
-        return 1 - geometry.model.correlation(lags) + space.ratio(parameters) + 1e-9
+    def deviance(parameters: Floats, slopes: bool = True) -> Point:
+        squares = (offsets / np.exp(parameters[:-1, None])) ** 2
+        lags, ratio = np.sqrt(squares.sum(axis=0) + 1e-60), space.ratio(parameters)
+        variogram = 1 - model.correlation(lags) + ratio + 1e-9
+        variance = float((halves / variogram).mean())
+        along = squares / lags if len(parameters) > 2 else lags
+        by_nugget = np.full(len(lags), ratio + space.unit_ratio)
+        rates = np.vstack((along * model.derivative(lags), by_nugget)) / variogram
+        rates -= rates.mean(axis=1, keepdims=True)
+        total = float(np.log(variance * variogram).sum())
+        return Point(total, variance, rates @ (halves / variogram) / -variance, rates @ rates.T)
 
-    def deviance(parameters: Floats) -> float:
-        shape = variogram(parameters)
-        return float(np.log(shape).mean() + np.log((halves / shape).mean()))
-
-    low, high = space.bounds.copy()
-    high[:-1] = np.maximum(low[:-1], math.log(10))
-    bounds = optimize.Bounds(low, high)
-    found = optimize.minimize(deviance, np.clip(start, low, high), bounds=bounds, tol=1e-9).x
-    parameters = notched(found)
-    return Covariance(tuple(parameters.tolist()), float((halves / variogram(parameters)).mean()))
+    parameters = notched(descend(deviance, space, start, _CLOSE_ENOUGH).parameters, space)
+    return Covariance(parameters, deviance(np.array(parameters)).variance)
 
 
-def notched(parameters: Floats) -> Floats:
-    return np.round(parameters / _NOTCH) * _NOTCH
+def notched(parameters: Floats, space: Space) -> tuple[float, ...]:
+    low, high = space.bounds
+    return tuple(np.clip(np.round(parameters / _NOTCH) * _NOTCH, low, high).tolist())

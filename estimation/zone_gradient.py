@@ -11,71 +11,57 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats, Indices
-from .solvers import Geometry, Solver
 from .zone_grid import Grid
+from .zone_whitening import Whitener
 
-BLOCK = 1_000_000
-"""Work is done in blocks of about this many numbers, to bound the memory."""
+_BLOCK = 20_000
+"""Nodes are taken in blocks of about this many distances, which stay in the processor's cache."""
 _SHORTEST_RANGE = 2.0
 """In spacings. With less, a node feels only its nearest sensor and has no gradient."""
-_BLUR = 0.02
-"""In cells. Rounds off the cusp that a rough model has at each sensor."""
-
-
-@dataclass(frozen=True, eq=False)
-class Whitener:
-    """Turns values into independent residuals, under one correlation and one form of the mean."""
-
-    geometry: Geometry
-    thetas: Floats
-    ratio: float
-    design: Floats
-
-    @cached_property
-    def solver(self) -> Solver:
-        return self.geometry.solver(self.thetas, self.ratio)
-
-    @cached_property
-    def _mean(self) -> Floats:
-        return np.linalg.qr(self.solver.whiten(self.design).T)[0]
-
-    @property
-    def freedom(self) -> int:
-        return self.design.shape[1] - len(self.design)
-
-    def __call__(self, rows: Floats) -> Floats:
-        return self._less_mean(self.solver.whiten(rows))
-
-    def _less_mean(self, whitened: Floats) -> Floats:
-        whitened -= (whitened @ self._mean) @ self._mean.T
-        return whitened
-
-    def noise(self, count: int, random: np.random.Generator) -> Floats:
-        """The residuals of so many sound fields of variance 1."""
-        return self._less_mean(random.standard_normal((count, self.design.shape[1])))
+_BLUR = 0.005
+"""In spacings. Rounds off the cusp that a rough model has at each sensor."""
 
 
 @dataclass(frozen=True, eq=False)
 class GradientField:
+    """The test at each node. See `zone_tail.Tests`."""
+
     whitener: Whitener
     grid: Grid
     spacing: float
+    """The usual distance between neighbouring sensors."""
+    rank = 2
+
+    @property
+    def count(self) -> int:
+        return len(self.grid.nodes)
+
+    def directions(self, chosen: Indices) -> Floats:
+        return self.weights[:, chosen]
+
+    def explained(self, residuals: Floats) -> Floats:
+        """T at each node."""
+        return (self.scores(residuals) ** 2).sum(axis=0)
 
     def _slopes(self, points: Floats) -> Floats:
-        """D, whitened: shape (2, points, n)."""
+        """D up to a constant, whitened: shape (2, points, n)."""
         geometry, model = self.whitener.geometry, self.whitener.geometry.model
         shortest = _SHORTEST_RANGE * self.spacing / model.practical_range
         thetas = np.broadcast_to(self.whitener.thetas, 2)
         thetas = np.maximum(thetas * max(shortest / thetas.max(), 1), shortest / 4)
-        offsets = (points / thetas).T[:, :, None] - (geometry.positions / thetas).T[:, None, :]
+        offsets = np.empty((2, len(points), self.whitener.n))
+        for axis, theta in enumerate(thetas):
+            np.subtract(
+                points[:, [axis]] / theta, geometry.positions[:, axis] / theta, offsets[axis]
+            )
         lags = np.einsum("kmn,kmn->mn", offsets, offsets)
-        lags += (_BLUR * self.grid.cell / thetas.max()) ** 2
+        lags += (_BLUR * self.spacing / thetas.max()) ** 2
         np.sqrt(lags, out=lags)
         falls = model.derivative(lags) / lags
-        falls[np.abs(falls) < 1e-30] = 0  # subnormal products slow the solver down tenfold
+        falls[np.abs(falls) < 1e-30] = 0  # subnormal products are ten times slower
         offsets *= falls
-        offsets /= thetas[:, None, None]
-        return self.whitener(offsets.reshape(-1, lags.shape[1])).reshape(offsets.shape)
+        offsets[1] *= thetas[0] / thetas[1]
+        return offsets @ self.whitener.root
 
     def _weights(self, points: Floats) -> Floats:
         """Of U₁ and U₂ on the residuals. Where the gradient has no second direction, U₂ is 0."""
@@ -87,14 +73,14 @@ class GradientField:
         return weights
 
     def _blocks(self, count: int) -> list[slice]:
-        size = max(BLOCK // 32 // len(self.whitener.geometry.positions), 256)
+        size = max(_BLOCK // self.whitener.n, 128)
         return [slice(start, start + size) for start in range(0, count, size)]
 
     @cached_property
     def weights(self) -> Floats:
         """Shape (2, nodes, n)."""
         nodes = self.grid.nodes
-        weights = np.empty((2, len(nodes), len(self.whitener.geometry.positions)))
+        weights = np.empty((2, len(nodes), self.whitener.n))
         for block in self._blocks(len(nodes)):
             weights[:, block] = self._weights(nodes[block])
         return weights
@@ -104,7 +90,7 @@ class GradientField:
         return residuals @ self.weights.transpose(0, 2, 1)
 
     def gradient(self, residuals: Floats, nodes: Indices) -> Floats:
-        """W at these nodes: shape (nodes, 2)."""
+        """W at these nodes, up to a constant: shape (nodes, 2)."""
         blocks = self._blocks(len(nodes))
         return np.hstack([self._slopes(self.grid.nodes[nodes[b]]) @ residuals for b in blocks]).T
 

@@ -14,8 +14,7 @@ from .arrays import Floats, Indices
 
 Flags = NDArray[np.bool_]
 
-_CELLS_PER_POINT, _FEWEST_CELLS, _MOST_CELLS = 16, 600, 3_600
-_LARGEST_BOX = 250_000
+_MOST_CELLS, _LARGEST_BOX = 3_600, 250_000
 _GAP = 2.2
 """A triangle of sensors this many times longer than usual spans a notch or an opening."""
 _TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
@@ -59,6 +58,13 @@ class Grid:
         labels = self.components(cells)
         return np.isin(labels, labels[cells & seeds])
 
+    def filled(self, cells: Flags, area: float) -> Flags:
+        """The cells, with every hole smaller than this area filled in."""
+        gaps = np.zeros(np.add(self.inside.shape, 2), np.intp)
+        ndimage.label(~np.pad(self.image(cells), 1), output=gaps)
+        small = np.bincount(gaps.ravel()) * self.cell**2 < area
+        return cells | small[gaps[1:-1, 1:-1][self.inside]]
+
     def holds(self, cells: Flags, points: Floats) -> Flags:
         """Whether each point, of an array of shape (..., 2), lies in one of the cells."""
         indices = np.floor((points - self.origin) / self.cell + 0.5 + 1e-6).astype(np.intp) + 1
@@ -87,16 +93,46 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Cover:
+    """The triangles between the sensors, less those that span a gap."""
+
     positions: Floats
-    """Rounded, so that no tie is broken by the user's offset or unit."""
-    grid: Grid
+    mesh: Delaunay
+    kept: Flags
+    """For each of the mesh's triangles."""
     links: Indices
     """Pairs of neighbouring points, of shape (links, 2)."""
     spacing: float
     """The usual length of a link."""
 
+    @cached_property
+    def coarse(self) -> Grid:
+        """For testing: T changes little within a third of a spacing."""
+        return self._grid(6)
+
+    @cached_property
+    def fine(self) -> Grid:
+        """For drawing."""
+        return self._grid(16)
+
+    def _grid(self, cells_per_point: int) -> Grid:
+        points, mesh = self.mesh.points, self.mesh
+        cells = max(min(cells_per_point * max(len(points), 40), _MOST_CELLS), len(points))
+        corners = points[mesh.simplices[self.kept]]
+        area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+        low, extent = points.min(axis=0), np.ptp(points, axis=0)
+        cell = math.sqrt(max(area / cells, extent.prod() / _LARGEST_BOX))
+        shape = np.maximum((extent / cell + 1e-6).astype(np.intp), 1)
+        origin = low + (extent - cell * (shape - 1)) / 2
+        triangles = mesh.find_simplex(origin + cell * np.indices(shape).transpose(1, 2, 0))
+        inside = (triangles >= 0) & self.kept[triangles]
+        if inside.sum() < cells / 2 or shape.min() < 3:
+            # Where the member is narrower than a cell, it may hold no cell's centre.
+            middles = np.rint((corners.mean(axis=1) - origin) / cell).astype(np.intp)
+            inside[tuple(np.clip(middles, 0, shape - 1).T)] = True
+        return Grid(origin, cell, inside)
+
     def border(self, side: Flags) -> Indices:
-        """The links from one side of a division to the other."""
+        """The links from one side of a division to the other; across a gap, the shortest way."""
         links = self.links[side[self.links[:, 0]] != side[self.links[:, 1]]]
         if len(links):
             return links
@@ -104,41 +140,25 @@ class Cover:
         gaps, nearest = map(np.asarray, KDTree(self.positions[there]).query(self.positions[here]))
         return np.array([[here[gaps.argmin()], there[nearest[gaps.argmin()]]]])
 
-    def cells_along(self, side: Flags) -> Flags:
-        """The cells through which a division runs."""
-        middles = self.positions[self.border(side)].mean(axis=1)
-        cells = np.zeros(len(self.grid.nodes), bool)
-        cells[KDTree(self.grid.nodes).query(middles + self.grid.cell * _ASKEW)[1]] = True
-        return cells
+    def beyond(self, side: Flags) -> Floats:
+        """How far each fine node lies from halfway between the two sides, in spacings."""
+        here, there = (distances(self.fine.nodes, self.positions[s]) for s in (side, ~side))
+        return np.abs(here - there) / 2 / self.spacing
 
 
-_ASKEW = np.array([1e-3, 1.7e-3])
+def distances(nodes: Floats, points: Floats) -> Floats:
+    """From each node to the nearest of the points."""
+    return np.asarray(KDTree(points).query(nodes)[0])
 
 
 def cover(positions: Floats) -> Cover:
-    """The sensors' triangles, less those that span a gap. `positions` are scaled."""
-    positions = positions.round(7)
+    """`positions` are scaled to a length of 1, and sorted."""
     distinct, first = np.unique(positions, axis=0, return_index=True)
     mesh = Delaunay(distinct)
-    corners = distinct[mesh.simplices]
-    sides = corners - np.roll(corners, 1, axis=1)
-    longest = np.linalg.norm(sides, axis=2).max(axis=1)
+    pairs = np.stack((mesh.simplices, np.roll(mesh.simplices, 1, axis=1)), axis=2)
+    lengths = np.linalg.norm(distinct[pairs[..., 0]] - distinct[pairs[..., 1]], axis=2)
+    longest = lengths.max(axis=1)
     third = np.asarray(KDTree(distinct).query(distinct, k=4)[0])[:, -1]
     kept = longest <= _GAP * np.maximum(np.median(longest), third[mesh.simplices].max(axis=1))
-    areas = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
-
-    cells = max(min(_CELLS_PER_POINT * len(distinct), _MOST_CELLS), _FEWEST_CELLS, len(distinct))
-    low, extent = distinct.min(axis=0), np.ptp(distinct, axis=0)
-    cell = math.sqrt(max(areas[kept].sum() / cells, extent.prod() / _LARGEST_BOX))
-    shape = np.maximum((extent / cell + 1e-6).astype(np.intp), 1)
-    origin = low + (extent - cell * (shape - 1)) / 2
-    triangles = mesh.find_simplex(origin + cell * np.indices(shape).transpose(1, 2, 0))
-    inside = (triangles >= 0) & kept[triangles]
-    # A member narrower than a cell may hold no cell's centre.
-    middles = np.rint((corners[kept].mean(axis=1) - origin) / cell).astype(np.intp)
-    if inside.sum() < cells / 2 or shape.min() < 3:
-        inside[tuple(np.clip(middles, 0, shape - 1).T)] = True
-
-    pairs = np.stack((mesh.simplices, np.roll(mesh.simplices, 1, axis=1)), axis=2)[kept]
-    spacing = float(np.median(np.linalg.norm(sides[kept], axis=2)))
-    return Cover(positions, Grid(origin, cell, inside), first[pairs.reshape(-1, 2)], spacing)
+    links = first[pairs[kept].reshape(-1, 2)]
+    return Cover(positions, mesh, kept, links, float(np.median(lengths[kept])))

@@ -12,11 +12,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .arrays import Floats, Indices
-from .zone_gradient import BLOCK, Whitener
 from .zone_grid import Cover, Flags
+from .zone_whitening import Whitener
 
 FEWEST_POINTS = 3
 """On either side of a step. One or two that stand out are odd points."""
+_MOVE = 4.0
+"""The likelihood ratio for which a point changes sides."""
+_BLOCK = 50_000
 _DISCS = ((16, 4.0), (64, 1.0), (256, 1 / 4), (1024, 1 / 32))
 """Up to how many points a disc holds, and how many centres such discs have for each point."""
 
@@ -37,7 +40,7 @@ class Shapes:
     groups: tuple[Sweeps, ...]
 
     @cached_property
-    def _places(self) -> Indices:
+    def places(self) -> Indices:
         """For each shape: its group, its sweep and its last point's turn."""
         found = [np.argwhere(group.stops) for group in self.groups]
         return np.vstack([np.insert(places, 0, k, axis=1) for k, places in enumerate(found)])
@@ -47,14 +50,21 @@ class Shapes:
         return sum(int(group.stops.sum()) for group in self.groups)
 
     def side(self, index: int) -> Flags:
-        group, sweep, last = self._places[index]
+        group, sweep, last = self.places[index]
         side = np.zeros(self.n, bool)
         side[self.groups[group].orders[sweep, : last + 1]] = True
         return side
 
     def sums(self, rows: Floats) -> Floats:
         """Of each row over each shape: (shapes, rows), for `rows` of shape (n, rows)."""
-        return np.concatenate([rows[g.orders].cumsum(axis=1)[g.stops] for g in self.groups])
+        running = (rows.take(g.orders.ravel(), 0).reshape(*g.orders.shape, -1) for g in self.groups)
+        stops = (np.flatnonzero(group.stops) for group in self.groups)
+        return np.concatenate(
+            [
+                terms.cumsum(axis=1).reshape(-1, rows.shape[1]).take(at, axis=0)
+                for terms, at in zip(running, stops, strict=True)
+            ]
+        )
 
     def quadratic_forms(self, matrix: Floats) -> Floats:
         """c′·matrix·c for each shape c."""
@@ -62,14 +72,16 @@ class Shapes:
 
 
 def _running_forms(matrix: Floats, orders: Indices) -> Floats:
-    length, gains = orders.shape[1], np.empty(orders.shape)
-    for start in range(0, length, 16):
-        end = min(start + 16, length)
-        counted = 1.0 + np.sign(np.arange(start, end)[:, None] - np.arange(end))
-        for sweeps in np.array_split(np.arange(len(orders)), len(orders) * 16 * end // BLOCK + 1):
-            flat = orders[sweeps, start:end, None] * len(matrix) + orders[sweeps, None, :end]
-            gains[sweeps, start:end] = np.einsum("skl,kl->sk", matrix.take(flat), counted)
-    return gains.cumsum(axis=1)
+    """Taking in point i adds 2·(matrix·c)[i] + matrix[i, i]."""
+    n, gains = len(matrix), np.empty(orders.T.shape)
+    size = max(_BLOCK // n, 16)
+    for start in range(0, len(orders), size):
+        turns = orders[start : start + size].T
+        places, products = turns + n * np.arange(turns.shape[1]), np.zeros((turns.shape[1], n))
+        for points, place, gain in zip(turns, places, gains[:, start : start + size], strict=True):
+            gain[:] = products.take(place)
+            products += matrix.take(points, axis=0)
+    return (2 * gains.T + matrix.diagonal()[orders]).cumsum(axis=1)
 
 
 def _stops(cover: Cover, orders: Indices, keys: Floats, fewest: int = 0) -> Sweeps:
@@ -98,29 +110,10 @@ def discs(cover: Cover) -> Shapes:
     for most, centres in _DISCS:
         most = min(most, n // 2)
         if most > fewest:
-            keys, orders = map(np.asarray, tree.query(cover.grid.thinned(centres * n), most + 1))
+            keys, orders = map(np.asarray, tree.query(cover.coarse.thinned(centres * n), most + 1))
             groups.append(_stops(cover, orders, keys, fewest))
             fewest = most
     return Shapes(n, tuple(groups))
-
-
-@dataclass(frozen=True, eq=False)
-class Precision:
-    """P, and its root G: row i of G is the whitened unit vector of point i, and P = G·G′."""
-
-    whitener: Whitener
-
-    @cached_property
-    def root(self) -> Floats:
-        return self.whitener(np.eye(self.whitener.design.shape[1]))
-
-    @cached_property
-    def matrix(self) -> Floats:
-        return self.root @ self.root.T
-
-    def informative(self, sizes: Floats) -> Floats:
-        """c′Pc, or infinity for a step that the mean holds already."""
-        return np.where(sizes > 1e-7 * np.median(self.matrix.diagonal()), sizes, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +121,8 @@ class Steps:
     """The test of each shape. See `zone_tail.Tests`."""
 
     shapes: Shapes
-    precision: Precision
+    whitener: Whitener
     rank = 1
-
-    @property
-    def whitener(self) -> Whitener:
-        return self.precision.whitener
 
     @property
     def count(self) -> int:
@@ -141,39 +130,42 @@ class Steps:
 
     @cached_property
     def _sizes(self) -> Floats:
-        return self.precision.informative(self.shapes.quadratic_forms(self.precision.matrix))
+        return self.whitener.informative(self.shapes.quadratic_forms(self.whitener.precision))
 
     def directions(self, chosen: Indices) -> Floats:
         sides = np.array([self.shapes.side(index) for index in chosen], float)
-        return (sides @ self.precision.root / np.sqrt(self._sizes[chosen, None]))[None]
+        return (sides @ self.whitener.root / np.sqrt(self._sizes[chosen, None]))[None]
 
     def explained(self, residuals: Floats) -> Floats:
-        return self.shapes.sums(self.precision.root @ residuals.T).T ** 2 / self._sizes
+        return self.shapes.sums(self.whitener.root @ residuals.T).T ** 2 / self._sizes
+
+    def best(self, values: Floats) -> tuple[Flags, float]:
+        """The best shape, and the share of the sum of squares that it explains."""
+        shares = self.explained(self.whitener.unit(values)[None])[0]
+        best = int(shares.round(10).argmax())
+        return self.shapes.side(best), float(shares[best])
 
 
 def plainest(shapes: Shapes, residuals: Floats) -> Flags:
     """The shape that fits best if the points are taken as independent."""
-    sums, counts = shapes.sums(np.column_stack((residuals, np.ones(shapes.n)))).T
+    sums, counts = shapes.sums(residuals[:, None])[:, 0], shapes.places[:, 2] + 1
     return shapes.side(int((sums**2 / (counts * (shapes.n - counts))).round(9).argmax()))
 
 
-def reshaped(side: Flags, cover: Cover, precision: Precision, values: Floats) -> Flags:
+def reshaped(side: Flags, cover: Cover, whitener: Whitener, values: Floats) -> Flags:
     """Move points across the border, one at a time, while that clearly improves the fit."""
-    matrix, side = precision.matrix, side.copy()
-    pulls, freedom = matrix @ values, precision.whitener.freedom
+    matrix, side = whitener.precision, side.copy()
+    pulls, freedom = matrix @ values, whitener.freedom
     total, pushes = float(values @ pulls), matrix @ side
     while 1 < side.sum() < len(side) - 1:
         movable = np.unique(cover.border(side))
         signs, pull, size = np.where(side[movable], -1, 1), pulls @ side, pushes @ side
         sizes = size + 2 * signs * pushes[movable] + matrix.diagonal()[movable]
-        left = total - (pull + signs * pulls[movable]) ** 2 / precision.informative(sizes)
-        now, best = total - pull**2 / precision.informative(size), int(left.argmin())
+        left = total - (pull + signs * pulls[movable]) ** 2 / whitener.informative(sizes)
+        now, best = total - pull**2 / whitener.informative(size), int(left.argmin())
         if now < 1e-12 * total or left[best] >= now * math.exp(-_MOVE / freedom):
             break
         moved = (cover.positions == cover.positions[movable[best]]).all(axis=1)
         side[moved] = signs[best] > 0
         pushes = matrix @ side
     return side
-
-
-_MOVE = 4.0

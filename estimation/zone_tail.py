@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from .arrays import Floats, Indices
-from .zone_gradient import Whitener
+from .zone_whitening import Whitener
 
 _DRAWS, _BATCH = 192, 32
 _DEEPEST = 1e-30
