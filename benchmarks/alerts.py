@@ -6,6 +6,7 @@ python -m benchmarks.alerts detect [CASE ...] [--runs N]
 
 import argparse
 import itertools
+import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -96,7 +97,7 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
             days = (time - onset) / DAY + scene.hours / 24
             change, places = trial.change(at, centre, days)
             damaged = [(t, s, value + size * change[array.index[s]]) for t, s, value in window]
-            outcome = run_cycle(array, state, damaged, time)
+            outcome = run_cycle(array, state, damaged, time, estimates=False)
             state = outcome.state
             pages += sum(note.title.startswith("[warning]") for note in outcome.notifications)
             found = [
@@ -115,7 +116,10 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
 def _quiet(name: str, years: int | None, seed: int) -> None:
     scene, usual = HEALTHY[name]
     years = years or usual
-    kinds = sum((false_warnings(scene, seed + year) for year in range(years)), Counter())
+    kinds: Counter[str] = Counter()
+    for year in range(years):
+        kinds += false_warnings(scene, seed + year)
+        print(f"  {name}, year {year + 1}: {kinds.total()} so far", file=sys.stderr, flush=True)
     count = kinds.total()
     limit = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / years
     print(

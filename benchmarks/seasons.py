@@ -67,7 +67,7 @@ class Scene:
 
 def replayed(array: WatchedArray, readings: Iterator[Reading]) -> Iterator[Outcome]:
     with closing(History([array], readings)) as history:
-        yield from replay([array], history)
+        yield from replay([array], history, estimates=False)
 
 
 def warnings(outcome: Outcome) -> list[dict[str, Any]]:

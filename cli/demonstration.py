@@ -124,9 +124,8 @@ def _set_up(stack: ExitStack, seconds: float) -> _Beam:
         rows = ((f"s{number:03}", x) for number, x in enumerate(positions.tolist(), 1))
         write_csv(stream, ["sensor", "x"], rows)
     gaps = np.diff(positions)
-    say(
-        f"1. Plan: {SENSORS} strain sensors on a {LENGTH:g} m beam, {gaps.min():.2f} to {gaps.max():.2f} m apart."
-    )
+    apart = f"{gaps.min():.2f} to {gaps.max():.2f} m apart"
+    say(f"1. Plan: {SENSORS} strain sensors on a {LENGTH:g} m beam, {apart}.")
 
     url = stack.enter_context(local_broker())
     every = round(1000 * min(max(seconds / 20, 0.4), 1.0))

@@ -20,7 +20,8 @@ def accept_present(array: WatchedArray, state: State, time: float, note: str) ->
     # Snapshots from before the latest change would leave a part of it to be found again.
     changed = max((alert.since for alert in state.firing if alert.finding.structural), default=0)
     samples = [sample for sample in state.recent if sample.time >= changed] or state.recent[-1:]
-    baseline = Baseline(samples[-1].time, typical(array, samples), accepted=True)
+    values, resolution = typical(array, samples), state.baseline.resolution
+    baseline = Baseline(samples[-1].time, values, accepted=True, resolution=resolution)
     closed = [alert for alert in state.alerts if alert.finding.structural]
     state = replace(state, baseline=baseline)
     return _accepted(array, state, closed, time, note, "the present state is the new baseline")

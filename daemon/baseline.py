@@ -26,6 +26,18 @@ def difference(array: WatchedArray, baseline: Baseline, values: Values) -> Float
     return scaled(array, values) - scaled(array, baseline.values)
 
 
+def dithered(change: Floats, snapshot: Floats, baseline: Baseline, time: float) -> Floats:
+    """The difference with the readings' rounding error put back, the same way in every replay.
+
+    A still member's difference takes only a few values, and by itself cannot tell a flip of the
+    logger's last digit from a step.
+    """
+    levels = np.unique(snapshot[np.isfinite(snapshot)])
+    finest = np.diff(levels).min() if len(levels) >= 8 else 0.0
+    digit = max(baseline.resolution, finest, 1e-6 * np.nan_to_num(np.abs(change)).max())
+    return change + np.random.default_rng(abs(round(1000 * time))).normal(0, digit / 3, len(change))
+
+
 def typical(array: WatchedArray, samples: Sequence[Sample]) -> Values:
     """Each sensor's median, for those present in at least half of the samples.
 
@@ -79,7 +91,16 @@ def learn(array: WatchedArray, baseline: Baseline, sample: Sample) -> Baseline:
         samples = (*samples, sample)
     if not _complete(array.settings, samples[0].time, sample.time, len(samples)):
         return replace(baseline, samples=samples)
-    return Baseline(sample.time, typical(array, samples), joined=baseline.joined)
+    values, resolution = typical(array, samples), _resolution(array, samples)
+    return Baseline(sample.time, values, joined=baseline.joined, resolution=resolution)
+
+
+def _resolution(array: WatchedArray, samples: Sequence[Sample]) -> float:
+    """The usual smallest move of the sensors that both repeat values and move."""
+    table = np.array([scaled(array, sample.values) for sample in samples])
+    gaps = np.diff(np.sort(table, axis=0), axis=0).T
+    moves = [own[own > 0].min() for own in gaps if (own == 0).any() and (own > 0).any()]
+    return float(np.median(moves)) if moves else 0.0
 
 
 def _due(settings: WatchSettings, last: float, time: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation import assess
 from .alerts import Standing, update_alerts
 from .announcements import announce
-from .baseline import difference, forget, learn, samples_without, scaled
+from .baseline import difference, dithered, forget, learn, samples_without, scaled
 from .findings import Examined, layout_findings, structural_findings
 from .health import SYMPTOMS, Checkup, check_sensors, condition
 from .outcome import Outcome, Record, WatchedArray, iso
@@ -18,12 +18,22 @@ from .snapshot import Reading, take_snapshot
 from .state import Alert, Sample, State, Values
 
 _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
+_OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
 
 
 def run_cycle(
-    array: WatchedArray, state: State, readings: Iterable[Reading], time: float
+    array: WatchedArray,
+    state: State,
+    readings: Iterable[Reading],
+    time: float,
+    *,
+    estimates: bool = True,
 ) -> Outcome:
-    """Advance an array by the readings of the window that ends at `time`."""
+    """Advance an array by the readings of the window that ends at `time`.
+
+    `estimates=False` leaves θ's intervals and the adaptive stop out of the record. They are most of
+    the cost, and the alerts are the same without them.
+    """
     snapshot = take_snapshot(array, readings)
     checkup = check_sensors(array, state.health, snapshot, time)
     state = replace(state, health=checkup.health)
@@ -33,7 +43,7 @@ def run_cycle(
             state, baseline=forget(array, state.baseline, checkup.changed), recent=recent
         )
 
-    examined = _examine(array, state, checkup.values) if state.health.fresh else []
+    examined = _examine(array, state, checkup.values, time, estimates) if state.health.fresh else []
     judged = {one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors}
     findings = list(checkup.findings)
     renewed = 1.0
@@ -50,11 +60,13 @@ def run_cycle(
     standing = partial(_standing, array, state, checkup, judged)
     update = update_alerts(array.name, array.settings, state, findings, standing, time, renewed)
     left_out = [sensor for sensor in snapshot if sensor not in checkup.values]
-    record = _record(array, examined, left_out, time) if examined else None
+    record = _record(array, examined, left_out, time, estimates) if examined else None
     return announce(array.name, update, time, record)
 
 
-def _examine(array: WatchedArray, state: State, values: Values) -> list[Examined]:
+def _examine(
+    array: WatchedArray, state: State, values: Values, time: float, estimates: bool
+) -> list[Examined]:
     """The difference from the baseline, once there is one, and then the snapshot."""
     settings = array.settings
     snapshot = array.vector(values)
@@ -74,13 +86,15 @@ def _examine(array: WatchedArray, state: State, values: Values) -> list[Examined
         anisotropic=settings.anisotropic,
         epsilon=settings.epsilon,
         rule=settings.rule,
+        adaptive=estimates or settings.epsilon is not None,
     )
     examined = [Examined(array, "snapshot", whole, scaled(array, values), snapshot)]
     if state.baseline.time is not None:
         # The site file's model describes the concrete, which cancels here. What is left is weather
         # and sensor noise, so it gets the plainest model, and always a nugget.
         change = difference(array, state.baseline, values)
-        found = shared(change, nugget=True, adaptive=False)
+        noisy = dithered(change, examined[0].field, state.baseline, time)
+        found = shared(noisy, nugget=True, adaptive=False)
         examined.insert(0, Examined(array, "difference", found, change, snapshot))
     return examined
 
@@ -130,8 +144,16 @@ def _standing(
 
 
 def _record(
-    array: WatchedArray, examined: list[Examined], left_out: list[str], time: float
+    array: WatchedArray, examined: list[Examined], left_out: list[str], time: float, estimates: bool
 ) -> Record:
     *change, whole = (one.assessment for one in examined)
-    record = {"type": "assessment", "array": array.name, "time": iso(time), **whole.to_dict()}
-    return record | {"left_out": left_out, "difference": change[0].to_dict() if change else None}
+    record = {"type": "assessment", "array": array.name, "time": iso(time), "n": whole.n}
+    if not estimates:
+        return record
+    compared = None
+    if change:
+        # θ's intervals would double the cost, and of the weather nobody needs them.
+        verdict = {"stationarity": change[0].hypotheses["stationarity"]}
+        compared = replace(change[0], fit=None, hypotheses=verdict).to_dict()
+        compared = {key: compared[key] for key in _OF_DIFFERENCE}
+    return record | whole.to_dict() | {"left_out": left_out, "difference": compared}

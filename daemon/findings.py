@@ -65,6 +65,7 @@ def layout_findings(array: WatchedArray, assessment: "Assessment") -> list[Findi
     findings = [
         Finding(kind, "layout", _clause(assessment.hypotheses[kind].reason))
         for kind in kinds
+        if array.settings.severity(kind) != "off"
         if assessment.hypotheses[kind].verdict == "broken"
     ]
     adaptive = assessment.adaptive
@@ -76,6 +77,10 @@ def layout_findings(array: WatchedArray, assessment: "Assessment") -> list[Findi
 
 def _clause(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
+def _tidy(coordinate: float) -> float:
+    return float(f"{coordinate:.12g}")
 
 
 def _located(one: Examined, state: State, time: float) -> list[Finding]:
@@ -104,7 +109,7 @@ def _finding(
 
 
 def _changepoint(one: Examined, change: "Changepoint") -> Finding:
-    array, position = one.array, (float(change.position),)
+    array, position = one.array, (_tidy(change.position),)
     unit = array.settings.unit
     sensors = [one.names((x,), 1)[0] for x in change.between]
     size = one.in_units(change.size, position)
@@ -121,7 +126,7 @@ def _changepoint(one: Examined, change: "Changepoint") -> Finding:
 
 
 def _zone(one: Examined, zone: "Zone") -> Finding:
-    position = (float(zone.peak[0]), float(zone.peak[1]))
+    position = (_tidy(zone.peak[0]), _tidy(zone.peak[1]))
     near = one.names(position, 3)
     edge = [one.names(tuple(point), 1)[0] for ring in zone.outline for point in ring]
     size = one.in_units(zone.size, position)
@@ -165,12 +170,13 @@ def _general(one: Examined) -> list[Finding]:
         Finding(
             kind,
             one.source,
-            f"{_clause(verdict.reason)}; the values span {spread} over the member",
+            f"{_clause(verdict.reason.partition('. ')[0])}; the values span {spread}",
             size=size,
             p_value=verdict.p_value,
             shape=shape_of(one.array, one.field, one.array.sensors),
         )
         for kind in kinds
+        if one.array.settings.severity(kind) != "off"
         if (verdict := one.assessment.hypotheses[kind]).verdict == "broken"
     ]
 

@@ -20,7 +20,7 @@ _ADVICE: dict[Kind, str] = {
     'transform = "log"',
     "ergodicity": "Do not carry this member's mean and variance over to others",
     "resolution": "Add close pairs of sensors if θ matters; `spanwatch plan` places them",
-    "precision": "Repair or add sensors, or relax epsilon",
+    "precision": "Check that the sensors all work, and that the member can give this epsilon",
     "sensor_silent": "Check its power, cable and radio link",
     "sensor_stuck": "It is left out until it moves. Check the sensor and its logger channel",
     "sensor_out_of_range": "It is left out. Check its wiring and calibration, and look for damage "

@@ -73,18 +73,22 @@ OnFailure = Callable[[str, float, Exception], None]
 
 
 def replay(
-    arrays: Sequence[WatchedArray], history: History, on_failure: OnFailure | None = None
+    arrays: Sequence[WatchedArray],
+    history: History,
+    on_failure: OnFailure | None = None,
+    *,
+    estimates: bool = True,
 ) -> Iterator[Outcome]:
     """Every cycle of every array, in order of time.
 
     With `on_failure`, a cycle that raises is reported there and changes nothing, as in the daemon.
     """
-    each = (_replay_array(array, history, on_failure) for array in arrays)
+    each = (_replay_array(array, history, on_failure, estimates) for array in arrays)
     return heapq.merge(*each, key=lambda outcome: outcome.time)
 
 
 def _replay_array(
-    array: WatchedArray, history: History, on_failure: OnFailure | None
+    array: WatchedArray, history: History, on_failure: OnFailure | None, estimates: bool
 ) -> Iterator[Outcome]:
     settings, state = array.settings, State()
     every, span = (micros(length.total_seconds()) for length in (settings.every, settings.span))
@@ -96,7 +100,7 @@ def _replay_array(
         time = -(-upcoming // every) * every if time == _NEVER or settled else time + every
         try:
             readings = history.window(array.name, time - span, time)
-            outcome = run_cycle(array, state, readings, time / 1e6)
+            outcome = run_cycle(array, state, readings, time / 1e6, estimates=estimates)
         except Exception as error:
             if on_failure is None:
                 raise

@@ -26,9 +26,9 @@ class StateError(ValueError):
 class Finding:
     """Something wrong in one cycle.
 
-    `sensors` are those it lies at or between; `reach` adds their neighbours, and says which other
-    findings are the same one. `shape` is the local pattern of values that shows it. `since` is set
-    where the finding has already proved that it lasts, and its alert then fires at once.
+    `sensors` are those it lies at or between; `reach` adds their neighbours, nearest first, and
+    says which other findings are the same one. `shape` is the local pattern of values that shows
+    it. `since` is set where the finding has already proved that it lasts, so it fires at once.
     """
 
     kind: Kind
@@ -117,7 +117,7 @@ class Baseline:
     """The reference snapshot, or while `time` is None the `samples` that will make it.
 
     `joining` holds the samples of sensors that have no reference yet, and `joined` names those
-    that got theirs later than the rest.
+    that got theirs later than the rest. `resolution` is the logger's last digit, where it shows.
     """
 
     time: float | None = None
@@ -126,6 +126,7 @@ class Baseline:
     samples: tuple[Sample, ...] = ()
     joining: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     joined: tuple[str, ...] = ()
+    resolution: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import UsageError
+from ..terminal import UsageError, check_output
 
 
 def demo(
@@ -20,8 +20,7 @@ def demo(
     """Watch a simulated beam crack: plan, broker, daemon and alert. Needs no server."""
     if not 0 < seconds <= 86_400:
         raise UsageError("--seconds must be above zero and at most a day; see --keep-running.")
-    if report and not report.parent.is_dir():
-        raise UsageError(f"--report: there is no folder {report.parent}; create it first.")
+    check_output("--report", report)
     from ..demonstration import demonstrate
 
     demonstrate(seconds, keep_running, report)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..terminal import UsageError
+from ..terminal import UsageError, check_output
 
 
 def export(
@@ -31,8 +31,7 @@ def export(
     start, end = _just_before("--since", since), _just_before("--until", until)
     if start is not None and end is not None and start >= end:
         raise UsageError("--since is not before --until; swap them.")
-    if out and not out.parent.is_dir():
-        raise UsageError(f"--out: there is no folder {out.parent}; create it first.")
+    check_output("--out", out, keep=site_file)
     with Journal.open(site.site.state_dir) as journal:
         header, rows = export_table(journal, what, names, start, end)
         if out:

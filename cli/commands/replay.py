@@ -7,7 +7,7 @@ import typer
 from ...formats.options import TableOptions
 from ..lines import event_line
 from ..tables import reads_table, say_notes
-from ..terminal import UsageError, complain, progress_bar, say, say_json, say_table
+from ..terminal import UsageError, check_output, complain, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ...daemon.outcome import WatchedArray
@@ -42,15 +42,14 @@ def replay(
     site = load_site(site_file)
     chosen = site.array(array).name if array else None
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
-    if report and not report.parent.is_dir():
-        raise UsageError(f"--report: there is no folder {report.parent}; create it first.")
+    check_output("--report", report, keep=readings)
     source = read_readings(readings, table, [s for one in arrays for s in one.sensors])
     tallies = {one.name: Tally(one) for one in arrays}
     recorders = {one.name: Recorder(one) for one in arrays}
     failures = _Failures()
     with closing(History(arrays, source)) as history, progress_bar() as progress:
         say_notes([*source.notes, *_notes(readings, arrays, history, source.missing)])
-        for outcome in cycles(arrays, history, failures.add):
+        for outcome in cycles(arrays, history, failures.add, estimates=json or bool(report)):
             tallies[outcome.array].add(outcome)
             if report:
                 recorders[outcome.array].add(outcome)

@@ -18,12 +18,14 @@ from spanwatch.daemon.state import Sample, State, StateError, dump_state, load_s
 INDEX = np.arange(60)
 
 
-def watch(damage, days=6, *, start=0, state=None, scene=None, restart=False, **settings):
+def watch(
+    damage, days=6, *, start=0, state=None, scene=None, restart=False, full=False, **settings
+):
     scene, state, outcomes = scene or Scene(), state or State(), []
     array = scene.array(baseline="2d", **settings)
     windows = {t: list(w) for t, w in groupby(scene.readings(1, days, damage), itemgetter(0))}
     for time in START + DAY * np.arange(start, days, 0.25):
-        outcomes.append(run_cycle(array, state, windows.get(time, []), float(time)))
+        outcomes.append(run_cycle(array, state, windows.get(time, []), float(time), estimates=full))
         state = load_state(dump_state(outcomes[-1].state)) if restart else outcomes[-1].state
     return outcomes
 
@@ -82,6 +84,11 @@ def test_a_step_that_was_always_there_alerts_before_there_is_a_baseline_and_goes
 def test_a_restart_between_any_two_cycles_changes_nothing():
     damage = stepped(1.5, until=4)
     assert watch(damage, restart=True) == watch(damage)
+
+
+def test_the_alerts_are_the_same_without_the_estimates():
+    full, lean = (watch(stepped(1.5), 3.75, full=full) for full in (True, False))
+    assert [outcome.state for outcome in full] == [outcome.state for outcome in lean]
 
 
 def test_missing_data_never_resolves_an_alert():
@@ -168,6 +175,11 @@ def test_noise_free_readings_are_quiet_until_they_step():
     assert named(watch(lambda day, values: stepped(1)(day, field))) == [("changepoint", None)]
 
 
+def test_a_flip_of_a_coarse_loggers_last_digit_is_not_damage():
+    field = np.random.default_rng(3).normal(size=60)
+    assert named(watch(lambda day, values: np.round(field + 0.002 * day, 1))) == []
+
+
 def test_a_crack_across_a_surface_is_a_zone_that_says_where():
     outcomes = watch(lambda d, v: v + 2 * (INDEX >= 30) * (d >= 3), 4, scene=Scene(surface=True))
     (alert,) = raised(outcomes)
@@ -183,7 +195,7 @@ def test_a_sensor_that_missed_the_warm_hours_gets_the_same_reference():
 
 
 def test_every_cycle_gives_strict_json_and_a_point_for_every_kind_and_sensor():
-    outcomes = watch(lambda day, values: values if day < 3 else values * np.nan, 4)
+    outcomes = watch(lambda day, values: values if day < 3 else values * np.nan, 4, full=True)
     for outcome in outcomes:
         json.dumps([outcome.assessment, outcome.events], allow_nan=False)
         found = points(Scene().array(), outcome)
