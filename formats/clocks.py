@@ -58,10 +58,9 @@ class Clock:
             )
         count = self._number(cell, self._line)
         unit = DURATIONS.get(self._column.unit or "")
-        start = self._sheet.options.start
-        if not start and (time := from_epoch(count)) is not None:
+        if (time := from_epoch(count * unit, "s") if unit else from_epoch(count)) is not None:
             return time, time
-        if start or unit:
+        if unit or self._sheet.options.start:
             time = self._start + count * (unit or 1.0)
             if abs(time) < 1e11:
                 return time, time
@@ -161,5 +160,5 @@ def _is_plain(cell: str, found: dict[DateOrder, datetime]) -> bool:
 
 def _zone_in(column: Column) -> str | None:
     """The zone in a header such as `Time (UTC+1)`."""
-    zone = re.search(r"(?:UTC|GMT)(?: ?[+-][\d:]+)?", column.header, re.IGNORECASE)
+    zone = re.search(r"(?i:UTC|GMT)(?: ?[+-][\d:]+)?|\b(?:CES?T|MES?Z)\b", column.header)
     return zone[0] if zone else None

@@ -81,10 +81,12 @@ def gather(
         for role, found in texts.items():
             found.append(unguarded(str(cells[columns[role].index])))
         lines.append(line)
-        sheet.refuse_too_many(len(lines))
     if not lines:
         raise sheet.error("there are no rows under the header.")
     arrays = {role: np.array(found) for role, found in numbers.items()}
+    if "y" in optional and "y" in arrays and np.isnan(arrays["y"]).all():
+        sheet.note(f"column {columns.pop('y')} is empty, so the points lie along a line.")
+        del arrays["y"]
     _check_coordinates(sheet, columns, arrays, lines)
     return Columns(
         arrays,
@@ -119,7 +121,8 @@ def _assign(
         _find_x(table, columns)
     for role in roles:
         if role not in columns and role not in optional:
-            _take_what_is_left(table, columns, role, roles.keys() - optional, role in text)
+            required = roles.keys() - optional
+            columns[role] = _take_what_is_left(table, columns, role, required, role in text)
     if "y" in roles and "y" not in columns and "group" not in columns:
         _note_possible_y(table, columns)
     return columns
@@ -151,41 +154,26 @@ def _find_x(table: Table, columns: dict[str, Column]) -> None:
 
 def _take_what_is_left(
     table: Table, columns: dict[str, Column], role: str, required: set[str], is_text: bool
-) -> None:
+) -> Column:
+    taken = list(columns.values())
     if is_text:
-        spare = [
-            column
-            for column in table.columns
-            if column not in columns.values()
-            and column.index not in table.outline.figures
-            and table.sample(column)
-        ]
-    else:
-        alone = required - columns.keys() == {role}
-        spare = table.spare_numbers(columns.values())
-        if alone and not spare:
-            spare = _last_resort(table, columns, role)
-        if role == "x" and len(spare) > 1:
-            # Of "Depth (m)" and "Potential (mV)", only one can be a position.
-            lengths = [column for column in spare if column.unit in LENGTHS]
-            if len(lengths) == 1 and all(column.unit for column in spare):
-                table.sheet.note(f"column {lengths[0]}, the only length, was read as x.")
-                spare, alone = lengths, True
-        if len(spare) == 1 and not alone:
-            raise table.unfilled(role)
-    if len(spare) != 1:
-        grid = role == "x" and "value" in required and len(spare) > 3
-        raise table.unfilled(role, spare, _grid_hint(table) if grid else "")
-    columns[role] = spare[0]
-
-
-def _last_resort(table: Table, columns: dict[str, Column], role: str) -> list[Column]:
+        words = table.spare_words(taken)
+        if len(words) != 1:
+            raise table.unfilled(role, words)
+        return words[0]
     if role == "value" and len(table.columns) == 2 and "y" in columns and not table.sheet.options.y:
         table.sheet.note("the only columns are x and y, so y was read as the value.")
-        return [columns.pop("y")]
-    # Reading the one column that is left will say what is wrong with its cells.
-    left = [column for column in table.columns if column.header and column not in columns.values()]
-    return left if len(left) == 1 and left[0].index not in table.outline.figures else []
+        return columns.pop("y")
+    if required - columns.keys() == {role}:
+        return table.lone_number(role, taken)
+    spare = table.spare_numbers(taken)
+    # Of "Depth (m)" and "Potential (mV)", only one can be a position.
+    lengths = [column for column in spare if column.unit in LENGTHS]
+    if role == "x" and len(spare) > 1 == len(lengths) and all(column.unit for column in spare):
+        table.sheet.note(f"column {lengths[0]}, the only length, was read as x.")
+        return lengths[0]
+    grid = role == "x" and "value" in required and len(spare) > 3
+    raise table.unfilled(role, spare, _grid_hint(table) if grid else "")
 
 
 def _grid_hint(table: Table) -> str:

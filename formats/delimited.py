@@ -78,7 +78,7 @@ def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
     if sample and (declared := _DECLARED.fullmatch(sample[0].rstrip("\n"))):
         return declared[1] if declared[1] != '"' else ","
     candidates = list(_DELIMITERS.values())
-    if options.decimal == "comma" and not any('"' in line for line in sample):
+    if options.spacing and options.decimal == "comma" and not any('"' in line for line in sample):
         candidates.remove(",")
     return max(candidates, key=lambda delimiter: _merit(sample, delimiter))
 

@@ -9,7 +9,7 @@ from .decimals import Decimals
 from .delimited import SPACES, Row
 from .headers import column, plain, usual_names
 from .numbers import meanings, says_no_value
-from .sheets import Sheet
+from .sheets import MAX_POINTS, Sheet
 
 
 def read_grid(sheet: Sheet, spacing: tuple[float, ...]) -> Columns:
@@ -18,19 +18,14 @@ def read_grid(sheet: Sheet, spacing: tuple[float, ...]) -> Columns:
     Titles, and a row or column of labels, are left out. A single row or column is a line.
     """
     rows, labelled = _values_only(sheet)
-    width = max(len(cells) for _, cells in rows)
-    sheet.refuse_too_many(len(rows) * width)
+    width = 1 + max(at for _, cells in rows for at, cell in enumerate(cells) if cell)
+    if len(rows) * width > MAX_POINTS:
+        raise sheet.error(f"the grid is over the limit of {MAX_POINTS:,} points; thin or split it.")
     _refuse_gaps(sheet, rows, width)
-    table = [cells + [""] * (width - len(cells)) for _, cells in rows]
-    filled = [index for index in range(width) if any(cells[index] for cells in table)]
-    used = range(filled[0] + labelled, filled[-1] + 1)
+    used = range(_left_edge(rows) + labelled, width)
     decimals = Decimals(sheet, rows[0][0])
     readers = {index: decimals.reader(column(index, "")) for index in used}
-    values = [
-        read(cells[index], line)
-        for (line, _), cells in zip(rows, table, strict=True)
-        for index, read in readers.items()
-    ]
+    values = [read(cells[index], line) for line, cells in rows for index, read in readers.items()]
     down, across = np.indices((len(rows), len(used))).reshape(2, -1) + 1
     x = np.round(down * spacing[0], 12).astype(np.float64)
     y = np.round(across * spacing[-1], 12).astype(np.float64)
@@ -64,15 +59,25 @@ def _values_only(sheet: Sheet) -> tuple[list[Row], bool]:
     if below := rows[numeric[-1] + 1 :]:
         sheet.note(f"the rows from line {below[0][0]} on hold no values and were left out.")
     rows = rows[numeric[0] : numeric[-1] + 1]
-    left = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in rows)
+    left = _left_edge(rows)
     side = [cells[left] for _, cells in rows]
     top = rows[0][1][left:]
-    if not meanings(top[0]) and _are_labels(top[1:]) and _are_labels(side[1:]):
+    if _are_labels(top[1:]) and _are_labels(side[1:]) and not (_is_even(top) and _is_even(side)):
         return rows[1:], True
     headed = sum(map(bool, above[left + 1 :])) > 1
     if sheet.delimiter == SPACES and headed and len(above) == len(top) - 1:
         return rows, True
-    return rows, len(top) > 1 and (_are_words(side) or (headed and _are_labels(side)))
+    labelled = _are_words(side) or (headed and (not above[left] or _is_even(side)))
+    if not labelled and len(top) > 1 and _is_even(side):
+        sheet.note(
+            "the first column goes in even steps, but was read as values. If it holds "
+            "labels, delete it."
+        )
+    return rows, len(top) > 1 and labelled
+
+
+def _left_edge(rows: list[Row]) -> int:
+    return min(next(at for at, cell in enumerate(cells) if cell) for _, cells in rows)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -87,12 +92,17 @@ def _are_words(cells: list[str]) -> bool:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    """Words, or numbers in even steps as the stations of a grid are."""
     cells = [cell for cell in cells if cell]
+    return (len(cells) > 1 and _are_words(cells)) or _is_even(cells)
+
+
+def _is_even(cells: list[str]) -> bool:
+    """Whether these are numbers in even steps, as the stations of a grid are."""
     found = [meanings(cell) for cell in cells]
-    if len(cells) < 2 or not all(found):
-        return len(cells) > 1 and _are_words(cells)
-    steps = np.diff([min(meaning.values(), key=abs) for meaning in found])
+    numbers = [min(meaning.values(), key=abs, default=np.nan) for meaning in found]
+    if len(cells) < 3 or not (np.abs(numbers) < 1e100).all():
+        return False
+    steps = np.diff(numbers)
     return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.05, atol=0))
 
 
@@ -106,8 +116,8 @@ def _refuse_gaps(sheet: Sheet, rows: list[Row], width: int) -> None:
                 "measured, or else delete it.",
                 line,
             )
-    for line, cells in rows if sheet.delimiter == SPACES else ():
-        if len(cells) != width:
+    for line, cells in rows:
+        if len(cells) < width:
             raise sheet.error(
                 f"the row has {len(cells)} of {width} values. Write NAN for each missing one.", line
             )

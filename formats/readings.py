@@ -87,8 +87,10 @@ def read_readings(
         return Clock(table.decimals, times[-1], lambda: (time_cell(row[1]) for row in table.rows()))
 
     taken = [*times, *chosen.values()]
-    if sensor := chosen.get("sensor") or _sensor_column(table, taken, sensors):
-        value = chosen.get("value") or _value_column(table, [*taken, sensor])
+    if sensor := chosen.get("sensor") or _sensor_column(table, times, taken, sensors):
+        taken.append(sensor)
+        value = chosen.get("value") or table.named("value", taken)
+        value = value or table.lone_number("value", taken)
         return Readings(sheet, _long(table, clock, time_cell, sensor, value), value.unit)
     columns = _sensor_headers(table, times, chosen.get("value"), sensors)
     units = {column.unit for column in columns.values()}
@@ -169,35 +171,27 @@ def _holds_times_of_day(table: Table, column: Column) -> bool:
 
 
 def _sensor_column(
-    table: Table, taken: list[Column], sensors: Collection[str] | None
+    table: Table, times: list[Column], taken: list[Column], sensors: Collection[str] | None
 ) -> Column | None:
     """The column of sensor ids, if the file is long."""
-    known = set(sensors or ())
-    free = [column for column in table.columns if column not in taken]
-    if any(column.name in known or column.header in known for column in free):
+    known, words = set(sensors or ()), table.spare_words(taken)
+    holding = [column for column in words if known.intersection(table.sample(column))]
+    if len(holding) == 1:
+        return holding[0]
+    headed = [column for column in table.columns if known & {column.name, column.header}]
+    if named := table.named("sensor", [*taken, *headed]):
+        return named if not headed or known.intersection(table.sample(named)) else None
+    if headed:
         return None
-    holding = [column for column in free if known.intersection(table.sample(column))]
-    words = [column for column in holding if column.index not in table.outline.figures]
-    if len(words) == 1:
-        return words[0]
-    if named := table.named("sensor", taken):
-        return named
-    if table.named("value", taken) or table.sheet.options.value:
-        words = [c for c in free if c.index not in table.outline.figures and table.sample(c)]
-        if len(words) == 1:
-            return words[0]
-        if words or not table.sheet.options.value:
+    moments = list(zip(*map(table.sample, times), strict=False))
+    has_value = table.named("value", taken) is not None
+    if words and (has_value or table.sheet.options.value or len(set(moments)) < len(moments)):
+        if len(words) > 1:
             raise table.unfilled("sensor", words)
+        return words[0]
+    if has_value:
+        raise table.unfilled("sensor")
     return None
-
-
-def _value_column(table: Table, taken: list[Column]) -> Column:
-    if named := table.named("value", taken):
-        return named
-    spare = table.spare_numbers(taken)
-    if len(spare) != 1:
-        raise table.unfilled("value", spare)
-    return spare[0]
 
 
 def _sensor_headers(

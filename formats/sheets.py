@@ -62,19 +62,12 @@ class Sheet:
             place.append(f"column {column}")
         return FormatError(f"{', '.join(place)}: {text}")
 
-    def refuse_too_many(self, points: int) -> None:
-        if points > MAX_POINTS:
-            raise self.error(f"there are more than {MAX_POINTS:,} points; split or thin the file.")
-
 
 def open_sheet(file: FilePath, options: TableOptions, *, streamed: bool = False) -> Sheet:
     path = Path(file)
     head = _head(path)
-    if not streamed and (size := path.stat().st_size) > MAX_BYTES:
-        raise FormatError(
-            f"{path} is {size / 1e6:,.0f} MB, over the limit of {MAX_BYTES // 10**6} MB for a "
-            "survey or a layout; split or thin the file."
-        )
+    if not streamed:
+        _refuse_huge(path)
     for starts, fault in _NOT_TABLES.items():
         if head.startswith(starts):
             raise FormatError(f"{path} {fault}.")
@@ -94,6 +87,14 @@ def _head(path: Path) -> bytes:
             return file.read(16)
     except OSError as error:
         raise FormatError(f"{path} cannot be read: {(error.strerror or '').lower()}.") from None
+
+
+def _refuse_huge(path: Path) -> None:
+    if path.stat().st_size > MAX_BYTES or path.read_bytes().count(b"\n") > MAX_POINTS + 1:
+        raise FormatError(
+            f"{path} is over the limit of {MAX_BYTES // 10**6} MB and {MAX_POINTS:,} rows for a "
+            "survey or a layout; thin or split it."
+        )
 
 
 def _workbook(path: Path, options: TableOptions) -> Sheet:

@@ -95,6 +95,31 @@ class Table:
             if plain(column.name) not in counters or not all(map(str.isdigit, self.sample(column)))
         ]
 
+    def lone_number(self, role: str, taken: Collection[Column], hint: str = "") -> Column:
+        """The only column of numbers left, which then has the role whatever its name."""
+        spare = self.spare_numbers(taken)
+        # Empty at the top, or with units in its cells: it may be the one that was meant.
+        doubtful = [
+            column
+            for column in self.columns
+            if column.header
+            and column not in taken
+            and column.index not in self.outline.figures
+            and not self._holds_words(column)
+        ]
+        if len(spare or doubtful) != 1:
+            raise self.unfilled(role, spare, hint)
+        if spare and doubtful:
+            self.sheet.note(
+                f'column {spare[0]} was read as "{role}", because column {doubtful[0]} does not '
+                f"start with plain numbers. Choose with {self.sheet.options.spell(role, 'COLUMN')}."
+            )
+        return (spare or doubtful)[0]
+
+    def spare_words(self, taken: Collection[Column]) -> list[Column]:
+        free = (column for column in self.columns if column not in taken)
+        return [c for c in free if c.index not in self.outline.figures and self.sample(c)]
+
     def unfilled(self, role: str, candidates: Sequence[Column] = (), hint: str = "") -> FormatError:
         option = self.sheet.options.spell(role, "COLUMN")
         if len(candidates) > 1:
@@ -114,7 +139,10 @@ class Table:
         remarks: list[Row] = []
         for row in self.sheet.rows():
             line, cells = row
-            if line < first_line or cells in preamble:
+            if line < first_line:
+                continue
+            if cells in preamble:
+                self.sheet.note("the header is repeated further down; all parts were read as one.")
                 continue
             if cells[0][:1] == "#" and self._is_comment(cells):
                 continue

@@ -49,7 +49,8 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[ _]?(\d{4}|\d{6})?")
 def time_zone(name: str) -> tzinfo:
     """A zone from its IANA name, or a fixed offset such as `+01:00` or `UTC-5`."""
     try:
-        return _fixed_zone(name) or ZoneInfo(name)
+        # As the name of a zone, unlike after a time, CET has its summer time.
+        return ZoneInfo(name) if name == "CET" else _fixed_zone(name) or ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise FormatError(
             f"{quoted(name)} is not a time zone; write a name such as Europe/Paris, "

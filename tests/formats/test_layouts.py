@@ -13,6 +13,7 @@ from spanwatch.formats import FormatError, TableOptions, read_layout, write_csv
         "Wharf 5\n\nPosition (m);Sensor ID;Remark\n0,5;007;wet\n1;pier\u00a0north;\n2;#3;\n",
         'Gauge  x\n007  0.5\n"pier north"  1\n#3  2\n',
         "Bezeichnung,x\n,m\n007,0.5\n# s2,0.7\npier north,1\n#3,2\n",
+        "sensor,x,y\n007,0.5,\npier north,1,\n#3,2,\n",
         "007,0.5\npier north,1\n#3,2\n",
     ],
 )

@@ -29,6 +29,7 @@ SHAPES = {
     "long": LONG,
     "long, no header": LONG.partition("\n")[2],
     "long, other names": LONG.replace("time,sensor,value", "Horodatage,Capteur,Flèche (mm)"),
+    "long, unknown names": LONG.replace("sensor,value", "node,strain"),
     "long, spaces": LONG.replace("T15", " 15").replace(",\n", ",NAN\n").replace(",", " "),
     "wide": "Time,s1 (mV),s2 (mV)\n2026-03-14 15:30,1.5,-2\n2026-03-14 15:31,,4\n",
     "wide, date apart": "Datum;Uhrzeit;s1;s2\n14.03.2026;15:30;1,5;-2\n14.03.2026;15:31;;4\n",
@@ -141,6 +142,11 @@ def test_the_hour_that_repeats_in_autumn_stays_in_order(saved):
 
 def test_elapsed_time_counts_from_the_start_in_its_unit(saved):
     assert times(saved, "0", "1,5", header="Zeit [min]", start="2026-03-14T15:30Z") == [T, T + 90]
+
+
+def test_a_long_count_of_milliseconds_does_not_turn_into_a_date(saved):
+    found = times(saved, "99999000", "100000000", header="t (ms)", start="2026-03-14T15:30Z")
+    assert found == [T + 99_999, T + 100_000]
 
 
 def test_memory_does_not_grow_with_the_length_of_the_file(saved):

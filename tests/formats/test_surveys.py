@@ -103,6 +103,13 @@ def test_columns_are_chosen_by_name_or_number(saved):
     assert (survey.values.tolist(), survey.groups) == ([3, 7], ("k", "l"))
 
 
+@pytest.mark.parametrize("cell", ["", "3 mV"])
+def test_a_column_that_was_passed_over_is_pointed_out(saved, cell):
+    survey = read_survey(saved(f"x,Potential,Temperature\n0,{cell},20\n1,{cell},21\n"))
+    assert survey.name == "Temperature"
+    assert re.search('"Potential".*--value', survey.notes[0])
+
+
 def test_an_unused_second_coordinate_is_pointed_out(saved):
     survey = read_survey(saved("x,z,value\n0,0,1\n0,1,2\n1,0,3\n"))
     assert "--y 2" in survey.notes[0]
@@ -188,6 +195,8 @@ def test_files_over_a_limit_are_refused_unread(saved, tmp_path):
         file.truncate(sheets.MAX_BYTES + 1)
     with pytest.raises(FormatError, match="limit of 100 MB"):
         read_survey(path)
+    with pytest.raises(FormatError, match="1,000,000 rows"):
+        read_survey(saved("x,value\n" + "not,read\n" * 1_000_001))
     with pytest.raises(FormatError, match="line 1 is longer"):
         read_survey(saved("1" * 5_000_000))
     workbook = openpyxl.Workbook()
@@ -227,6 +236,7 @@ GRIDS = {
     "letters above": "A,B,C\n7,2,3.5\n4,,6\n9,1,1\n",
     "letters and stations": ",A,B,C\n2,7,2,3.5\n4,4,,6\n6,9,1,1\n",
     "stations on both sides": "x/y,0,10,20\n0,7,2,3.5\n10,4,,6\n20,9,1,1\n",
+    "a zero in the corner": "0,0,10,20\n0,7,2,3.5\n10,4,,6\n20,9,1,1\n",
     "letters beside": ",1,2,3\nA,7,2,3.5\nB,4,,6\nC,9,1,1\n",
 }
 
@@ -238,13 +248,21 @@ def test_a_grid_is_read_without_its_labels(saved, name):
     assert survey.positions[[0, 1, 8]].tolist() == [[0.1, 2], [0.1, 4], [0.3, 6]]
 
 
+@pytest.mark.parametrize("corner", ["0", ""])
+def test_a_grid_s_own_values_are_not_taken_for_labels(saved, corner):
+    survey = read_survey(saved(f"{corner},1,2\n3,4,5\n6,7,8\n"), TableOptions(spacing=(1.0,)))
+    assert survey.values[1:].tolist() == list(range(1, 9))
+
+
 @pytest.mark.parametrize("content", ["3\n4\n5\n", "strain\n3\n4\n5\n", "3;4;5\n"])
 def test_one_row_or_column_is_a_line(saved, content):
     survey = read_survey(saved(content), TableOptions(spacing=(0.5,)))
     assert (survey.positions.tolist(), survey.values.tolist()) == ([0.5, 1, 1.5], [3, 4, 5])
 
 
-@pytest.mark.parametrize("content", ["1,2\n3,4\n,\n5,6\n", "1 2 3\n4 5 6\n\n7 8\n", "1 2 3\n4 5\n"])
+@pytest.mark.parametrize(
+    "content", ["1,2\n3,4\n,\n5,6\n", "1 2 3\n4 5 6\n\n7 8\n", "2026\n1,2\n3,4\n"]
+)
 def test_a_gap_that_would_shift_a_grid_is_refused(saved, content):
     with pytest.raises(FormatError, match="NAN"):
         read_survey(saved(content), TableOptions(spacing=(1.0,)))
