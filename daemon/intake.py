@@ -101,8 +101,7 @@ class Intake:
                 self.caught_up.set()
             if self._messages:
                 self._commit()
-                for mid in self._owed:
-                    link.client.ack(mid, 1)
+                link.acknowledge(self._owed)
                 self._owed.clear()
             if not self.subscribed.is_set() and link.granted() is not None:
                 self._on_subscribed(link)

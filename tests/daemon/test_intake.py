@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from spanwatch.config import load_site
 from spanwatch.daemon import intake as intake_module
@@ -134,6 +136,14 @@ def test_a_sender_may_use_any_qos(tmp_path, mosquitto, qos):
     with taking_in(site) as daemon, Link(site.broker) as link:
         sent = link.client.publish(*timed(3), qos=qos)
         link.until(sent.is_published)
+        assert stored(daemon, 1) == [3]
+
+
+def test_a_sender_may_add_mqtt_5_properties(tmp_path, mosquitto):
+    site, properties = make_site(tmp_path, mosquitto.url), Properties(PacketTypes.PUBLISH)
+    properties.ContentType = "application/json"
+    with taking_in(site) as daemon, Link(site.broker) as link:
+        link.until(link.client.publish(*timed(3), qos=1, properties=properties).is_published)
         assert stored(daemon, 1) == [3]
 
 
