@@ -1,14 +1,34 @@
 """The layout of Schoefs, Bastidas-Arteaga and Tran (2017): equal segments, ever fewer sensors."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from ..estimation.arrays import Floats
 from .options import PlacementError
+from .prior import Prior
 
 MOST_SEGMENTS = 20
+_WEAK_CORRELATION = 0.4
+_LONG_MEMBER = 40
+
+
+@dataclass(frozen=True)
+class RuleOfThumb:
+    """The paper's advice, which rests on an estimator that leaves out log|R|."""
+
+    idt: float
+    """The inspection distance threshold, where the correlation falls to 0.4 (equation 3)."""
+    length_in_idt: float
+    segments: int
+    """Two on a member of 40 IDT or more, else one."""
+
+
+def rule_of_thumb(length: float, prior: Prior) -> RuleOfThumb:
+    idt = prior.theta * prior.model.reach(_WEAK_CORRELATION)
+    return RuleOfThumb(idt, length / idt, 2 if length >= _LONG_MEMBER * idt else 1)
 
 
 def segment_counts(sensors: int, segments: int) -> tuple[int, ...]:
@@ -17,8 +37,8 @@ def segment_counts(sensors: int, segments: int) -> tuple[int, ...]:
         return counts
     nearest = min(possible_segments(sensors), key=lambda k: abs(k - segments), default=1)
     raise PlacementError(
-        f"sensors ({sensors}) and segments ({segments}) conflict: the paper's equations leave a "
-        f"segment without a sensor. The nearest number of segments that works is {nearest}."
+        f"`sensors` ({sensors}) and `segments` ({segments}) conflict: the paper's equations leave "
+        f"a segment without a sensor. The nearest number of segments that works is {nearest}."
     )
 
 

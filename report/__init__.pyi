@@ -1,4 +1,5 @@
 from .assessment import assessment_page as assessment_page
+from .plan import plan_page as plan_page
 from .status import status_page as status_page
 from .views import AlertView as AlertView
 from .views import ArrayView as ArrayView

@@ -1,0 +1,80 @@
+"""What `plan --out` writes: the layout, a site file that runs as it is, and the page."""
+
+import io
+import itertools
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..config import minimal_site
+from ..formats import write_csv
+from ..placement import Plan
+from .terminal import UsageError, check_output
+
+LAYOUT, SITE, PAGE = "layout.csv", "site.toml", "plan.html"
+
+
+def check_folder(folder: Path, inputs: Sequence[Path], *, force: bool) -> None:
+    """Before the long work. A former plan is replaced; a site that someone has set up is not."""
+    if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
+        raise UsageError(f"--out: {blocker} is a file; name a folder.")
+    if not folder.exists():
+        return
+    for name, source in itertools.product((LAYOUT, SITE, PAGE), inputs or [None]):
+        check_output("--out", folder / name, keep=source)
+    if not force and (sign := _in_use(folder)):
+        raise UsageError(f"--out: {sign}. Name another folder, or add --force to replace its plan.")
+
+
+def _in_use(folder: Path) -> str | None:
+    layout, site, page = (folder / name for name in (LAYOUT, SITE, PAGE))
+    if (folder / "state").exists():
+        return f"a daemon has run in {folder}"
+    if site.exists() and not _as_written(site):
+        return f"{site} has been edited"
+    # The page is written last, and the layout is where a moved sensor is recorded.
+    if layout.exists() and not (page.exists() and layout.stat().st_mtime <= page.stat().st_mtime):
+        return f"{layout} has been edited"
+    return None
+
+
+def _as_written(site: Path) -> bool:
+    try:
+        text = site.read_text(encoding="utf-8")
+        keys = tomllib.loads(text)["arrays"][0]
+    except (ValueError, LookupError, TypeError):
+        return False
+    ours = {key: value for key, value in keys.items() if key in _PLANNED_KEYS}
+    return text == minimal_site(**ours)
+
+
+_PLANNED_KEYS = (
+    "unit",
+    "length_unit",
+    "model",
+    "nu",
+    "nugget",
+    "anisotropic",
+    "epsilon",
+    "transform",
+)
+
+
+def sensor_ids(plan: Plan, known: Mapping[tuple[float, ...], str]) -> list[str]:
+    """Sensors that have an id keep it; the others are numbered along x, past any that are taken."""
+    places = list(map(tuple, plan.positions.reshape(plan.layout.n, -1).tolist()))
+    digits, taken = max(len(str(len(places))), 2), set(known.values())
+    fresh = (name for k in itertools.count(1) if (name := f"s{k:0{digits}}") not in taken)
+    return [known.get(place) or next(fresh) for place in places]
+
+
+def write_plan(folder: Path, plan: Plan, sensors: Sequence[str], page: str, **keys: Any) -> None:
+    """`keys` go in the site file's array, beside the options that the plan holds for."""
+    points, layout = plan.positions.reshape(len(sensors), -1).tolist(), io.StringIO()
+    rows = ((sensor, *point) for sensor, point in zip(sensors, points, strict=True))
+    write_csv(layout, ["sensor", *"xy"[: len(points[0])]], rows)
+    site = minimal_site(length_unit=plan.limits.member.length_unit, **plan.assess_options, **keys)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in ((LAYOUT, layout.getvalue()), (SITE, site), (PAGE, page)):
+        (folder / name).write_text(text, encoding="utf-8", newline="")

@@ -1,0 +1,109 @@
+"""The three ways to place a count of sensors on one member."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..estimation.arrays import Floats
+from ..estimation.options import Progress
+from .conflicts import Ground
+from .line import Line
+from .member import Limits
+from .optimal import optimise
+from .options import Method, PlacementError, rounded
+from .scores import ScoredLayout, Trial
+from .segments import possible_segments, segment_counts, segment_positions
+
+
+@dataclass(frozen=True, eq=False)
+class Methods:
+    """Each layout is made when first asked for."""
+
+    ground: Ground
+    trial: Trial
+    progress: Progress = field(repr=False)
+
+    @property
+    def limits(self) -> Limits:
+        return self.ground.limits
+
+    def by(self, method: Method) -> ScoredLayout:
+        return getattr(self, method)
+
+    @cached_property
+    def regular(self) -> ScoredLayout:
+        positions = self.ground.arrange()
+        assert positions is not None
+        return self._layout("regular", positions)
+
+    @cached_property
+    def optimal(self) -> ScoredLayout:
+        trial = self.trial
+        return self._layout(
+            "optimal", optimise(self.ground, trial.prior, trial.seed, self.progress)
+        )
+
+    @cached_property
+    def segments(self) -> ScoredLayout:
+        """The paper's equation 16: the number most likely to bring θ̂ within ±Δ."""
+        for done, layout in enumerate(self.segment_search):
+            self.progress("Trying numbers of segments", done / len(self.segment_search))
+            _ = layout.accuracy
+        return max(self.segment_search, key=lambda layout: layout.accuracy.within)
+
+    @cached_property
+    def segment_search(self) -> tuple[ScoredLayout, ...]:
+        """Every number of segments whose gaps keep the limits."""
+        if not isinstance(self.ground, Line):
+            return ()
+        numbers = (k for k in possible_segments(self.limits.count) if k == 1 or self._keeps(k))
+        return tuple(self._in_segments(self.ground, number) for number in numbers)
+
+    def in_segments(self, number: int) -> ScoredLayout:
+        """The user's own number, before which the default limits give way."""
+        limits, member = self.limits, self.limits.member
+        least, most = self._gap_range(number)
+        for name, limit, needed in (
+            ("max_gap", member.max_gap, max(most, member.max_gap or 0)),
+            ("min_gap", member.min_gap, min(least, member.min_gap or 0)),
+        ):
+            if limit and abs(needed - limit) > limits.slack:
+                nearest = min(
+                    (len(layout.segment_counts) for layout in self.segment_search),
+                    key=lambda other: abs(other - number),
+                )
+                raise PlacementError(
+                    f"`segments` ({number}) and `{name}` ({limit:g}) conflict: they need a "
+                    f"`{name}` of {rounded(needed, up=needed > limit):g}. The nearest number of "
+                    f"segments that works is {nearest}."
+                )
+        min_gap = member.min_gap or min(limits.min_gap, least - limits.tape)
+        max_gap = member.max_gap or max(limits.max_gap, most + limits.tape)
+        eased = Limits(member, limits.count, max(min_gap, limits.tape), max_gap, limits.tape)
+        return self._in_segments(Line(eased), number)
+
+    def _gap_range(self, number: int) -> tuple[float, float]:
+        counts = segment_counts(self.limits.count, number)
+        gaps = np.diff(segment_positions(self.limits.member.length, counts))
+        return float(gaps.min()), float(gaps.max())
+
+    def _keeps(self, number: int) -> bool:
+        (least, most), limits = self._gap_range(number), self.limits
+        return limits.min_gap - limits.slack <= least and most <= limits.max_gap + limits.slack
+
+    def _in_segments(self, line: Line, number: int) -> ScoredLayout:
+        counts = segment_counts(self.limits.count, number)
+        ideal = segment_positions(self.limits.member.length, counts)
+        positions = line.arrange() if number == 1 else line.nearest(line.around_obstacles(ideal))
+        assert positions is not None
+        return self._layout("segments", positions, counts)
+
+    def _layout(
+        self, method: Method, positions: Floats, counts: tuple[int, ...] = ()
+    ) -> ScoredLayout:
+        return ScoredLayout(method, by_x(positions), self.limits.member.size, self.trial, counts)
+
+
+def by_x(positions: Floats) -> Floats:
+    return positions[np.lexsort(positions.reshape(len(positions), -1).T[::-1])]

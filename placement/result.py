@@ -1,0 +1,142 @@
+"""A plan: the layout, its rivals, and what each will deliver."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..estimation.arrays import Floats
+from ..estimation.options import Progress
+from .accuracy import Accuracy
+from .member import Limits
+from .methods import Methods
+from .options import ASSURANCE
+from .prior import Prior
+from .scores import ScoredLayout
+from .segments import RuleOfThumb, rule_of_thumb
+from .sizing import Goal
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`positions` is there at once. The rest is simulated when first asked for, or by `score`."""
+
+    layout: ScoredLayout
+    methods: Methods = field(repr=False)
+    goal: Goal | None = None
+    curve: tuple[ScoredLayout, ...] = field(default=(), repr=False)
+    """Where the count was searched for: every layout that was tried."""
+    given: Floats | None = field(default=None, repr=False)
+    """Of an evaluated layout: the positions in the user's order and coordinates."""
+
+    @property
+    def positions(self) -> Floats:
+        """Shape (n,) or (n, 2)."""
+        return self.layout.positions if self.given is None else self.given
+
+    @property
+    def origin(self) -> Floats:
+        """What to add to a layout's positions to get the user's coordinates."""
+        return np.atleast_1d(self.positions.min(axis=0) - self.layout.positions.min(axis=0))
+
+    @property
+    def prior(self) -> Prior:
+        return self.layout.trial.prior
+
+    @property
+    def limits(self) -> Limits:
+        return self.methods.limits
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self.layout.accuracy
+
+    @cached_property
+    def comparison(self) -> tuple[ScoredLayout, ...]:
+        """Regular, the best segments (on a line) and optimal; the plan's own is among them."""
+        own, names = self.layout, ("regular", "segments", "optimal")
+        layouts = [self.methods.by(n) for n in names if n != "segments" or own.positions.ndim == 1]
+        same = [
+            (one.method, one.segment_counts) == (own.method, own.segment_counts) for one in layouts
+        ]
+        layouts = [own if is_own else one for one, is_own in zip(layouts, same, strict=True)]
+        return tuple(layouts if any(same) else [*layouts, own])
+
+    @cached_property
+    def sensitivity(self) -> tuple[Accuracy, ...]:
+        """If θ is really at an end of its range, or off by the paper's 20 %; shortest first."""
+        low, high = self.prior.factors
+        factors = sorted({round(factor, 6) for factor in (low, 0.8, 1.0, 1.2, high)})
+        return tuple(map(self.layout.accuracy_if, factors))
+
+    @property
+    def rule_of_thumb(self) -> RuleOfThumb | None:
+        member = self.limits.member
+        return rule_of_thumb(member.length, self.prior) if member.width is None else None
+
+    @property
+    def assess_options(self) -> dict[str, Any]:
+        """The options of `assess`, and keys of the site file, that the figures hold for."""
+        prior = self.prior
+        options = {
+            "model": prior.model.name,
+            "nu": prior.model.nu,
+            "nugget": prior.nugget,
+            "anisotropic": prior.anisotropic or None,
+            "epsilon": self.goal and self.goal.spelt_epsilon,
+        }
+        return {name: value for name, value in options.items() if value is not None}
+
+    def score(self, progress: Progress) -> None:
+        """Simulate everything now, so that the wait can be shown."""
+        jobs: list[tuple[str, Callable[[], object]]] = []
+        for layout in self.comparison:
+            jobs.append((f"Simulating the {layout.method} layout", lambda a=layout: a.accuracy))
+            jobs.append(
+                (f"Simulating steps in the {layout.method} layout", lambda a=layout: a.steps)
+            )
+        jobs.append(("Simulating lost sensors", lambda: self.layout.after_loss))
+        jobs.append(("Simulating other θs", lambda: self.sensitivity))
+        for done, (what, job) in enumerate(jobs):
+            progress(what, done / len(jobs))
+            job()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `spanwatch plan --json` prints."""
+        member, trial, goal, rule = (
+            self.limits.member,
+            self.layout.trial,
+            self.goal,
+            self.rule_of_thumb,
+        )
+        return {
+            "length": member.length,
+            "width": member.width,
+            "length_unit": member.length_unit,
+            **self.layout.to_dict(),
+            "positions": self.positions.tolist(),
+            "origin": self.origin.tolist(),
+            "after_loss": self.layout.after_loss.to_dict(),
+            "sensitivity": [accuracy.to_dict() for accuracy in self.sensitivity],
+            "comparison": [layout.to_dict() for layout in self.comparison],
+            "segment_search": [
+                {"segments": len(layout.segment_counts), **layout.accuracy.to_dict()}
+                for layout in self.methods.segment_search
+            ],
+            "rule_of_thumb": rule and asdict(rule),
+            "target": goal
+            and {
+                "epsilon": goal.spelt_epsilon,
+                "mean_error": goal.mean_error,
+                "reached": goal.outcome(self.layout),
+                "curve": [goal.outcome(layout) for layout in self.curve],
+            },
+            "prior": self.prior.to_dict(),
+            "limits": self.limits.to_dict(),
+            "assess_options": self.assess_options,
+            "assurance": ASSURANCE,
+            "delta": trial.delta,
+            "seed": trial.seed,
+        }

@@ -1,0 +1,171 @@
+"""The page of a plan: what it will deliver, the drawing, and the table to set it out from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..placement import Plan, ScoredLayout
+from .axes import Axis
+from .charts import Chart
+from .marks import Band, Line, Mark, Points, Rule, Span, Tone
+from .pages import render_page
+from .plan_drawing import strips
+from .plan_text import PlanText, Rows, method_name, share
+from .wording import labelled, number
+
+_TONES: dict[str, Tone] = {"regular": "reference", "segments": "finding", "optimal": "target"}
+_ROWS_PER_COLUMN = 40
+
+
+def plan_page(
+    plan: Plan,
+    sensors: Sequence[str],
+    *,
+    unit: str = "",
+    notes: Sequence[str] = (),
+    command: str = "",
+) -> str:
+    """`sensors` are the ids of `plan.positions`; `unit` is that of the values."""
+    text, on_line = PlanText(plan, unit), plan.positions.ndim == 1
+    header, *rows = _setting_out(plan, sensors)
+    spelt = [_spelt(plan, x) for x in plan.positions.tolist()] if on_line else []
+    drawing = strips(plan, sensors, spelt) if on_line else []
+    size = min(_ROWS_PER_COLUMN, -(-len(rows) // 2))
+    return render_page(
+        "plan.html",
+        text=text,
+        method=method_name(plan.layout),
+        length_unit=plan.limits.member.length_unit,
+        strips=drawing,
+        overview=[] if drawing else [_overview(plan, sensors)],
+        charts=[_layouts(plan), *_steps(plan, text)] if on_line else _steps(plan, text),
+        curve=[_curve(plan)] if plan.curve else [],
+        header=header,
+        columns=[rows[start : start + size] for start in range(0, len(rows), size)],
+        assumptions=_assumptions(plan, text),
+        notes=notes,
+        command=command,
+    )
+
+
+def _spelt(plan: Plan, length: float) -> str:
+    """To the tape's last digit."""
+    decimals = len(f"{plan.limits.tape:.12f}".rstrip("0").partition(".")[2])
+    return f"{length:.{decimals}f}".replace("-", "−")
+
+
+def _installed(plan: Plan) -> np.ndarray:
+    return plan.limits.is_installed(plan.positions.reshape(plan.layout.n, -1) - plan.origin)
+
+
+def _setting_out(plan: Plan, sensors: Sequence[str]) -> Rows:
+    points, unit = plan.positions.reshape(plan.layout.n, -1), plan.limits.member.length_unit
+    order, installed = np.lexsort(points.T[::-1]), _installed(plan)
+    on_line = points.shape[1] == 1
+    second = np.diff(points[order, 0], prepend=np.nan) if on_line else points[order, 1]
+    rows: Rows = [
+        ("Sensor", f"x ({unit})", f"{'From the last' if on_line else 'y'} ({unit})", "Set")
+    ]
+    for k, other in zip(order, second, strict=True):
+        beside = "" if np.isnan(other) else _spelt(plan, other)
+        done = "installed" if installed[k] else "☐"
+        rows.append((sensors[k], _spelt(plan, points[k, 0]), beside, done))
+    return rows
+
+
+def _along(plan: Plan) -> Axis:
+    member, start = plan.limits.member, float(plan.origin[0])
+    return Axis(labelled("Position x", member.length_unit), low=start, high=start + member.length)
+
+
+def _keep_out(plan: Plan) -> list[Mark]:
+    member = plan.limits.member
+    areas = member.keep_out.clip(0, member.size[:, None]) + plan.origin[:, None]
+    if member.width is None:
+        return [Span(*area[0], "Keep out", "finding") for area in areas]
+    return [Band(x, y[[0, 0]], y[[1, 1]], "Keep out", "finding") for x, y in areas]
+
+
+def _overview(plan: Plan, sensors: Sequence[str]) -> Chart:
+    member, installed = plan.limits.member, _installed(plan)
+    x, *rest = plan.positions.reshape(plan.layout.n, -1).T
+    y, ids, marks = rest[0] if rest else np.zeros_like(x), np.array(sensors), _keep_out(plan)
+    if not installed.all():
+        marks.append(Points(x[~installed], y[~installed], "Sensor", names=ids[~installed].tolist()))
+    if installed.any():
+        old = x[installed], y[installed]
+        marks.append(Points(*old, "Installed", "model", "diamond", ids[installed].tolist()))
+    if member.width is None:
+        return Chart("The member", _along(plan), Axis(""), marks, wide=True)
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * member.size + plan.origin
+    axes = (Axis(labelled(f"Position {name}", member.length_unit)) for name in "xy")
+    outline = Line(corners[:, 0], corners[:, 1], tone="reference")
+    caption = "Close sensors may hide each other here; the setting-out table lists every one."
+    title = f"The surface: {PlanText(plan).title}"
+    return Chart(title, next(axes), next(axes), [outline, *marks], caption, True, to_scale=True)
+
+
+def _tone(layout: ScoredLayout) -> Tone:
+    return _TONES.get(layout.method, "data")
+
+
+def _layouts(plan: Plan) -> Chart:
+    marks = _keep_out(plan)
+    for row, layout in enumerate(plan.comparison):
+        x = layout.positions + plan.origin[0]
+        marks.append(Points(x, np.full(layout.n, -row), method_name(layout), _tone(layout)))
+    rows = Axis("", low=0.4 - len(plan.comparison), high=0.6)
+    return Chart("The layouts", _along(plan), rows, marks, wide=True)
+
+
+def _steps(plan: Plan, text: PlanText) -> list[Chart]:
+    marks = [
+        Line(
+            (layout.steps.edges + plan.origin[0]).repeat(2)[1:-1],
+            np.where(np.isfinite(layout.steps.sizes), layout.steps.sizes, np.nan).repeat(2),
+            method_name(layout),
+            _tone(layout),
+            thin=layout is not plan.layout,
+        )
+        for layout in sorted(plan.comparison, key=lambda layout: layout is plan.layout)
+        if np.isfinite(layout.steps.sizes).any()
+    ]
+    caption = (
+        "A step in the mean that one survey shows 4 times in 5. Beyond a curve's ends it shows "
+        "only as an odd sensor. The daemon, which compares with a baseline, finds smaller ones."
+    )
+    size = Axis(labelled("Step", text.value_unit), low=0)
+    return [Chart("Smallest step found", _along(plan), size, marks, caption, True)] if marks else []
+
+
+def _curve(plan: Plan) -> Chart:
+    goal, marks = plan.goal, list[Mark]()
+    assert goal is not None
+    for method in dict.fromkeys(layout.method for layout in plan.curve):
+        tried = [layout for layout in plan.curve if layout.method == method]
+        errors = np.array([goal.shortfall(layout) for layout in tried])
+        counts, errors = [one.n for one in tried], np.where(np.isfinite(errors), errors, np.nan)
+        marks.append(Line(counts, errors, method.capitalize(), _tone(tried[0])))
+        marks.append(Points(counts, errors, tone=_tone(tried[0])))
+    marks += [Rule(y=1.0, label="Target", tone="model"), Rule(x=plan.layout.n, tone="data")]
+    error = Axis("Error (times the target)", "log")
+    return Chart(
+        "Accuracy against count", Axis("Sensors (count)", "count"), error, marks, wide=True
+    )
+
+
+def _assumptions(plan: Plan, text: PlanText) -> list[tuple[str, str]]:
+    prior, limits, trial = plan.prior, plan.limits, plan.layout.trial
+    low, high = (factor * prior.theta for factor in prior.factors)
+    options = ", ".join(f"{name} {value}" for name, value in plan.assess_options.items())
+    return [
+        ("Field", f"Gaussian, with one mean; {text.expected}"),
+        ("Plausible θ", f"{number(low)} to {text.length(high)}"),
+        ("Standard deviation σ", number(prior.sigma, text.unit)),
+        ("Sensor noise", f"{share(prior.noise / prior.sigma)} of σ"),
+        ("Smallest spacing allowed", text.length(limits.min_gap)),
+        ("Largest gap allowed", text.length(limits.max_gap)),
+        ("Tape marks", text.given(limits.tape)),
+        ("Assessed with", options),
+        ("Simulation", f"{plan.accuracy.fields:,} members, seed {trial.seed}"),
+    ]

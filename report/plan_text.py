@@ -1,0 +1,223 @@
+"""A plan in words and tables, for its page and for the terminal."""
+
+import math
+from dataclasses import dataclass
+
+from ..placement import Accuracy, Plan, ScoredLayout
+from .wording import counted, number
+
+Rows = list[tuple[str, ...]]
+_WEAK = 1.0
+"""With a larger standard deviation of log θ, a layout mostly cannot tell θ from zero."""
+
+
+@dataclass(frozen=True)
+class PlanText:
+    plan: Plan
+    unit: str = ""
+    """Of the values. Without one, and without a σ, they are told in σ."""
+
+    @property
+    def value_unit(self) -> str:
+        return self.unit or ("σ" if self.plan.prior.sigma == 1 else "")
+
+    def length(self, value: float) -> str:
+        return number(value, self.plan.limits.member.length_unit)
+
+    def given(self, value: float) -> str:
+        """A length that the user typed, without added zeros."""
+        return f"{value:.10g}\u00a0{self.plan.limits.member.length_unit}"
+
+    def bound(self, beta: float) -> str:
+        return self.length(beta) if math.isfinite(beta) else "unbounded"
+
+    def step(self, size: float) -> str:
+        return number(size, self.value_unit, 2) if math.isfinite(size) else "none"
+
+    def mean(self, accuracy: Accuracy) -> str:
+        return f"±{number(accuracy.mean_error, self.value_unit, 2)}"
+
+    def spread(self, accuracy: Accuracy) -> str:
+        return f"{number(accuracy.theta_low, digits=2)} to " + number(
+            accuracy.theta_high, self.plan.limits.member.length_unit, 2
+        )
+
+    @property
+    def title(self) -> str:
+        member = self.plan.limits.member
+        size = self.given(member.length)
+        size = (
+            size if member.width is None else f"{member.length:.10g} × {self.given(member.width)}"
+        )
+        return f"{counted(self.plan.layout.n, 'sensor')} on {size}"
+
+    @property
+    def expected(self) -> str:
+        prior = self.plan.prior
+        names = ("θx", "θy") if prior.anisotropic else ("θ",)
+        thetas = (f"{name} = {self.given(t)}" for name, t in zip(names, prior.thetas, strict=True))
+        return f"{', '.join(thetas)}, {prior.model.name.replace('_', ' ')} correlation"
+
+    @property
+    def conclusion(self) -> str:
+        accuracy, prior = self.plan.accuracy, self.plan.prior
+        name = "θ" + ("xy"[accuracy.axis] if prior.anisotropic else "")
+        return (
+            f"If {name} is {self.given(accuracy.theta)}, its estimate will lie from "
+            f"{self.spread(accuracy)} on 4 members in 5."
+        )
+
+    @property
+    def promises(self) -> Rows:
+        """(What, the figure, when it holds)."""
+        layout, accuracy = self.plan.layout, self.plan.accuracy
+        steps, lost = layout.steps, layout.after_loss
+        return [
+            ("β, the reported error of θ", self.bound(accuracy.beta), "or less, 4 times in 5"),
+            ("Error of the mean", self.mean(accuracy), "or less, 19 times in 20"),
+            (
+                "Smallest step found",
+                self.step(steps.typical),
+                f"over half the length; at the worst place {self.step(steps.anywhere)}",
+            ),
+            ("θ with 10 % of the sensors lost", self.spread(lost), f"β {self.bound(lost.beta)}"),
+        ]
+
+    @property
+    def target(self) -> str | None:
+        plan, goal = self.plan, self.plan.goal
+        if goal is None:
+            return None
+        parts = []
+        if (epsilon := goal.spelt_epsilon) is not None:
+            asked = f"{epsilon} of θ" if isinstance(epsilon, str) else self.given(epsilon)
+            parts.append(
+                f"β ≤ {asked}, reached on {share(goal.chance(plan.layout) or 0)} of members"
+            )
+        if goal.mean_error:
+            parts.append(f"the mean within ±{goal.mean_error:g} {self.value_unit}".rstrip())
+        verdict = "meet" if self.meets_target else "miss"
+        verdict = "are the fewest that meet" if plan.curve else verdict
+        return f"{plan.layout.n} sensors {verdict} the target: {'; '.join(parts)}."
+
+    @property
+    def meets_target(self) -> bool:
+        return self.plan.goal is None or self.plan.goal.shortfall(self.plan.layout) <= 1
+
+    @property
+    def cautions(self) -> list[str]:
+        plan, layout, limits = self.plan, self.plan.layout, self.plan.limits
+        member, found = limits.member, []
+        if member.length < 2 * plan.prior.theta * plan.prior.model.practical_range:
+            found.append(
+                "The member is shorter than twice the practical range, so no layout measures θ "
+                "well, and the estimate tends to be short."
+            )
+        elif layout.fisher_sd > _WEAK:
+            found.append(
+                "These sensors tell little about θ: the estimate will follow their spacing more "
+                "than the member. Use more, or place some closer together."
+            )
+        if plan.accuracy.open_share >= 0.1:
+            opened = share(plan.accuracy.open_share)
+            found.append(f"On {opened} of members the interval for θ will have no upper end.")
+        if layout.largest_gap > limits.max_gap + limits.tape:
+            found.append(
+                f"The largest gap is {self.length(layout.largest_gap)}, above the "
+                f"{'limit' if member.max_gap else 'usual limit'} of {self.length(limits.max_gap)}."
+            )
+        if layout.method == "given" and layout.smallest_gap < (member.min_gap or 0) - limits.slack:
+            found.append(f"Two sensors are only {self.length(layout.smallest_gap)} apart.")
+        points = layout.positions.reshape(layout.n, -1)
+        if inside := int((limits.kept_out(points) & ~limits.is_installed(points)).sum()):
+            found.append(f"The keep-out areas hold {counted(inside, 'sensor')}.")
+        return found
+
+    @property
+    def comparison(self) -> Rows:
+        """A row for each figure and a column for each layout; the header comes first."""
+        layouts, delta = self.plan.comparison, self.plan.layout.trial.delta
+        figures = {
+            "": method_name,
+            "Estimate of θ, 4 in 5": lambda one: self.spread(one.accuracy),
+            f"Within ±{share(delta)} of θ": lambda one: share(one.accuracy.within),
+            "Error of log θ, simulated": lambda one: number(one.accuracy.log_error),
+            "Error of log θ, Fisher": lambda one: _or_unbounded(one.fisher_sd),
+            "β, 4 in 5": lambda one: self.bound(one.accuracy.beta),
+            "Error of the mean": lambda one: self.mean(one.accuracy),
+            "Step found, half the length": lambda one: self.step(one.steps.typical),
+            "Step found, worst place": lambda one: self.step(one.steps.anywhere),
+            "Smallest spacing": lambda one: self.length(one.smallest_gap),
+            "Largest gap": lambda one: self.length(one.largest_gap),
+        }
+        return [(name, *map(figure, layouts)) for name, figure in figures.items()]
+
+    def accuracies(self, heading: str, rows: list[tuple[str, Accuracy]]) -> Rows:
+        within = f"Within ±{share(self.plan.layout.trial.delta)}"
+        return [(heading, "Estimate, 4 in 5", within, "Squared error", "β, 4 in 5")] + [
+            (name, self.spread(a), share(a.within), number(a.squared_error), self.bound(a.beta))
+            for name, a in rows
+        ]
+
+    @property
+    def sensitivity(self) -> Rows:
+        names = ("θx ", "θy ") if self.plan.prior.anisotropic else ("",)
+        rows = [(names[one.axis] + self.length(one.theta), one) for one in self.plan.sensitivity]
+        return self.accuracies("True θ", rows)
+
+    @property
+    def segment_search(self) -> Rows:
+        search = self.plan.methods.segment_search
+        return self.accuracies(
+            "Segments", [(str(len(s.segment_counts)), s.accuracy) for s in search]
+        )
+
+    @property
+    def curve(self) -> Rows:
+        goal, rows = self.plan.goal, [("Sensors", "Layout", "β, 4 in 5", "Mean", "Target")]
+        for layout in self.plan.curve if goal else ():
+            assert goal is not None
+            beta = goal.beta(layout)
+            spelt = share(beta) if goal.relative and math.isfinite(beta) else self.bound(beta)
+            met = "met" if goal.shortfall(layout) <= 1 else "missed"
+            rows.append((str(layout.n), layout.method, spelt, self.mean(layout.accuracy), met))
+        return rows
+
+    @property
+    def rule_of_thumb(self) -> str | None:
+        if (rule := self.plan.rule_of_thumb) is None:
+            return None
+        advice = "two segments" if rule.segments == 2 else "regular spacing"
+        best = len(self.plan.methods.segments.segment_counts)
+        return (
+            f"The member is {number(rule.length_in_idt)} inspection distances (IDT) of "
+            f"{self.length(rule.idt)} long, so the 40 × IDT rule of Schoefs, Bastidas-Arteaga and "
+            f"Tran advises {advice}. Within the limits, simulation favours "
+            f"{counted(best, 'segment')}."
+        )
+
+    @property
+    def basis(self) -> str:
+        prior, options = self.plan.prior, self.plan.assess_options
+        noise = "sensors without noise"
+        if prior.noise:
+            noise = f"sensor noise of {number(prior.noise, self.value_unit, 2)}"
+        return (
+            f"From {self.plan.accuracy.fields:,} simulated members, for {noise} and an assessment "
+            f'with nugget "{options["nugget"]}". A step counts as found when one survey shows it 4 '
+            "times in 5 at the 5 % level."
+        )
+
+
+def method_name(layout: ScoredLayout) -> str:
+    if layout.segment_counts:
+        return counted(len(layout.segment_counts), "segment")
+    return "Your layout" if layout.method == "given" else layout.method.capitalize()
+
+
+def share(fraction: float) -> str:
+    return f"{100 * fraction:.{0 if fraction >= 0.095 or not fraction else 1}f}\u00a0%"
+
+
+def _or_unbounded(value: float) -> str:
+    return number(value) if value < 1e3 else "unbounded"
