@@ -27,7 +27,7 @@ from .lines import estimate_line, stop_line
 from .local_broker import local_broker
 from .terminal import say
 
-LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 0.6
+LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 1.2
 MEAN, SPREAD, WEATHER, NOISE = 100.0, 20.0, 2.0, 1.0  # µm/m
 CRACK_AT, CRACK = 37.0, 30.0
 _PATIENCE = 120  # seconds, for a step that takes a few on an idle machine
@@ -148,7 +148,7 @@ def _tell(beam: _Beam, seconds: float) -> None:
     beam.run_until(lambda: beam.state.baseline.time)
     assessment = next(beam.service.journal.records("assessment", "beam", last=1))
     say(f"3. Estimate: {estimate_line(assessment, 'm')}.")
-    say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}.")
+    say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}")
 
     beam.run_until(lambda: time.monotonic() > began + 0.6 * seconds, seconds + _PATIENCE)
     say(f"4. The baseline is learnt. Warnings so far: {len(beam.warnings()) or 'none'}.")

@@ -35,5 +35,5 @@ def stop_line(assessment: dict[str, Any], length_unit: str) -> str:
     epsilon = adaptive["epsilon"]
     target = epsilon if isinstance(epsilon, str) else f"{epsilon:.3g} {length_unit}"
     if adaptive["met"]:
-        return f"β ≤ {target} was met with {adaptive['stopped_at']} of {assessment['n']} sensors"
+        return f"β ≤ {target} was met with {adaptive['stopped_at']} of {assessment['n']} sensors."
     return f"β ≤ {target} is not met. {adaptive['advice']}"

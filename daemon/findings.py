@@ -1,5 +1,6 @@
 """What in an assessment is worth an alert, in the member's own terms."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -77,6 +78,11 @@ def layout_findings(array: WatchedArray, assessment: "Assessment") -> list[Findi
 
 def _clause(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
+def _observation(reason: str) -> str:
+    """A verdict's reason without its advice, which is for someone who is fitting a survey."""
+    return _clause(re.split(r"\. |, which ", reason)[0])
 
 
 def _tidy(coordinate: float) -> float:
@@ -170,7 +176,7 @@ def _general(one: Examined) -> list[Finding]:
         Finding(
             kind,
             one.source,
-            f"{_clause(verdict.reason.partition('. ')[0])}; the values span {spread}",
+            f"{_observation(verdict.reason)}; the values span {spread}",
             size=size,
             p_value=verdict.p_value,
             shape=shape_of(one.array, one.field, one.array.sensors),

@@ -114,6 +114,8 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
             rates[symptom] = old + (share - old) / min(cycles, _RATE_MEMORY)
 
     needed = math.log(len(before) * _FIFTY_YEARS / settings.every.total_seconds())
+    # Repeats are not independent where they are common: a coarse logger holds a plateau for weeks.
+    needed_stuck = needed * (1 + 8 * rates.get("stuck", 0.0))
     sensors = dict(health.sensors)
     for name, old in before.items():
         heard = snapshot.get(name)
@@ -124,7 +126,7 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
             old.setup,
             *(heard.readings[-1] if heard else (old.time, old.value)),
             silent=_judge_silence(silent, time, settings, needed),
-            stuck=_judge(stuck, settings, needed),
+            stuck=_judge(stuck, settings, needed_stuck),
             out_of_range=_judge(outside, settings, 0.0),
             returned=old.returned,
         )
