@@ -27,8 +27,8 @@ from .recipe import Recipe, make_recipe
 from .result import Fit
 from .sample import Sample, as_numbers, prepare
 from .screening import Flaw, screen
-from .selection import Mean
 from .terms import trend_terms
+from .trials import Mean
 from .zones import Zone, find_zones
 
 _FIGURES = (
@@ -185,7 +185,7 @@ def assess(
 
 def _changes(fit: Fit, asked: int | Floats | None, level: float) -> Changes:
     """The search keeps the nugget free under "auto": without it, noise would pass for change."""
-    start = Mean(fit.terms, fit.restricted, fit.ml_peak)
+    start = Mean(fit.terms, fit.restricted, fit.ml_peak, fit.recipe.trend == "linear")
     if fit.recipe.nugget == "auto":
         space = parameter_space(fit.restricted.geometry, nugget=True)
         start = replace(start, likelihood=replace(fit.restricted, space=space))

@@ -13,8 +13,9 @@ from .options import Changepoints, EstimationError, NoEstimateError
 from .proposals import propose_steps
 from .sample import Sample, as_numbers
 from .scan import Kind, Scan, t_score, term_at
-from .selection import Mean, Trial, best_trial, retest, select
+from .selection import best_trial, select
 from .terms import Term, Terms, design, independent
+from .trials import Mean, Trial, retest
 
 _POSITION_CUTOFF = 7.35
 """Siegmund's 95 % cut-off on the likelihood ratio for where a change lies."""

@@ -16,7 +16,7 @@ from .residuals import Check
 from .result import Fit
 from .scan import t_score
 from .screening import Flaw
-from .selection import PEAK_SHARE, SHARES, Mean, family_p_value
+from .trials import PEAK_SHARE, SHARES, Mean, family_p_value
 
 NAMES = ("stationarity", "gaussianity", "ergodicity", "resolution")
 FEWEST_FOR_TESTS = 8

@@ -68,12 +68,18 @@ class Scan:
         self.regression = likelihood.regress(self._solver)
         self._x = likelihood.geometry.positions[:, 0]
         self._freedom = len(self._x) - len(likelihood.design)
+        self._scores: dict[Kind, Scores] = {}
         self._diagonal = self._solver.inverse_diagonal()
 
     def term(self, kind: Kind, index: int) -> Term:
         return term_at(self._x, kind, index)
 
     def scores(self, kind: Kind) -> Scores:
+        if kind not in self._scores:
+            self._scores[kind] = self._score(kind)
+        return self._scores[kind]
+
+    def _score(self, kind: Kind) -> Scores:
         pulls, sizes = getattr(self, f"_{kind}s")
         valid = sizes > 0
         if kind != "spike":
