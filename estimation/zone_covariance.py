@@ -54,7 +54,8 @@ def crossing(cover: Cover, pairs: Indices, cells: Flags) -> Flags:
     longest = float(np.linalg.norm(ends - starts, axis=1).max(initial=0))
     along = np.linspace(0, 1, min(math.ceil(longest / cover.fine.cell * 1.5), 60) + 2)
     points = starts + along[:, None, None] * (ends - starts)
-    return cover.fine.holds(cells, points).any(axis=0)
+    nodes = cover.fine.nodes
+    return cover.fine.holds(cells, points.clip(nodes.min(axis=0), nodes.max(axis=0))).any(axis=0)
 
 
 def from_pairs(

@@ -123,4 +123,4 @@ def _regions(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Reg
 
 def _overlap(first: Flags, second: Flags) -> bool:
     """Two edges that merely cross or touch stay two zones."""
-    return bool((first & second).sum() > min(first.sum(), second.sum()) / 3)
+    return bool((first & second).sum() > min(first.sum(), second.sum()) / 2)

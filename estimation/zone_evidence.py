@@ -33,7 +33,7 @@ _HOPE = 1.5
 _MOST_OVERLAP = {"edge": 40, "patch": 20, "gradient": 10}
 """At most so many tests make one separate chance. It spares hopeless simulations."""
 _POINT_MARGIN, _PLANE_MARGIN = 5.0, 1.0
-"""A rival whose ratio comes this close to a finding's enters the mean, and the search runs again."""
+"""A rival whose ratio comes this close to a finding's enters the mean, and the search restarts."""
 _MOST_FINDINGS, _MOST_ODD = 8, 12
 _BARTLETT = 3.0
 """Refitting the covariance lifts the ratio by about this much over the degrees of freedom."""

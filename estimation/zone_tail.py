@@ -16,7 +16,10 @@ from scipy import special
 from .arrays import Floats, Indices
 from .zone_whitening import Whitener
 
-_DRAWS, _BATCH = 192, 32
+_DRAWS, _FEW_DRAWS = 192, 24
+_BEYOND_DOUBT = 1e-7
+"""Where even the sum of all the tests' chances is smaller, a rougher count will do."""
+_BLOCK = 4_000_000
 _DEEPEST = 1e-30
 """Further out, the tests overlap no less than they do here."""
 
@@ -55,16 +58,15 @@ def single_chance(ratio: float, rank: int, freedom: int) -> float:
 def family_chance(tests: Tests, ratio: float, seed: int) -> float:
     rank, freedom, random = tests.rank, tests.whitener.freedom, np.random.default_rng(seed)
     single = single_chance(ratio, rank, freedom)
-    depths = max(single, _DEEPEST) * np.append(1.0, 1 - random.random(_DRAWS))
+    draws = _DRAWS if single * tests.count > _BEYOND_DOUBT else _FEW_DRAWS
+    depths = max(single, _DEEPEST) * np.append(1.0, 1 - random.random(draws))
     height, *shares = 1 - special.betaincinv((freedom - rank) / 2, rank / 2, depths)
-    chosen = ((np.arange(_DRAWS) + random.random(_DRAWS)) * tests.count / _DRAWS).astype(np.intp)
-    directions, noise = tests.directions(chosen), tests.whitener.noise(_DRAWS, random)
+    chosen = ((np.arange(draws) + random.random(draws)) * tests.count / draws).astype(np.intp)
+    directions, noise = tests.directions(chosen), tests.whitener.noise(draws, random)
     along = np.einsum("km,kmn->mn", np.einsum("kmn,mn->km", directions, noise), directions)
     fields = _scaled(along, np.array(shares)) + _scaled(noise - along, 1 - np.array(shares))
-    counts = [
-        (tests.explained(batch) >= height - 1e-9).sum(axis=1)
-        for batch in np.split(fields, _DRAWS // _BATCH)
-    ]
+    batches = np.array_split(fields, draws // min(max(_BLOCK // tests.count, 1), 12))
+    counts = np.concatenate([(tests.explained(b) >= height - 1e-9).sum(axis=1) for b in batches])
     return min(single * tests.count * float(np.mean(1 / np.maximum(counts, 1))), 1.0)
 
 
