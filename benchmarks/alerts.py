@@ -2,6 +2,7 @@
 
 python -m benchmarks.alerts quiet [CASE ...] [--years N]
 python -m benchmarks.alerts detect [CASE ...] [--runs N]
+python -m benchmarks.alerts faults [CASE ...] [--runs N]
 """
 
 import argparse
@@ -70,6 +71,15 @@ DAMAGE = {
 }
 
 
+FAULTS: dict[str, Callable[[float, float, float], float]] = {
+    "dead": lambda value, last, days: np.nan,
+    "frozen": lambda value, last, days: last,
+    "at-the-rail": lambda value, last, days: 32.767,
+    "drifting": lambda value, last, days: value + 0.2 * days,
+}
+"""From a sensor's true value, its last good one and the days since onset to what it sends."""
+
+
 def false_warnings(scene: Scene, seed: int, days: float = 365.25) -> Counter[str]:
     """By kind, on one new member with its own baseline."""
     outcomes = replayed(scene.array(), scene.readings(seed, days))
@@ -113,6 +123,37 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
     return [follow(before.state, size) for size in trial.sizes]
 
 
+def fault_warnings(name: str, seed: int) -> list[tuple[str, bool, float]]:
+    """Each warning in the week after a random sensor fails: kind, whether it names it, and days."""
+    scene, rng = Scene(), np.random.default_rng([seed, 2])
+    array, faulty, last = scene.array(), int(rng.integers(scene.sensors)), 0.0
+
+    def fail(day: float, values: Floats) -> Floats:
+        nonlocal last
+        if day < ONSET:
+            last = values[faulty]
+        else:
+            values[faulty] = FAULTS[name](values[faulty], last, day - ONSET + 0.25)
+        return values
+
+    readings = scene.readings(seed, ONSET + 7, fail, skip=rng.uniform(0, 365))
+    return [
+        (event["kind"], event["sensor"] == array.sensors[faulty], days + 0.25)
+        for outcome in replayed(array, readings)
+        for days in [(outcome.time - START) / DAY - ONSET]
+        for event in warnings(outcome)
+    ]
+
+
+def _faults(name: str, runs: int | None, seed: int) -> None:
+    runs = runs or 10
+    found = [one for run in range(runs) for one in fault_warnings(name, seed + run)]
+    named = Counter(kind for kind, right, _ in found if right)
+    delay = np.median([days for _, right, days in found if right])
+    others = len(found) - named.total()
+    print(f"{name}, {runs} runs: {dict(named)}, median delay {delay} d, {others} other warnings")
+
+
 def _quiet(name: str, years: int | None, seed: int) -> None:
     scene, usual = HEALTHY[name]
     years = years or usual
@@ -144,12 +185,16 @@ def _detect(name: str, runs: int | None, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["quiet", "detect"])
-    parser.add_argument("cases", nargs="*", help=", ".join([*HEALTHY, *DAMAGE]))
+    parser.add_argument("what", choices=["quiet", "detect", "faults"])
+    parser.add_argument("cases", nargs="*", help=", ".join([*HEALTHY, *DAMAGE, *FAULTS]))
     parser.add_argument("--years", "--runs", dest="count", type=int)
     parser.add_argument("--seed", type=int, default=10_000)
     arguments = parser.parse_args()
-    cases, measure = (HEALTHY, _quiet) if arguments.what == "quiet" else (DAMAGE, _detect)
+    cases, measure = {
+        "quiet": (HEALTHY, _quiet),
+        "detect": (DAMAGE, _detect),
+        "faults": (FAULTS, _faults),
+    }[arguments.what]
     for name in arguments.cases or cases:
         measure(name, arguments.count, arguments.seed)
 

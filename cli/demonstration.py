@@ -83,7 +83,8 @@ class _Beam:
         while not done():
             self.service.check()
             if time.monotonic() > deadline:
-                raise ServiceError("the demo's daemon makes no progress; is this machine too busy?")
+                why = "; ".join(self.service.vitals.document()["problems"].values())
+                raise ServiceError(f"the demo is stuck: {why or 'is this machine too busy?'}")
             self.publisher.pause((every / 4 - time.time()) % every)
             weather = simulate(positions, 4 * THETA, variance=WEATHER**2, seed=self.random)
             values = self.strain + weather + self.random.normal(0, NOISE, len(positions))

@@ -11,15 +11,15 @@ from .watch import Severity
 class Receiver(Section):
     name: Name = Field(description="Stands for the URL in the log and the outbox.")
     url: Secret = Field(description="An Apprise URL: mail, chat or a webhook.")
-    severity: Severity = Field("warning", description="It gets this severity and worse.")
+    severity: Severity = Field(default="warning", description="It gets this severity and worse.")
 
 
 class NotifySettings(Section):
     topic: str | Literal[False] = Field(
-        "spanwatch/{site}/{array}/alerts",
+        default="spanwatch/{site}/{array}/alerts",
         description="The retained MQTT topic that lists an array's firing alerts, or false.",
     )
-    receivers: tuple[Receiver, ...] = Field((), description="Who hears of alerts.")
+    receivers: tuple[Receiver, ...] = Field(default=(), description="Who hears of alerts.")
 
     @field_validator("topic", mode="plain")
     @classmethod

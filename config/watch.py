@@ -56,9 +56,13 @@ def _parse_target(value: str | float) -> str | float:
 
 
 class SensorSettings(Section):
-    disabled: StrictBool = Field(False, description="Store its readings, but do not watch it.")
-    scale: float = Field(1.0, description="Cycles see scale × reading + offset.")
-    offset: float = Field(0.0, description="Added after scaling. Stored readings stay as sent.")
+    disabled: StrictBool = Field(
+        default=False, description="Store its readings, but do not watch it."
+    )
+    scale: float = Field(default=1.0, description="Cycles see scale × reading + offset.")
+    offset: float = Field(
+        default=0.0, description="Added after scaling. Stored readings stay as sent."
+    )
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
@@ -68,54 +72,71 @@ class SensorSettings(Section):
 
 
 class WatchSettings(Section):
-    every: Duration = Field(timedelta(hours=1), description="A cycle runs this often.")
+    every: Duration = Field(default=timedelta(hours=1), description="A cycle runs this often.")
     window: Duration | None = Field(
-        None, description="A snapshot is each sensor's median over this long. Default: every."
+        default=None,
+        description="A snapshot is each sensor's median over this long. Default: every.",
     )
     baseline: Duration = Field(
-        timedelta(days=7), description="The first stretch of data, this long, is the baseline."
+        default=timedelta(days=7),
+        description="The first stretch of data, this long, is the baseline.",
     )
-    unit: str = Field("", description="The unit of the values, for messages and plots.")
-    length_unit: str = Field("m", description="The unit of the layout's positions.")
+    unit: str = Field(default="", description="The unit of the values, for messages and plots.")
+    length_unit: str = Field(default="m", description="The unit of the layout's positions.")
 
-    model: ModelName = Field("exponential", description="The correlation model.")
-    nu: float | None = Field(None, gt=0, description='The smoothness of the "matern" model.')
+    model: ModelName = Field(default="exponential", description="The correlation model.")
+    nu: float | None = Field(
+        default=None, gt=0, description='The smoothness of the "matern" model.'
+    )
     nugget: Annotated[Literal["auto"] | bool | float, PlainValidator(_parse_nugget)] = Field(
-        "auto", description='Sensor noise: "auto", "on", "off" or its known variance.'
+        default="auto", description='Sensor noise: "auto", "on", "off" or its known variance.'
     )
     transform: Transform | None = Field(
-        None, description="For positive, skewed values. Change is then judged as a ratio."
+        default=None, description="For positive, skewed values. Change is then judged as a ratio."
     )
-    trend: Trend = Field("constant", description="The shape of the mean.")
-    estimator: Estimator = Field("ml", description="The likelihood that gives θ.")
-    anisotropic: StrictBool = Field(False, description="On a surface, one θ for each axis.")
+    trend: Trend = Field(default="constant", description="The shape of the mean.")
+    estimator: Estimator = Field(default="ml", description="The likelihood that gives θ.")
+    anisotropic: StrictBool = Field(default=False, description="On a surface, one θ for each axis.")
     epsilon: Annotated[float | str, PlainValidator(_parse_target)] | None = Field(
-        None, description='The precision target for θ: a length, or "20%". Alerts when unmet.'
+        default=None,
+        description='The precision target for θ: a length, or "20%". Alerts when unmet.',
     )
-    rule: Rule = Field("interval", description="Which β is held against the target.")
+    rule: Rule = Field(default="interval", description="Which β is held against the target.")
 
     alert_level: float = Field(
-        0.001, ge=1e-9, le=0.1, description="The significance level of each cycle's tests."
+        default=0.001, ge=1e-9, le=0.1, description="The significance level of each cycle's tests."
     )
-    fire_after: int = Field(3, ge=1, description="Rejections in a row before an alert fires.")
-    resolve_after: int = Field(6, ge=1, description="Clear cycles in a row before it resolves.")
+    fire_after: int = Field(
+        default=3, ge=1, description="Rejections in a row before an alert fires."
+    )
+    resolve_after: int = Field(
+        default=6, ge=1, description="Clear cycles in a row before it resolves."
+    )
     min_change: float = Field(
-        0.0, ge=0, description="A change smaller than this, in the values' unit, raises no alert."
+        default=0.0,
+        ge=0,
+        description="A change smaller than this, in the values' unit, raises no alert.",
     )
     severities: dict[Kind, Severity | Literal["off"]] = Field(
-        {}, description='By alert kind: "info", "warning", "critical" or "off".'
+        default={}, description='By alert kind: "info", "warning", "critical" or "off".'
     )
 
     min_sensors: int = Field(
-        8, ge=3, description="With fewer working sensors than this the array is not assessed."
+        default=8,
+        ge=3,
+        description="With fewer working sensors than this the array is not assessed.",
     )
     silent_after: Duration | None = Field(
-        None, description="A sensor is silent after this long. Default: learnt from its dropouts."
+        default=None,
+        description="A sensor is silent after this long. Default: learnt from its dropouts.",
     )
     valid_range: tuple[float, float] | None = Field(
-        None, description="Calibrated readings outside [low, high] are left out and reported."
+        default=None,
+        description="Calibrated readings outside [low, high] are left out and reported.",
     )
-    sensors: dict[str, SensorSettings] = Field({}, description="Settings of single sensors, by id.")
+    sensors: dict[str, SensorSettings] = Field(
+        default={}, description="Settings of single sensors, by id."
+    )
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -4,18 +4,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..estimation import assess
-from .alerts import Standing, update_alerts
+from .alerts import update_alerts
 from .announcements import announce
 from .baseline import difference, dithered, forget, learn, samples_without, scaled
 from .findings import Examined, layout_findings, structural_findings
-from .health import SYMPTOMS, Checkup, check_sensors, condition
+from .health import check_sensors
 from .outcome import Outcome, Record, WatchedArray, iso
-from .shapes import novelty, share_present
+from .shapes import novelty
 from .snapshot import Reading, take_snapshot
-from .state import Alert, Sample, State, Values
+from .standing import standing_of
+from .state import Sample, Source, State, Values
 
 _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
 _OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
@@ -44,7 +43,9 @@ def run_cycle(
         )
 
     examined = _examine(array, state, checkup.values, time, estimates) if state.health.fresh else []
-    judged = {one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors}
+    judged: dict[Source, Examined] = {
+        one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors
+    }
     findings = list(checkup.findings)
     renewed = 1.0
     if "snapshot" in judged:
@@ -57,7 +58,7 @@ def run_cycle(
             renewed = novelty(array, changes)
         state = replace(state, baseline=learn(array, state.baseline, sample))
 
-    standing = partial(_standing, array, state, checkup, judged)
+    standing = partial(standing_of, array, state, checkup.changed, judged)
     update = update_alerts(array.name, array.settings, state, findings, standing, time, renewed)
     left_out = [sensor for sensor in snapshot if sensor not in checkup.values]
     record = _record(array, examined, left_out, time, estimates) if examined else None
@@ -97,50 +98,6 @@ def _examine(
         found = shared(noisy, nugget=True, adaptive=False)
         examined.insert(0, Examined(array, "difference", found, change, snapshot))
     return examined
-
-
-def _standing(
-    array: WatchedArray, state: State, checkup: Checkup, judged: dict, alert: Alert
-) -> Standing:
-    finding, sensors = alert.finding, state.health.sensors
-    if finding.kind == "too_few_sensors":
-        return "unknown" if state.health.too_few.length else "clear"
-    if finding.kind == "precision" and array.settings.epsilon is None:
-        return "unwatched"
-    if finding.sensors and set(finding.sensors).isdisjoint(array.enabled):
-        return "unwatched"
-    if finding.kind in SYMPTOMS:
-        sensor = finding.sensors[0]
-        shows = getattr(sensors[sensor], SYMPTOMS[finding.kind]).length
-        heard = state.health.fresh and not sensors[sensor].silent.length
-        return "clear" if heard and not shows else "unknown"
-    if finding.source == "layout":
-        if "snapshot" not in judged:
-            return "unknown"
-        found = judged["snapshot"].assessment
-        if finding.kind == "precision":
-            return "clear" if found.adaptive else "unknown"
-        return "clear" if found.hypotheses[finding.kind].verdict == "holds" else "unknown"
-
-    renewed = finding.sensors and checkup.changed.issuperset(finding.sensors)
-    if renewed or (finding.source == "difference" and state.baseline.time is None):
-        return "unwatched"
-    if finding.source not in judged:
-        return "unknown"
-    field = judged[finding.source].field
-    if alert.fired is None:
-        # A dropout at the very place must not break the count, but a faulty sensor ends it.
-        absent = [
-            s for s in finding.sensors if s in array.index and np.isnan(field[array.index[s]])
-        ]
-        lapse = 2 * len(absent) >= len(finding.sensors) > 0
-        return (
-            "unknown"
-            if lapse and all(condition(sensors.get(s)) == "ok" for s in absent)
-            else "clear"
-        )
-    share = share_present(array, finding.shape, field)
-    return "unknown" if share is None else "present" if share >= 0.5 else "clear"
 
 
 def _record(

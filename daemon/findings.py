@@ -136,10 +136,13 @@ def _zone(one: Examined, zone: "Zone") -> Finding:
     near = one.names(position, 3)
     edge = [one.names(tuple(point), 1)[0] for ring in zone.outline for point in ring]
     size = one.in_units(zone.size, position)
-    what = (
-        f"the mean changes abruptly, by {amount(abs(size), one.array.settings.unit)}, near "
-        f"{listed(near)} ({place(one.array, position)})"
-    )
+    by = amount(abs(size), one.array.settings.unit)
+    does = {
+        "edge": f"the mean steps by {by} across an edge",
+        "patch": f"a patch differs by {by} from its surroundings, with its rim",
+        "gradient": f"the mean changes steeply, by {by},",
+    }[zone.kind]
+    what = f"{does} near {listed(near)} ({place(one.array, position)})"
     sensors = list(dict.fromkeys(near + edge))
     return _finding(one, "zone", what, position, sensors, size, zone.p_value)
 
@@ -171,7 +174,9 @@ def _general(one: Examined) -> list[Finding]:
         size = one.in_units(float(np.ptp(values)), middle)
     spread = amount(size, one.array.settings.unit)
     # The difference mixes weather with sensor noise, and nothing rests on its being normal.
-    kinds: list[Kind] = ["stationarity", "gaussianity"][: 2 if one.source == "snapshot" else 1]
+    kinds: list[Kind] = ["stationarity"]
+    if one.source == "snapshot":
+        kinds.append("gaussianity")
     return [
         Finding(
             kind,

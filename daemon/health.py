@@ -78,7 +78,7 @@ def conditions(health: Health) -> dict[str, str]:
 
 
 def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
-    # Sensors that left the layout are remembered, so a wrong layout loaded once costs nothing.
+    # Sensors that left the layout are remembered, so a row deleted by mistake keeps its reference.
     sensors = {name: sensor for name, sensor in known.items() if name not in array.index}
     for name in array.enabled:
         setup = (*array.position_of(name), *calibration(array.settings, name))

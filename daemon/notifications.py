@@ -73,6 +73,10 @@ class Sender:
         self._site, self._settings, self._publish = site, settings, publish
         self._receivers = {_channel(receiver): _open(receiver) for receiver in settings.receivers}
 
+    @property
+    def channels(self) -> list[str]:
+        return list(self._receivers)
+
     def send(self, channel: str, payload: str) -> None:
         document = json.loads(payload)
         if channel in self._receivers:
@@ -117,6 +121,7 @@ def _notify(receiver: "Apprise", notification: Notification) -> None:
     kind = _APPRISE_TYPES[notification.severity]
     if notification.title.startswith("[resolved]"):
         kind = "success"
+    said: list[str] = []
     with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as captured:
         if receiver.notify(notification.body, notification.title, kind, body_format="text"):
             return
@@ -127,9 +132,10 @@ def _notify(receiver: "Apprise", notification: Notification) -> None:
 def deliver(journal: Journal, sender: Sender, stop: Event) -> None:
     """Send what is waiting, each channel in order and with its own back-off, until stopped."""
     failing: dict[str, tuple[float, float]] = {}
+    channels = (journal.backlog().keys() - {INFLUXDB}) | {MQTT, *sender.channels}
     while not stop.is_set():
         sent = False
-        for channel in journal.backlog().keys() - {INFLUXDB}:
+        for channel in channels:
             retry, pause = failing.get(channel, (0.0, 0.0))
             item = journal.oldest(channel) if clock.monotonic() >= retry else None
             if item is None or stop.is_set():

@@ -37,10 +37,11 @@ def accept(
             past = [event for event in journal.records("event", name) if event["type"] == "accept"]
         say("\n".join(map(event_line, past)) or "Nothing has been accepted yet.")
         return
-    if name is None and len(site.arrays) > 1:
-        names = ", ".join(one.name for one in site.arrays)
+    first, *others = (one.name for one in site.arrays)
+    if name is None and others:
+        names = ", ".join([first, *others])
         raise UsageError(f"{site_file} has several arrays; name one with --array: {names}.")
-    watched = read_arrays(site)[name or site.arrays[0].name]
+    watched = read_arrays(site)[name or first]
     with Journal.open(site.site.state_dir, "write") as journal:
         while True:  # A cycle may commit between our reading and our writing.
             text, revision = journal.state(watched.name)

@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,11 +45,12 @@ def replay(
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
     check_output("--report", report, keep=readings)
     source = read_readings(readings, table, [s for one in arrays for s in one.sensors])
-    tallies = {one.name: Tally(one) for one in arrays}
-    recorders = {one.name: Recorder(one) for one in arrays}
     failures = _Failures()
     with closing(History(arrays, source)) as history, progress_bar() as progress:
         say_notes([*source.notes, *_notes(readings, arrays, history, source.missing)])
+        arrays = [_with_unit(one, source.unit) for one in arrays]
+        tallies = {one.name: Tally(one) for one in arrays}
+        recorders = {one.name: Recorder(one) for one in arrays}
         for outcome in cycles(arrays, history, failures.add, estimates=json or bool(report)):
             tallies[outcome.array].add(outcome)
             if report:
@@ -85,6 +87,14 @@ class _Failures:
         if self.count == 0:
             complain(f"{array}: the cycle of {moment(time)} failed: {error}")
         self.count, self.last = self.count + 1, error
+
+
+def _with_unit(array: "WatchedArray", unit: str | None) -> "WatchedArray":
+    """The file's unit, unless the site file gives one or calibrates the readings into another."""
+    settings = array.settings
+    if not unit or settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
+        return array
+    return replace(array, settings=settings.model_copy(update={"unit": unit}))
 
 
 def _notes(file: Path, arrays: list["WatchedArray"], history: "History", missing: int) -> list[str]:

@@ -70,7 +70,10 @@ def _rows(array: dict[str, Any], length_unit: str) -> list[list[str]]:
     known = f"{how}, of {_time(baseline['time'])}" if baseline["time"] else "still being learnt"
     by_condition: dict[str, list[str]] = {}
     for name, sensor in array["sensors"].items():
-        by_condition.setdefault(sensor["condition"], []).append(name)
+        unheard = sensor["condition"] == "ok" and sensor["time"] is None
+        by_condition.setdefault("not heard yet" if unheard else sensor["condition"], []).append(
+            name
+        )
     sensors = [f"{len(by_condition.pop('ok', []))} ok"] + [
         f"{len(names)} {condition.replace('_', ' ')} ({', '.join(names[:8])}"
         + (", …)" if len(names) > 8 else ")")
