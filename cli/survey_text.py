@@ -34,6 +34,7 @@ def _range(interval: Interval, unit: str | None = "") -> str:
 
 def say_assessment(source: str, assessment: Assessment, quantity: Quantity, searched: bool) -> None:
     missing = f", {assessment.missing} missing" if assessment.missing else ""
+    missing += f", {counted(assessment.copies, 'copied row')} left out" if assessment.copies else ""
     say(f"{source}: {quantity.name}, {counted(assessment.n, 'value')}{missing}\n")
     conclusion, fit = conclude(assessment, quantity, searched), assessment.fit
     verdicts = {verdict.reason for verdict in assessment.hypotheses.values()} if fit else set()

@@ -57,6 +57,8 @@ class Assessment:
     """As given, less the points that were left out. So are `values`."""
     values: Floats = field(repr=False)
     missing: int
+    copies: int
+    """Rows that only repeated another, left out like the missing ones."""
     model: str
     level: float
     hypotheses: Mapping[str, Verdict]
@@ -76,6 +78,7 @@ class Assessment:
         return {
             "n": self.n,
             "missing": self.missing,
+            "copies": self.copies,
             "model": self.model,
             **(self.fit.to_dict() if self.fit else dict.fromkeys(_FIGURES)),
             "level": self.level,
@@ -148,7 +151,7 @@ def assess(
         np.sort(sample.index),
     )
     given = as_numbers("positions", positions)[used], as_numbers("values", values)[used]
-    blank = Assessment(*given, sample.missing, model, level, {})
+    blank = Assessment(*given, sample.missing, sample.copies, model, level, {})
     try:
         if flaw and flaw.fatal:
             return _without_estimate(blank, sample, recipe, flaw, asked, seed)

@@ -26,9 +26,24 @@ def descend(deviance: Callable[..., Point], space: Space, start: Floats, toleran
 
 
 def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Peak:
-    """The peak nearest to `start`."""
+    """The peak nearest to `start`, which may be the peak of a similar likelihood."""
     rounding = 1e-11 * max(len(likelihood.values) - 100, 0)
-    return descend(likelihood, likelihood.space, start, tolerance + rounding)
+    return descend(
+        likelihood, likelihood.space, _off_plateau(likelihood, start), tolerance + rounding
+    )
+
+
+def _off_plateau(likelihood: Likelihood, start: Floats) -> Floats:
+    """Where θ is very long or very short, or noise is all, there is no slope to follow."""
+    geometry, space = likelihood.geometry, likelihood.space
+    reach, ratio = geometry.model.practical_range, space.ratio(start)
+    shortest = math.log(geometry.nearest[len(geometry.nearest) // 8] / reach)
+    *thetas, q = start.tolist()
+    beyond = max(min(thetas) - math.log(3 / reach), 0.0)
+    if likelihood.noise is None:
+        # Along the plateau of long θs, g·θ stays the same.
+        q = space.q(min(ratio * math.exp(beyond), 30.0))
+    return np.array([*(max(theta - beyond, shortest) for theta in thetas), q])
 
 
 def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
@@ -60,14 +75,15 @@ def _starts_from_grid(likelihood: Likelihood) -> list[Floats]:
     reach = math.log(geometry.model.practical_range)
     close = geometry.nearest[len(geometry.nearest) // 8]
     low, high = math.log(1.2 * close) - reach, math.log(3) - reach
-    count = math.ceil((high - low) / (0.12 if geometry.model.rugged else 1.0)) + 1
-    thetas = np.linspace(low, high, max(count, 2))
+    plain = geometry.model.name == "exponential"
+    step = 1.0 if plain else 0.12 if geometry.model.rugged else 0.4
+    thetas = np.linspace(low, high, max(math.ceil((high - low) / step) + 1, 2))
     if likelihood.noise is not None:
         ratios = [likelihood.noise * factor for factor in (0.3, 1.5, 10)]
     elif not space.has_nugget:
         ratios = [0.0]
     else:
-        ratios = [0.03, 1.0, 8.0] if geometry.markov else [0.001, 0.1, 2.0]
+        ratios = [0.03, 1.0, 8.0] if plain else [1e-4, 0.01, 0.2, 2.0]
     grid = np.empty((len(ratios), len(thetas), geometry.axes + 1))
     grid[..., :-1] = thetas[:, None]
     grid[..., -1] = [[space.q(ratio)] for ratio in ratios]

@@ -19,6 +19,8 @@ from .subsets import subset
 
 _MOST_LISTED = 200
 _MOST_DENSE = 800
+_MARGIN = 0.9
+"""Aiming exactly at the target would miss it every second time."""
 _CLOSE = 0.1
 """A new point tells most about θ at about this share of the practical range from a neighbour."""
 
@@ -53,9 +55,22 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
         nugget = fit.theta_profile.free_nugget
         return np.sqrt(log_theta_covariance(solver, len(points), nugget=nugget).diagonal())
 
-    if geometry.markov and rule == "interval" and Z95 * math.sqrt(2 * thetas[0]) > allowed[0]:
-        return _too_short(fit, thetas[0], allowed[0])
+    def next_round(count: int) -> tuple[float | tuple[float, float], ...]:
+        points = _new_points(geometry, min(count, max(n, 20), _MOST_LISTED), thetas.min())
+        return tuple(map(frame.place, points))
+
+    short = geometry.markov and rule == "interval" and Z95 * math.sqrt(2 * thetas[0]) > allowed[0]
     most = min(max(30 * n, 2_000), 200_000) if geometry.markov else min(3 * n, _MOST_DENSE - n)
+    if not fit.theta_interval[0] and (short or not np.isfinite(errors(0)).all()):
+        places = next_round(n)
+        return Outlook(
+            f"θ is too uncertain to say what the target takes. Take {len(places)} more "
+            "measurements at the positions given, then assess again.",
+            len(places),
+            places,
+        )
+    if short:
+        return _too_short(fit, thetas[0], allowed[0])
     if most < n / 4:
         return Outlook("The target is unmet with this many points. Loosen it, or pool members.")
     scale = Z95
@@ -64,23 +79,27 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
         seen = np.array([1 - theta / high if high else 0.0 for theta, (_, high) in ends])
         scale = np.maximum(seen / errors(0), Z95 * 0.8) if seen.all() else Z95
 
-    def enough(more: int) -> bool:
-        return bool((scale * errors(more) <= allowed).all())
+    def enough(more: int, margin: float = 1.0) -> bool:
+        return bool((scale * errors(more) <= margin * allowed).all())
 
     if not enough(most):
         return Outlook(
             f"The target is out of reach: even {most:,} more measurements would not meet it. "
             "Loosen it, or pool several members."
         )
-    few, many = max(n // 20, 1), most
+    margin = _MARGIN if enough(most, _MARGIN) else 1.0
+    few, many = max(n // 10, 1), most
     while many > 1.1 * few + 1:
         middle = math.ceil(math.sqrt(few * many))
-        few, many = (few, middle) if enough(middle) else (middle, many)
-    listed = min(many, max(n, 20), _MOST_LISTED)
-    places = tuple(frame.place(point) for point in _new_points(geometry, listed, thetas.min()))
-    first = "" if listed == many else f" the first {listed}"
-    advice = f"About {many:,} more measurements should meet the target. Take{first or ' them'}"
-    return Outlook(f"{advice} at the positions given, then assess again.", many, places)
+        few, many = (few, middle) if enough(middle, margin) else (middle, many)
+    places = next_round(many)
+    which = "them" if len(places) == many else f"the first {len(places)}"
+    return Outlook(
+        f"About {many:,} more measurements should meet the target. Take {which} at the positions "
+        "given, then assess again.",
+        many,
+        places,
+    )
 
 
 def _too_short(fit: Fit, theta: float, allowed: float) -> Outlook:

@@ -10,7 +10,7 @@ from scipy import special
 
 from .arrays import Floats
 from .likelihood import Likelihood, Space
-from .maximum import CLOSE, ROUGH, climb, descend
+from .maximum import CLOSE, ROUGH, descend
 from .newton import Peak, Point
 
 Interval = tuple[float, float | None]
@@ -141,7 +141,7 @@ def variance_interval(likelihood: Likelihood, peak: Peak) -> Interval:
             if likelihood.noise is not None:
                 q = space.q(likelihood.noise / variance)
                 space = space.limit(-1, q, q)
-            found = climb(replace(likelihood, space=space, variance=variance), start, ROUGH)
+            found = descend(replace(likelihood, variance=variance), space, start, ROUGH)
             start[:] = found.parameters
             return found.deviance - peak.deviance
 

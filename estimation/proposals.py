@@ -1,5 +1,7 @@
 """Steps proposed by ruptures, which ignores the correlation and so must not be left to decide."""
 
+import math
+
 import numpy as np
 import ruptures
 
@@ -23,3 +25,17 @@ def propose_steps(x: Floats, residuals: Floats, most: int) -> list[Terms]:
     # The largest search leaves the smaller ones in ruptures' cache.
     sets = [search.predict(n_bkps=count) or [] for count in range(most, 0, -1)][::-1]
     return [tuple(term_at(x, "step", starts[end]) for end in ends[:-1]) for ends in sets]
+
+
+def most_promising(sets: list[Terms], residuals: Floats, price: float) -> Terms:
+    """The set that does best at `price` a step, if what it leaves is correlated point to point."""
+
+    def cost(steps: Terms) -> float:
+        edges = np.array([0, *(step.index for step in steps), len(residuals)])
+        counts = edges[1:] - edges[:-1]
+        left = residuals - np.repeat(np.add.reduceat(residuals, edges[:-1]) / counts, counts)
+        total = max(left @ left, 1e-300)
+        unexplained = max(total - (left[1:] @ left[:-1]) ** 2 / total, 1e-300)
+        return len(left) * math.log(unexplained) + price * len(steps)
+
+    return min(sets, key=cost)

@@ -19,6 +19,7 @@ from .options import (
     check_choice,
 )
 from .sample import Sample
+from .screening import FEWEST_POSITIONS
 from .solvers import Geometry
 from .terms import Terms, design
 from .transforms import Scale
@@ -63,7 +64,7 @@ def make_recipe(
     scale = Scale(transform, bias)
     scale.forward(sample.values)
     mode, noise = _nugget_mode(nugget)
-    if sample.repeats.any() and mode == "off":
+    if sample.repeats.any() and mode == "off" and sample.distinct >= FEWEST_POSITIONS:
         where = sample.frame.place(sample.positions[int(sample.repeats.argmax())])
         raise EstimationError(
             f"There are different values at {sample.frame.describe(where)}, which only measurement "

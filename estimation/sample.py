@@ -60,6 +60,8 @@ class Sample:
     index: Indices
     """Where each point stood in the user's arrays."""
     missing: int = 0
+    copies: int = 0
+    """How many rows only repeated another, and were left out."""
 
     @property
     def n(self) -> int:
@@ -163,7 +165,8 @@ def _ordered(sample: Sample) -> Sample:
         return sample
     if not np.diff(sample.values)[sample.repeats].any():
         # Rows that were merely copied are no replicates: they would say that the noise is zero.
-        return sample.take(np.flatnonzero(np.append(True, ~sample.repeats)))
+        originals = sample.take(np.flatnonzero(np.append(True, ~sample.repeats)))
+        return replace(originals, copies=sample.n - originals.n)
     # Replicates in rising order would look like a pattern to the tests.
     shuffle = np.random.default_rng(0).random(sample.n)
     return sample.take(np.lexsort((shuffle, *sample.positions.T[::-1])))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .arrays import Floats
-from .proposals import propose_steps
+from .proposals import most_promising, propose_steps
 from .scan import Kind, Scan
 from .terms import Term
 from .trials import Mean, Trial, family_p_value, joint_p_value, term_p_value, trial_of
@@ -17,7 +17,7 @@ from .trials import Mean, Trial, family_p_value, joint_p_value, term_p_value, tr
 _HOPE = 1.6
 """A term is worth a refit if this many times its ratio without one would be significant."""
 _MOST_TERMS = 60
-_MOST_PROPOSED = 4
+_MOST_PROPOSED = 12
 
 
 def select(mean: Mean, kinds: tuple[Kind, ...], level: float) -> Mean:
@@ -43,8 +43,13 @@ def select(mean: Mean, kinds: tuple[Kind, ...], level: float) -> Mean:
 
 def _merit(trial: Trial) -> tuple[float, bool]:
     """The ratio less a price for each term; a spike wins over the step that equals it."""
-    price = 2 * math.log(20 * len(trial.null.positions))
-    return round(trial.ratio - price * len(trial.terms), 1), trial.terms[0].kind == "spike"
+    merit = trial.ratio - _price(trial.null) * len(trial.terms)
+    return round(merit, 1), trial.terms[0].kind == "spike"
+
+
+def _price(mean: Mean) -> float:
+    """About the ratio that one term needs to be significant."""
+    return 2 * math.log(20 * len(mean.positions))
 
 
 def best_trial(mean: Mean, kind: Kind, level: float = 1.0) -> Trial | None:
@@ -84,7 +89,10 @@ def _proposed_trials(mean: Mean, level: float, room: int) -> list[Trial]:
     short = math.log(3 * geometry.spacing / geometry.model.practical_range)
     starts = np.array([mean.peak.parameters, (short, mean.peak.parameters[-1])])
     trials = []
-    for steps in propose_steps(mean.positions[:, 0], residuals, min(room, _MOST_PROPOSED)):
+    sets = propose_steps(mean.positions[:, 0], residuals, min(room, _MOST_PROPOSED))
+    if len(sets) > 3:
+        sets[2:] = [most_promising(sets[2:], residuals, _price(mean))]
+    for steps in sets:
         if not all(scores.ratios[step.index] for step in steps):
             continue
         deviances = mean.extended(steps).deviances(starts)
