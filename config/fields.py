@@ -96,8 +96,8 @@ def name_fault(name: str) -> str | None:
         return "it is empty"
     if name != name.strip():
         return "it starts or ends with a space"
-    if not name.isprintable():
-        return "it holds a line break or another control character"
+    if not re.sub("[\u200c\u200d]", "", name).isprintable():  # some scripts need the two joiners
+        return "it holds a line break or another invisible character"
     if "\\" in name:
         return "it holds a backslash"
     if len(name) > 200:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 Mode = Literal["read", "write", "own"]
 
@@ -145,6 +145,19 @@ class Database:
         db.execute("PRAGMA fullfsync = ON")
         db.execute("PRAGMA journal_size_limit = 8000000")
         return db
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        self.close()
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_CORRUPT:
+            raise _corrupt(self.path, error) from None
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_FULL, sqlite3.SQLITE_READONLY):
+            raise JournalError(
+                f"{self.path}: {error}; run this as the daemon's user, with room on the disk"
+            ) from None
 
     def close(self) -> None:
         with self._turn:

@@ -73,6 +73,9 @@ class Intake:
                 self.subscribed.clear()
                 self._commit()
                 stop.wait(pause_after(failures))
+            except sqlite3.OperationalError:
+                self._vitals.expect("mqtt", "disconnected until the journal can be written")
+                raise
             finally:
                 self.subscribed.clear()
                 self._owed.clear()

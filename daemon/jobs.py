@@ -11,7 +11,12 @@ from .state import load_state
 
 
 def warm_up() -> None:
+    """Load all that a cycle needs, so that the first one is not taken for a slow one."""
+    from ..estimation import assess, simulate
+
     importlib.import_module(".cycle", __package__)
+    positions = range(20)
+    assess(positions, simulate(positions, 2.0)).to_dict()
 
 
 def cycle(state_dir: Path, array: WatchedArray, time: float) -> tuple[Outcome, list[Point], int]:

@@ -82,12 +82,6 @@ class Journal(Database):
     def open(cls, state_dir: Path, mode: Mode = "read") -> Self:
         return cls(state_dir, mode)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _id(self, name: str) -> int:
         if name not in self._ids:
             with self.writing() as db:

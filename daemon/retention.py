@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -22,7 +23,7 @@ _IN = "id IN (SELECT value FROM json_each(?))"
 class Retention:
     def __init__(self, site: Site, journal: Journal) -> None:
         self._site, self._journal = site, journal
-        self._trusted: float = journal.note("trusted time") or time.time()
+        self._trusted: float = journal.note("trusted time") or math.inf
         self._checked = time.monotonic()
         self._warned = False
 

@@ -15,7 +15,7 @@ from . import jobs
 from .clock import Grid, is_set
 from .journal import Journal
 from .metrics import Metrics
-from .outcome import Point, WatchedArray, iso
+from .outcome import Point, Record, WatchedArray, iso
 from .results import commit_outcome, influx_items
 from .vitals import Vitals
 from .workers import WorkerError, Workers
@@ -26,7 +26,11 @@ _CATCH_UP_AT_START = 48
 _CATCH_UP_CYCLES, _CATCH_UP_SECONDS = 3, 30
 _DRAIN_SECONDS = 30
 _PULSE_SECONDS = 5
-_LOGGED = ("n", "theta", "beta")
+
+
+def _figures(assessment: Record) -> str:
+    numbers = ((key, assessment.get(key)) for key in ("n", "theta", "beta", "mean"))
+    return " ".join(f"{key}={'unknown' if n is None else f'{n:.4g}'}" for key, n in numbers)
 
 
 class Schedule:
@@ -148,7 +152,8 @@ class Schedule:
             raise
         self._metrics.cycled(outcome, time.monotonic() - began)
         if found := outcome.assessment:
-            log.debug("%s at %s: n %s, θ %s, β %s", name, iso(when), *map(found.get, _LOGGED))
+            level = logging.INFO if self._vitals.may_log(f"cycle {name}") else logging.DEBUG
+            log.log(level, "assessment: %s at %s: %s", name, iso(when), _figures(found))
 
     def _heartbeat(self, name: str, began: float, *, ok: bool) -> Point:
         waiting = self._journal.backlog().values()

@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 _STOP_SECONDS = 3
 _REVIVE_SECONDS = 1
 _JOURNAL_PROBLEM_SECONDS = 20
+_LEAST_PATIENCE, _MOST_PATIENCE = 5, 30  # seconds for which one cycle may hold up the others
 _PAGE_FRESH_SECONDS = 1
 
 
@@ -79,7 +80,9 @@ class Service:
         with suppress(sqlite3.OperationalError):  # on a full disk the threads say so, and wait
             journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
             journal.leave_note("forwarding", bool(site.influxdb))
-        self.workers = Workers(site.site.max_workers, jobs.warm_up)
+        shortest = min(array.every for array in site.arrays).total_seconds()
+        patience = min(max(shortest, _LEAST_PATIENCE), _MOST_PATIENCE)
+        self.workers = Workers(site.site.max_workers, jobs.warm_up, patience)
         self._intake = Intake(site, Router(site, arrays), journal, vitals)
         self._schedule = Schedule(
             site, arrays, journal, self.workers, vitals, metrics, self._intake.caught_up

@@ -37,6 +37,9 @@ class _Worker:
         self.busy = False
         self.since = time.monotonic()
 
+    def stuck(self, patience: float) -> bool:
+        return self.busy and self.warm and time.monotonic() - self.since > patience
+
     def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], timeout: float) -> Any:
         assert self.process.stdin and self.process.stdout
         timer = threading.Timer(timeout, self.process.kill)
@@ -66,7 +69,7 @@ class _Worker:
 
 
 class Workers:
-    def __init__(self, most: int, warm_up: Callable[[], object], patience: float = 3) -> None:
+    def __init__(self, most: int, warm_up: Callable[[], object], patience: float) -> None:
         """`warm_up` runs first in each process; `patience` is how long a job may block others."""
         self._most, self._warm_up, self._patience = most, warm_up, patience
         self._workers: list[_Worker] = []
@@ -89,19 +92,18 @@ class Workers:
         with self._changed:
             while not self._closed:
                 self._end([w for w in self._workers if not w.busy and w.process.poll() is not None])
-                now = time.monotonic()
-                worker = next((w for w in self._workers if not w.busy), None)
-                stuck = all(w.warm and now - w.since > self._patience for w in self._workers)
-                if not worker and stuck and len(self._workers) < self._most:
+                # Waiting for the first that is not stuck leaves a spare unused, so that it can go.
+                worker = next((w for w in self._workers if not w.stuck(self._patience)), None)
+                if not worker and len(self._workers) < self._most:
                     try:
                         worker = _Worker()
                     except OSError as error:
                         raise WorkerError(f"no process could be started: {error}") from None
                     self._workers.append(worker)
-                if worker:
-                    worker.busy, worker.since = True, now
+                if worker and not worker.busy:
+                    worker.busy, worker.since = True, time.monotonic()
                     return worker
-                self._changed.wait(self._patience / 4)
+                self._changed.wait(min(self._patience / 4, 1))
         raise WorkerError("the daemon is stopping")
 
     def _end(self, workers: list[_Worker]) -> None:
@@ -109,7 +111,7 @@ class Workers:
             worker.end()
             self._workers.remove(worker)
 
-    def retire_spares(self, idle: float = 60) -> None:
+    def retire_spares(self, idle: float = 30) -> None:
         with self._changed:
             resting = [worker for worker in self._workers if not worker.busy]
             self._end([w for w in resting[1:] if time.monotonic() - w.since >= idle])

@@ -21,7 +21,9 @@ class _Formatter(logging.Formatter):
 
 def run(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
-    verbose: Annotated[bool, typer.Option("--verbose", help="Log every cycle.")] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Log every assessment, not one a minute.")
+    ] = False,
 ) -> None:
     """Store what the sensors send, assess it on schedule and raise alerts, until stopped."""
     # A handler may interrupt any line, so it takes no lock, as setting an Event would.

@@ -97,6 +97,7 @@ def test_the_status_server_shows_the_same(history):
 
 def test_sigterm_stops_it_cleanly(history):
     assert (history.status, history.log.split()[-1]) == (0, "stopped")
+    assert "INFO assessment: member at " in history.log
     assert "ERROR" not in history.log
 
 

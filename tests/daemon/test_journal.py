@@ -150,6 +150,14 @@ def test_a_newer_or_corrupt_journal_is_refused_and_left_intact(journal, tmp_path
     assert journal.path.read_bytes() == before
 
 
+def test_corruption_that_a_command_runs_into_is_named(journal, tmp_path):
+    store(journal, range(5000))
+    journal.close()
+    _scribble(journal.path)
+    with pytest.raises(JournalError, match="corrupt"), Journal.open(tmp_path) as reader:
+        values(reader)
+
+
 def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(
     journal, tmp_path, monkeypatch
 ):

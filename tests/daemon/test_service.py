@@ -40,6 +40,7 @@ def start(tmp_path, mosquitto, running, monkeypatch):
     def start(inline=True, tables="", **options):
         if inline:
             monkeypatch.setattr(service_module, "Workers", InlineWorkers)
+        monkeypatch.setattr(service_module, "_LEAST_PATIENCE", 0.5)
         site = make_site(tmp_path, mosquitto.url, tables=tables + STATUS_TABLE, **options)
         service = running(Service(site))
         assert service.wait_subscribed(120)

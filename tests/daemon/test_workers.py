@@ -48,6 +48,7 @@ def test_a_spare_works_beside_a_slow_job_and_then_leaves(workers, tmp_path):
         assert workers.run(os.getpid, timeout=60) != first
         gate.write_text("go")
         assert slow.result() == "go"
+    assert workers.run(os.getpid, timeout=60) == first
     workers.retire_spares(idle=0)
     assert workers.pids() == [first]
 
@@ -57,7 +58,7 @@ def test_a_busy_worker_does_not_outlive_a_killed_daemon():
         import os
         from spanwatch.daemon.workers import Workers
         job = "import os, time; print(os.getpid(), flush=True); time.sleep(600)"
-        Workers(1, os.getpid).run(exec, job, timeout=600)
+        Workers(1, os.getpid, 1).run(exec, job, timeout=600)
     """
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as daemon:
         worker = psutil.Process(int(daemon.stderr.readline()))
