@@ -35,6 +35,8 @@ _OPTIONS = {
     "spacing": Annotated[
         str | None, _option("The file is a grid of values this far apart: 0.1 or 0.1x0.2.", "STEP")
     ],
+    "unit": Annotated[str | None, _option("The values' unit, if the file gives none.", "TEXT")],
+    "length_unit": Annotated[str | None, _option("The positions' unit, likewise.", "TEXT")],
     "date_order": Annotated[DateOrder | None, _option("The order of day, month and year.")],
     "timezone": Annotated[
         str | None, _option("The zone of times that state none: Europe/Paris or +01:00.", "ZONE")

@@ -16,9 +16,9 @@ class TableOptions:
 
     Columns are chosen by header name or by number, counted from 1. `spacing` says that the file is
     a grid of values: one step for both directions, or the step down the rows (x) and the step
-    across the columns (y). `start` is the time at which a column of elapsed time is zero. `hint` is
-    how messages spell an option, from `{value}` and `{option}` (date-order) or `{key}`
-    (date_order).
+    across the columns (y). `start` is the time at which a column of elapsed time is zero. `unit`
+    and `length_unit` label a survey whose header gives none. `hint` is how messages spell an
+    option, from `{value}` and `{option}` (date-order) or `{key}` (date_order).
     """
 
     sheet: str | None = None
@@ -34,6 +34,8 @@ class TableOptions:
     sensor: str | None = None
     time: str | None = None
     group: str | None = None
+    unit: str | None = None
+    length_unit: str | None = None
     spacing: tuple[float, ...] | None = None
     missing: tuple[str, ...] = ()
     hint: str = "--{option} {value}"

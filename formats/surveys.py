@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from . import odisi
 from .columns import Columns, gather
+from .errors import quoted
 from .grids import read_grid
 from .options import DEFAULTS, TableOptions
-from .sheets import FilePath, open_sheet
+from .sheets import FilePath, Sheet, open_sheet
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,19 @@ def read_survey(path: FilePath, options: TableOptions = DEFAULTS) -> Survey:
         columns.positions,
         columns.numbers["value"],
         columns.names["value"],
-        columns.units["value"],
-        columns.units["x"] or columns.units.get("y"),
+        _unit(sheet, columns.units["value"], "unit"),
+        _unit(sheet, columns.units["x"] or columns.units.get("y"), "length_unit"),
         columns.texts.get("group"),
         columns.lines,
-        columns.notes,
+        tuple(sheet.notes),
     )
+
+
+def _unit(sheet: Sheet, stated: str | None, key: str) -> str | None:
+    given = vars(sheet.options)[key]
+    if given and stated and given != stated:
+        sheet.note(
+            f"the file's unit is {quoted(stated)}; {sheet.options.spell(key, given)} changes the "
+            "label and converts nothing."
+        )
+    return given or stated

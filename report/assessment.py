@@ -99,8 +99,9 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[list[str]]:
         where = f"{place(change.position, length)} (95 %: {ends})"
         rows.append([kind, where, signed(change.size) + per, probability(change.p_value)])
     for zone in assessment.zones:
-        size = f"{amount(zone.size, fit, unit)}, over {number(zone.area, length and length + '²')}"
-        rows.append(["Zone", place(zone.peak, length), size, probability(zone.p_value)])
+        where = f"{place(zone.peak, length)} (area {number(zone.area, length and length + '²')})"
+        size = f"{signed(zone.size)}, towards {zone.direction:.0f}° from the x axis"
+        rows.append([f"Zone ({zone.kind})", where, size, probability(zone.p_value)])
     for point in assessment.odd_points:
         where = place(point.position, length)
         rows.append(["Odd point", where, signed(point.residual), probability(point.p_value)])

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from markupsafe import Markup
@@ -47,10 +47,10 @@ class _Panel:
 
     @cached_property
     def alerts(self) -> list[AlertView]:
-        """The gravest first, and of those the newest. The heading has named the array."""
-        own = f"{self.array.name}: "
-        alerts = [replace(a, message=a.message.removeprefix(own)) for a in self.array.alerts]
-        return sorted(alerts, key=lambda alert: (-_LEVELS.index(alert.severity), -alert.since))
+        """The gravest first, and of those the newest."""
+        return sorted(
+            self.array.alerts, key=lambda alert: (-_LEVELS.index(alert.severity), -alert.since)
+        )
 
     @cached_property
     def faulty(self) -> list[SensorView]:
@@ -155,4 +155,9 @@ def _headline(site: SiteView, panels: list[_Panel]) -> str:
         sentences.append("The daemon needs attention.")
     if blind := [panel for panel in panels if panel.blind]:
         sentences.append(f"No recent estimate for {names(blind)}.")
-    return " ".join(sentences) or "No warning is firing."
+    sentences = sentences or ["No warning is firing."]
+    if site.refresh is None:
+        events = [event for panel in panels for event in panel.array.events]
+        if ended := sum(e.state == "resolved" and e.severity != "info" for e in events):
+            sentences.append(f"The history lists {counted(ended, 'alert')} that resolved earlier.")
+    return " ".join(sentences)

@@ -12,6 +12,8 @@ from .views import ArrayView, SensorView
 from .wording import labelled, number
 
 _MOST_RULES = 30
+# Along a fibre the dots would merge into the line.
+_MOST_DOTS = 500
 _FAULT = "faulty sensor"
 
 
@@ -83,8 +85,10 @@ def _profile(
         marks.append(Rule(y=0.0, label="no change", tone="reference"))
     elif (based := np.isfinite(baseline)).any():
         marks.append(Line(x[based], baseline[based], "baseline", "reference", dashed=True))
-    marks.append(Line(x[known], values[known], tone="data"))
-    marks.append(Points(x, values, "sensor", names=_names(array, sensors, values)))
+    dense = len(sensors) > _MOST_DOTS
+    marks.append(Line(x[known], values[known], "sensors" if dense else "", "data"))
+    if not dense:
+        marks.append(Points(x, values, "sensor", names=_names(array, sensors, values)))
     if faulty := _faulty(sensors):
         # A sensor without a value is marked where its neighbours are.
         heights = np.interp(x[faulty], x[known], values[known])

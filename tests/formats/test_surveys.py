@@ -76,6 +76,12 @@ def test_a_unit_is_found_in_the_header(saved, header):
     assert read_survey(saved(f"{header},value\n{ROWS}")).length_unit == "mm"
 
 
+def test_a_given_unit_is_a_label_and_converts_nothing(saved):
+    survey = read_survey(saved("x (cm),value\n" + ROWS), TableOptions(unit="mV", length_unit="m"))
+    assert (survey.unit, survey.length_unit, survey.positions.tolist()) == ("mV", "m", X)
+    assert "converts nothing" in survey.notes[0]
+
+
 def test_missing_values_keep_their_place_and_are_counted(saved):
     cells = ["", "NAN", "#N/A", "#DIV/0!", "#WERT!", "-INF", "-7999", "-9999.0", "n/a", "dry", "-1"]
     rows = "".join(f"{x},{cell}\n" for x, cell in enumerate([*cells, "5"]))

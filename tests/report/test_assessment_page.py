@@ -29,7 +29,8 @@ def surface():
     places = np.random.default_rng(0).uniform((493_000, 5_180_000), (493_600, 5_180_400), (40, 2))
     assessment = assess(places, simulate(places, 90.0, seed=0), changepoints=0)
     ring = ((493_100, 5_180_100), (493_200, 5_180_120), (493_150, 5_180_300))
-    return replace(assessment, zones=(Zone((493_150, 5_180_170), 9500, 1e-6, (ring,), 2.5, 90),))
+    zone = Zone((493_150, 5_180_170), 9500, 1e-6, (ring,), 2.5, 90, "edge", 0.002, 0.9993)
+    return replace(assessment, zones=(zone,))
 
 
 def test_a_line_s_report_has_every_figure_and_hostile_text_stays_text(shown, stepped):

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 from playwright.sync_api import expect
 
-from spanwatch.report import Moment, SiteView, status_page
+from spanwatch.report import EventView, Moment, SiteView, status_page
 from tests.report.sites import HOSTILE, HOUR, NOW, array, site
 
 
@@ -74,6 +74,13 @@ def test_silence_is_never_shown_as_health():
     assert lead(SiteView("s", NOW, [quiet(history=[])])) == blind
     assert lead(SiteView("s", NOW, [quiet(history=[Moment(NOW)])])) == blind
     assert lead(SiteView("s", NOW, [quiet()], problems=["mqtt: refused"]))[0] == "warning"
+
+
+def test_a_replay_that_ends_quietly_still_tells_of_its_alerts():
+    events = [
+        EventView(NOW - HOUR, state, "", "zone", "warning") for state in ("firing", "resolved")
+    ]
+    assert "1 alert that resolved earlier" in lead(SiteView("s", NOW, [quiet(events=events)]))[1]
 
 
 def test_the_page_s_size_is_bounded_for_a_fibre_and_a_long_history():
