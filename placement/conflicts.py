@@ -8,7 +8,7 @@ import numpy as np
 
 from .line import Line
 from .member import Limits, Member
-from .options import PlacementError, rounded
+from .options import FEWEST_SENSORS, PlacementError, rounded
 from .prior import Prior
 from .surface import Surface
 
@@ -70,7 +70,7 @@ def _conflict(member: Member, count: int, prior: Prior) -> str:
         elif member.tape:
             rival = f"`tape` ({member.tape:g})"
         return f"`max_gap` ({member.max_gap:g}) and {rival} conflict: a wider gap is left. {cure}."
-    fewer = _count(works, count, max(len(member.installed), 2))
+    fewer = _count(works, count, min(max(len(member.installed), FEWEST_SENSORS), count))
     or_fewer = f"; or take {fewer} sensors" if fewer else ""
     no_room = f"conflict: so many do not fit on a member of {_spelt(member)}"
     no_room += " outside its `keep_out`" * bool(len(member.keep_out))

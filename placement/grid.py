@@ -79,11 +79,11 @@ class Grid:
     @cached_property
     def thetas(self) -> tuple[Axis, ...]:
         rugged, alone = self.geometry.model.rugged, len(self._errors) == 1
-        longest = (0.45 if alone else 0.6) / (4 if rugged else 1)
+        longest = (0.35 if alone else 0.45) / (4 if rugged else 1)
         growth = _GROWTH * (1 if alone else 1.5) / (2 if rugged else 1)
-        steps = np.clip(5 * self._errors, 0.02, longest)
+        steps = np.clip(2 * self._errors, 0.02, longest)
         return tuple(
-            _axis(*self.space.bounds[:, k], self.expected[k], step, growth, 8 if alone else 5)
+            _axis(*self.space.bounds[:, k], self.expected[k], step, growth, 8)
             for k, step in enumerate(steps)
         )
 

@@ -36,7 +36,9 @@ def optimise(ground: Line | Surface, prior: Prior, seed: int, progress: Progress
     for move in range(moves):
         progress("Moving single sensors", 0.7 + 0.3 * move / moves)
         trial = ground.moved(best, random)
-        if trial is not None and (tried := design_cost(trial, prior)) < cost - _WORTHWHILE:
+        if trial is None or (tried := design_cost(trial, prior)) > cost - _WORTHWHILE:
+            continue
+        if isinstance(ground, Line) or ground.covers(trial):
             best, cost = trial, tried
     return best
 

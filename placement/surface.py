@@ -30,10 +30,10 @@ class Surface:
     def arrange(self, pattern: Pattern = ()) -> Floats | None:
         """The layout nearest to a pattern; None where that breaks a limit."""
         positions = self._patterned(pattern) if pattern else self._regular
-        return positions if positions is not None and self._covers(positions) else None
+        return positions if positions is not None and self.covers(positions) else None
 
     def moved(self, positions: Floats, random: np.random.Generator) -> Floats | None:
-        """One sensor moved to somewhere near a neighbour; None if that breaks a limit."""
+        """One sensor moved near a neighbour; None if it cannot go there. See also `covers`."""
         index = int(random.integers(len(positions)))
         if index < len(self.limits.member.installed):
             return None
@@ -45,9 +45,10 @@ class Surface:
         trial = positions.copy()
         trial[index] = self.limits.on_tape(positions[random.choice(near)] + offset)
         legal = self._legal(trial[index][None], np.delete(positions, index, axis=0))[0]
-        return trial if legal and self._covers(trial) else None
+        return trial if legal else None
 
-    def _covers(self, positions: Floats) -> bool:
+    def covers(self, positions: Floats) -> bool:
+        """Whether the largest gap is kept."""
         return largest_circle(positions, self._size) <= self._widest + self.limits.slack
 
     @cached_property
@@ -73,21 +74,25 @@ class Surface:
         if len(self._stretch) > 1:
             # Along the axes, each pair tells about one θ alone.
             angles = math.pi / 2 * np.arange(len(hosts))
+        distances = np.maximum(distances, self.limits.min_gap + self.limits.tape)
         offsets = np.column_stack((np.cos(angles), np.sin(angles))) * distances[:, None]
         companions = anchors[np.lexsort(anchors.T[::-1])][hosts] + offsets * self._stretch
         return self._settled(np.concatenate((anchors, companions)))
 
     def _settled(self, ideal: Floats) -> Floats | None:
-        """Each new sensor in turn goes to the nearest place that is still free."""
+        """A new sensor that cannot stand where it should goes to the nearest free place."""
         limits, placed = self.limits, self.limits.on_tape(ideal)
         fixed = len(limits.member.installed)
         placed[:fixed] = limits.member.installed
-        for index in range(fixed, len(ideal)):
+        settled = self._legal(placed, placed[:0])
+        crowded = KDTree(placed).query_pairs(limits.min_gap - limits.slack, output_type="ndarray")
+        settled[crowded[:, 1]], settled[:fixed] = False, True
+        for index in np.flatnonzero(~settled):
             aim = ideal[index].clip(0, self._size)
-            for places in (placed[index][None], aim + self._around, self._spots):
-                places = limits.on_tape(places)
-                if len(free := places[self._legal(places, placed[:index])]):
+            for places in (limits.on_tape(aim + self._around), self._spots):
+                if len(free := places[self._legal(places, placed[settled])]):
                     placed[index] = free[np.linalg.norm(free - aim, axis=1).argmin()]
+                    settled[index] = True
                     break
             else:
                 return None
@@ -97,12 +102,7 @@ class Surface:
         limits = self.limits
         legal = ((places >= 0) & (places <= self._size)).all(axis=1) & ~limits.kept_out(places)
         if len(others):
-            nearest = (
-                np.linalg.norm(others - places, axis=1).min()
-                if len(places) == 1
-                else KDTree(others).query(places)[0]
-            )
-            legal &= nearest >= limits.min_gap - limits.slack
+            legal &= KDTree(others).query(places)[0] >= limits.min_gap - limits.slack
         return legal
 
     @cached_property
