@@ -6,7 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from ..estimation import Assessment, Fit
-from .conclusion import Quantity, amount, axis_names, conclude
+from .conclusion import Quantity, amount, axis_names, chance, conclude
 from .field_charts import field_chart
 from .fit_charts import fit_charts, squared_unit
 from .pages import render_page
@@ -97,14 +97,14 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[list[str]]:
         per = f" per {length or 'unit of length'}" if change.kind == "slope" else ""
         kind = "Step" if change.kind == "step" else "Change of slope"
         where = f"{place(change.position, length)} (95 %: {ends})"
-        rows.append([kind, where, signed(change.size) + per, probability(change.p_value)])
+        rows.append([kind, where, signed(change.size) + per, chance(change.p_value)])
     for zone in assessment.zones:
         where = f"{place(zone.peak, length)} (area {number(zone.area, length and length + '²')})"
         size = f"{signed(zone.size)}, towards {zone.direction:.0f}° from the x axis"
-        rows.append([f"Zone ({zone.kind})", where, size, probability(zone.p_value)])
+        rows.append([f"Zone ({zone.kind})", where, size, chance(zone.p_value)])
     for point in assessment.odd_points:
         where = place(point.position, length)
-        rows.append(["Odd point", where, signed(point.residual), probability(point.p_value)])
+        rows.append(["Odd point", where, signed(point.residual), chance(point.p_value)])
     return rows
 
 

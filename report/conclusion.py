@@ -83,21 +83,21 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
         *(_changepoint(change, fit, quantity) for change in assessment.changepoints),
         *(
             f"The value changes abruptly, by about {amount(zone.size, fit, unit)}, in a zone "
-            f"around {place(zone.peak, length)} (p {_equals(zone.p_value)})."
+            f"around {place(zone.peak, length)} ({chance(zone.p_value)})."
             for zone in assessment.zones
         ),
     ]
     if len(sentences) > _MOST_NAMED:
         more = len(sentences) - _MOST_NAMED + 1
-        sentences[_MOST_NAMED - 1 :] = [f"{more} more changes are in the table of findings."]
+        sentences[_MOST_NAMED - 1 :] = [f"{more} more changes are listed under the findings."]
     if assessment.odd_points:
         oddest, *others = assessment.odd_points
-        rest = f" The table of findings has {counted(len(others), 'more odd point')}."
+        rest = f" The findings list {counted(len(others), 'more odd point')}."
         sentences.append(
             f"The value at {place(oddest.position, length)} is "
             f"{amount(oddest.residual, fit, unit)} "
             f"{'above' if oddest.residual > 0 else 'below'} what its neighbours predict "
-            f"(p {_equals(oddest.p_value)}): check the measurement, and the member there."
+            f"({chance(oddest.p_value)}): check the measurement, and the member there."
             + (rest if others else "")
         )
     return sentences
@@ -110,7 +110,7 @@ def _changepoint(change: Changepoint, fit: Fit | None, quantity: Quantity) -> st
     if change.kind == "slope":
         what = f"bends {direction} by {size} per {quantity.length_unit or 'unit of length'}"
     where = place(change.position, quantity.length_unit)
-    return f"The mean {what} at {where} (p {_equals(change.p_value)})."
+    return f"The mean {what} at {where} ({chance(change.p_value)})."
 
 
 def _correlation(fit: Fit, unit: str | None) -> str:
@@ -133,9 +133,9 @@ def axis_names(fit: Fit) -> tuple[str, ...]:
     return ("θ along x", "θ along y") if len(fit.thetas) > 1 else ("θ",)
 
 
-def _equals(p_value: float) -> str:
+def chance(p_value: float) -> str:
     text = probability(p_value)
-    return text if text.startswith("<") else f"=\u00a0{text}"
+    return f"p\u00a0{text}" if text.startswith("<") else f"p\u00a0=\u00a0{text}"
 
 
 def _joined(parts: list[str]) -> str:
