@@ -155,7 +155,7 @@ def power(fault: str, n: int, count: int) -> float:
 
 
 def tail_counts(case: Case, levels: Sequence[float], count: int) -> dict[str, list[int]]:
-    """How many sound fields give a step, and a single odd point, with a p-value under each level."""
+    """How many sound fields give a step, and an odd point, with a p-value under each level."""
     p_values: dict[Any, list[float]] = {"step": [], "spike": []}
     for values in case.fields(count, 14):
         found = fit(case.x, values, nugget=True, estimator="reml")

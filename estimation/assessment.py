@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from .adaptive import Adaptive, adapt, parse_target
 from .arrays import Floats
-from .changes import Changepoint, Changes, OddPoint, check_changepoints, find_changes
+from .changes import Changepoint, OddPoint, check_changepoints, find_changes
 from .fitting import choose
 from .hypotheses import FEWEST_FOR_TESTS, Verdict, Verdicts, all_unknown
-from .likelihood import parameter_space
 from .options import (
     Changepoints,
     EstimationError,
@@ -28,7 +27,6 @@ from .result import Fit
 from .sample import Sample, as_numbers, prepare
 from .screening import Flaw, screen
 from .terms import trend_terms
-from .trials import Mean
 from .zones import Zone, find_zones
 
 _FIGURES = (
@@ -145,54 +143,38 @@ def assess(
         anisotropic=anisotropic,
         bias=bias,
     )
-    asked, flaw, used = (
-        check_changepoints(sample, changepoints),
-        screen(sample),
-        np.sort(sample.index),
-    )
+    asked, flaw = check_changepoints(sample, changepoints), screen(sample)
+    used = np.sort(sample.index)
     given = as_numbers("positions", positions)[used], as_numbers("values", values)[used]
-    blank = Assessment(*given, sample.missing, sample.copies, model, level, {})
+    found = Assessment(*given, sample.missing, sample.copies, model, level, {})
     try:
-        if flaw and flaw.fatal:
-            return _without_estimate(blank, sample, recipe, flaw, asked, seed)
+        if flaw and flaw.quantum is None:
+            raise NoEstimateError(flaw.reason)
         report("Fitting", 0.0)
-        fit = choose(sample, recipe, trend_terms(trend, sample.positions))
+        terms = trend_terms(trend, sample.positions)
+        searched = _dithered(sample, recipe, flaw, seed) if flaw else choose(sample, recipe, terms)
         report("Looking for changes", 0.15)
-        searched = _dithered(sample, recipe, flaw, seed) if flaw else fit
-        changes = _changes(searched, asked, level)
-        if changes.terms != fit.terms:
-            fit = choose(sample, recipe, changes.terms)
+        changes = find_changes(searched, sample.values, asked, level)
+        found = replace(found, changepoints=changes.changepoints, odd_points=changes.odd_points)
+        if asked is None and not sample.on_line:
+            zones = find_zones(searched, level, seed, _part(report, 0.3, 0.6))
+            found = replace(found, zones=zones)
+        if flaw and flaw.fatal:
+            # Values too coarse to give θ may still have shown a step.
+            raise NoEstimateError(flaw.reason)
+        fit = choose(sample, recipe, changes.terms) if flaw or changes.terms != terms else searched
     except NoEstimateError as error:
-        return replace(blank, hypotheses=all_unknown(str(error)))
+        return replace(found, hypotheses=all_unknown(str(error)))
     if sample.distinct - len(fit.terms) < FEWEST_FOR_TESTS:
         verdicts = all_unknown(f"The tests need {FEWEST_FOR_TESTS + len(fit.terms)} positions.")
     else:
         verdicts = Verdicts(fit, changes, flaw, level)
-    zones = ()
-    if asked is None and not sample.on_line:
-        zones = find_zones(fit, level, seed, lambda what, done: report(what, 0.4 + 0.3 * done))
-    stages = None
-    if adaptive:
-        stages = adapt(fit, target, rule, mean_epsilon, lambda w, done: report(w, 0.7 + done / 4))
-    return replace(
-        blank,
-        model=fit.model,
-        hypotheses=verdicts,
-        fit=fit,
-        adaptive=stages,
-        changepoints=changes.changepoints,
-        zones=zones,
-        odd_points=changes.odd_points,
-    )
+    stages = adapt(fit, target, rule, mean_epsilon, _part(report, 0.6, 0.9)) if adaptive else None
+    return replace(found, model=fit.model, hypotheses=verdicts, fit=fit, adaptive=stages)
 
 
-def _changes(fit: Fit, asked: int | Floats | None, level: float) -> Changes:
-    """The search keeps the nugget free under "auto": without it, noise would pass for change."""
-    start = Mean(fit.terms, fit.restricted, fit.ml_peak, fit.recipe.trend == "linear")
-    if fit.recipe.nugget == "auto":
-        space = parameter_space(fit.restricted.geometry, nugget=True)
-        start = replace(start, likelihood=replace(fit.restricted, space=space))
-    return find_changes(fit.sample, start.with_terms(fit.terms), fit.problem.spread, asked, level)
+def _part(progress: Progress, start: float, end: float) -> Progress:
+    return lambda what, done: progress(what, start + (end - start) * done)
 
 
 def _dithered(sample: Sample, recipe: Recipe, flaw: Flaw, seed: int) -> Fit:
@@ -202,22 +184,5 @@ def _dithered(sample: Sample, recipe: Recipe, flaw: Flaw, seed: int) -> Fit:
     if recipe.scale.name:
         values = np.where(values > recipe.scale.bias, values, sample.values)
     noisy = replace(recipe, nugget="on", noise=None, choose_model=False)
-    return choose(
-        replace(sample, values=values), noisy, trend_terms(recipe.trend, sample.positions)
-    )
-
-
-def _without_estimate(
-    blank: Assessment,
-    sample: Sample,
-    recipe: Recipe,
-    flaw: Flaw,
-    asked: int | Floats | None,
-    seed: int,
-) -> Assessment:
-    """Values too coarse to give θ can still show a step that is large beside their rounding."""
-    unknown = replace(blank, hypotheses=all_unknown(flaw.reason))
-    if flaw.quantum is None:
-        return unknown
-    changes = _changes(_dithered(sample, recipe, flaw, seed), asked, blank.level)
-    return replace(unknown, changepoints=changes.changepoints, odd_points=changes.odd_points)
+    terms = trend_terms(recipe.trend, sample.positions)
+    return choose(replace(sample, values=values), noisy, terms)

@@ -11,11 +11,12 @@ import numpy as np
 from .arrays import Floats
 from .options import Changepoints, EstimationError, NoEstimateError
 from .proposals import propose_steps
+from .result import Fit
 from .sample import Sample, as_numbers
 from .scan import Kind, Scan, t_score, term_at
 from .selection import best_trial, select
 from .terms import Term, Terms, design, independent
-from .trials import Mean, Trial, retest
+from .trials import Mean, Trial, retest, starting_mean
 
 _POSITION_CUTOFF = 7.35
 """Siegmund's 95 % cut-off on the likelihood ratio for where a change lies."""
@@ -82,23 +83,23 @@ def check_changepoints(sample: Sample, changepoints: Changepoints) -> int | Floa
     return asked
 
 
-def find_changes(
-    sample: Sample, start: Mean, spread: float, asked: int | Floats | None, level: float
-) -> Changes:
-    """`spread` turns the likelihood's scaled values back into the transformed ones."""
+def find_changes(fit: Fit, measured: Floats, asked: int | Floats | None, level: float) -> Changes:
+    """Sizes are taken from `measured`, since the fit's own values may be dithered."""
+    sample, start = fit.sample, starting_mean(fit)
     if asked is None and sample.on_line:
         mean = _settled(select(start, ("step", "slope", "spike"), level), level)
         trials = [retest(mean, cluster) for cluster in _clusters(mean)]
-        return _told(sample, start, mean, spread, [t for t in trials if t.p_value <= level])
-    if isinstance(asked, np.ndarray):
-        start = _at_positions(sample, start, asked)
-    elif asked:
-        start = _of_count(sample, start, asked)
-    mean = select(start, ("spike",), level)
-    named = start.terms if isinstance(asked, np.ndarray) else ()
-    trials = [retest(mean, (t,), named=t in named) for t in mean.terms if t.kind != "linear"]
+    else:
+        if isinstance(asked, np.ndarray):
+            start = _at_positions(sample, start, asked)
+        elif asked:
+            start = _of_count(sample, start, asked)
+        mean = select(start, ("spike",), level)
+        named = start.terms if isinstance(asked, np.ndarray) else ()
+        trials = [retest(mean, (t,), named=t in named) for t in mean.terms if t.kind != "linear"]
     kept = [trial for trial in trials if trial.terms[0] in start.terms or trial.p_value <= level]
-    return _told(sample, start, mean, spread, kept)
+    values = fit.recipe.scale.forward(measured) - fit.problem.centre
+    return _told(fit, mean, _coefficients(mean, values) if kept else {}, kept)
 
 
 def _at_positions(sample: Sample, start: Mean, positions: Floats) -> Mean:
@@ -164,13 +165,15 @@ def _scan_without(mean: Mean, others: Terms) -> Scan:
     )
 
 
-def _coefficients(mean: Mean) -> dict[Term, float]:
-    return dict(zip(mean.terms, mean.scan.regression.coefficients[1:].tolist(), strict=True))
+def _coefficients(mean: Mean, values: Floats) -> dict[Term, float]:
+    regression = mean.scan.regression
+    sizes = regression.covariance @ (regression.solved[:-1] @ values)
+    return dict(zip(mean.terms, sizes[1:].tolist(), strict=True))
 
 
 def _clusters(mean: Mean) -> list[Terms]:
     """Steps within two points, or a two-hundredth of them all, are one event spread out."""
-    reach, sizes = max(2, len(mean.positions) / 200), _coefficients(mean)
+    reach, sizes = max(2, len(mean.positions) / 200), _coefficients(mean, mean.likelihood.values)
     runs: list[Terms] = []
     for term in sorted(mean.terms, key=lambda term: term.index):
         if term.kind in ("step", "spike"):
@@ -204,14 +207,13 @@ def _overlap(a: Term, b: Term) -> bool:
     return b.kind != "slope" and width > 1 and abs(a.index - b.index) <= width
 
 
-def _told(sample: Sample, start: Mean, mean: Mean, spread: float, trials: list[Trial]) -> Changes:
-    sizes = _coefficients(mean)
-    terms = tuple(term for term in start.terms if term.kind == "linear")
+def _told(fit: Fit, mean: Mean, sizes: dict[Term, float], trials: list[Trial]) -> Changes:
+    sample, terms = fit.sample, fit.terms
     changepoints, odd_points = [], []
     for trial in trials:
         kinds = {term.kind for term in trial.terms}
         columns = [sizes[term] * term.column(sample.positions) for term in trial.terms]
-        shape = spread * np.sum(columns, axis=0)
+        shape = np.sum(columns, axis=0)
         net = 0.0 if kinds == {"spike"} else float(shape[-1])
         overshoot = np.abs(shape - np.clip(shape, min(net, 0), max(net, 0)))
         if overshoot.max() > abs(net):

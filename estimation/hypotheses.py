@@ -90,8 +90,8 @@ def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
         times = spreads[widest] / max(min(spreads.values()), 1e-12)
         cure = "Try a log transform, or assess" if _could_take_logs(fit) else "Assess"
         reason = (
-            f"The scatter around {fit.sample.frame.describe(middle)} is {times:.2g} times that of the calmest part. "
-            f"{cure} the parts separately."
+            f"The scatter around {fit.sample.frame.describe(middle)} is {times:.2g} times that of "
+            f"the calmest part. {cure} the parts separately."
         )
     elif fit.recipe.trend == "linear":
         reason = "The mean bends away from a straight line. Give the changepoints' positions."
@@ -135,9 +135,10 @@ def _gaussianity(fit: Fit, changes: Changes, level: float) -> Verdict:
     if changes.odd_points:
         oddest, more = changes.odd_points[0], len(changes.odd_points) - 1
         reason = (
-            f"The value at {fit.sample.frame.describe(oddest.position)} is {abs(oddest.residual):.3g} "
+            f"The value at {fit.sample.frame.describe(oddest.position)} is "
+            f"{abs(oddest.residual):.3g} "
             f"{'above' if oddest.residual > 0 else 'below'} what its neighbours predict"
-            f"{f', and {more} more stand out' if more else ''}. Check the measurement and the "
+            f"{f' (one of {more + 1} odd points)' if more else ''}. Check the measurement and the "
             f"member there{', or try a log transform' if skewed else ''}."
         )
     elif skewed:

@@ -161,7 +161,7 @@ class Likelihood:
 
     @cached_property
     def _reduced_rows(self) -> Floats:
-        """The values less a rough fit, which changes nothing but keeps their digits in a Gram matrix."""
+        """The values less a rough fit: no change, but a Gram matrix then keeps their digits."""
         if len(self.design) == 1:
             return self._rows
         rough = np.linalg.solve(self.design @ self.design.T, self.design @ self.values)

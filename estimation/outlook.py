@@ -128,7 +128,7 @@ def _new_points(geometry: Geometry, count: int, theta: float) -> Floats:
     for turn in range(-(-count // len(points))):
         # Each round sets out from the points towards their next nearest neighbour.
         anchors = points[subset(points, min(count - turn * len(points), len(points)))]
-        towards = points[KDTree(points).query(anchors, k=[min(turn + 2, len(points))])[1]][:, 0]
+        towards = points[KDTree(points).query(anchors, k=min(turn + 2, len(points)))[1]][:, -1]
         distances = np.linalg.norm(towards - anchors, axis=1, keepdims=True)
         added.append(anchors + (towards - anchors) * np.minimum(close / distances, 1 / 3))
     return np.concatenate(added)

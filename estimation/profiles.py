@@ -82,7 +82,7 @@ class Profile:
 
     @property
     def _doubtful(self) -> bool:
-        """Where no correlation shows at all, noise could hide any θ, and allowing for it says nothing."""
+        """Where no correlation shows, noise could hide any θ: allowing for it would say nothing."""
         return math.isfinite(self.price_of_nugget) and not self._white_noise_fits
 
     @cached_property

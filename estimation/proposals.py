@@ -24,7 +24,7 @@ def propose_steps(x: Floats, residuals: Floats, most: int) -> list[Terms]:
     search = ruptures.KernelCPD(kernel="linear", min_size=2).fit(means / means.std())
     # The largest search leaves the smaller ones in ruptures' cache.
     sets = [search.predict(n_bkps=count) or [] for count in range(most, 0, -1)][::-1]
-    return [tuple(term_at(x, "step", starts[end]) for end in ends[:-1]) for ends in sets]
+    return [tuple(term_at(x, "step", int(starts[end])) for end in ends[:-1]) for ends in sets]
 
 
 def most_promising(sets: list[Terms], residuals: Floats, price: float) -> Terms:

@@ -79,7 +79,7 @@ def make_recipe(
 def _nugget_mode(nugget: Nugget) -> tuple[Literal["auto", "on", "off", "fixed"], float | None]:
     if isinstance(nugget, bool | np.bool_):
         return "on" if nugget else "off", None
-    if nugget == "auto" or nugget == "on" or nugget == "off":
+    if isinstance(nugget, str) and nugget in ("auto", "on", "off"):
         return nugget, None
     if isinstance(nugget, Real) and 0 <= float(nugget) < math.inf:
         return ("fixed", float(nugget)) if nugget else ("off", None)

@@ -24,7 +24,7 @@ class Check:
 
 
 def kpss(whitened: Floats, share: float) -> Check:
-    """Without lags. statsmodels clips the p-value to [0.01, 0.1], so we take it from the limit law."""
+    """Without lags. statsmodels clips the p-value, so it is taken from the limit law."""
     from statsmodels.tsa import stattools
 
     with warnings.catch_warnings():
@@ -49,7 +49,7 @@ def dickey_fuller(whitened: Floats) -> Check:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        statistic, p_value, *_ = stattools.adfuller(whitened, maxlag=0, autolag=None)
+        statistic, p_value, *_ = stattools.adfuller(whitened, maxlag=0, autolag=None)  # pyright: ignore[reportArgumentType]
     return Check("dickey_fuller", float(statistic), float(p_value))
 
 

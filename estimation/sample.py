@@ -35,12 +35,16 @@ class Frame:
 
     def along(self, scaled: float) -> float:
         """The user's position on a line."""
-        return float(self.origin[0] + self.length * scaled)
+        return self._tidy(self.origin[0] + self.length * scaled)
 
     def place(self, scaled: Floats) -> float | tuple[float, float]:
         """The user's position of one point: x, or (x, y)."""
-        x, *y = (self.origin + self.length * scaled).tolist()
+        x, *y = map(self._tidy, self.origin + self.length * scaled)
         return (x, y[0]) if y else x
+
+    def _tidy(self, coordinate: float) -> float:
+        """Without the dust of scaling there and back."""
+        return round(float(coordinate), 12 - round(math.log10(self.length)))
 
     def describe(self, place: float | tuple[float, float]) -> str:
         """A user's position in words, to about a thousandth of the member."""
@@ -92,7 +96,7 @@ class Sample:
 def as_numbers(what: str, numbers: ArrayLike) -> Floats:
     try:
         if isinstance(numbers, np.ma.MaskedArray):
-            return numbers.astype(float).filled(np.nan)
+            return np.ma.filled(numbers.astype(float), np.nan)
         return np.asarray(numbers, dtype=float)
     except (TypeError, ValueError) as error:
         raise EstimationError(f"The {what} must be an array of numbers: {error}.") from None

@@ -162,7 +162,7 @@ def peak_widths(n: int) -> list[int]:
 
 
 def peak_p_value(ratio: float, n: int, freedom: int) -> float:
-    """For the best wide spike. A spike of half-width w has about 3n/w separate places, at most n."""
+    """For the best wide spike. One of half-width w has about 3n/w separate places, at most n."""
     places = sum(min(3 * n / width, n) for width in peak_widths(n))
     return -math.expm1(-places * single_p_value(ratio, freedom))
 

@@ -98,8 +98,8 @@ class Geometry:
     @cached_property
     def _distances(self) -> Floats:
         if self.anisotropic:
-            return np.stack([pdist(axis[:, None]) for axis in self.positions.T])
-        return pdist(self.positions)[None]
+            return np.array([pdist(axis[:, None]) for axis in self.positions.T], dtype=float)
+        return np.asarray(pdist(self.positions), dtype=float)[None]
 
     @cached_property
     def nearest(self) -> Floats:
@@ -124,7 +124,9 @@ class Geometry:
     def correlation_with(self, targets: Floats, theta: ArrayLike) -> Floats:
         """ρ between each target and each position: shape (targets, n)."""
         scale = np.asarray(theta, dtype=float)
-        return self.model.correlation(cdist(targets / scale, self.positions / scale))
+        return self.model.correlation(
+            np.asarray(cdist(targets / scale, self.positions / scale), float)
+        )
 
 
 def log_theta_covariance(solver: Solver, n: int, *, nugget: bool) -> Floats:

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from .arrays import Floats
-from .likelihood import Likelihood
+from .likelihood import Likelihood, parameter_space
 from .maximum import ROUGH, climb
 from .newton import Peak
+from .result import Fit
 from .scan import Kind, Scan, Scores, peak_p_value, single_p_value
 from .terms import Term, Terms, design
 
@@ -57,6 +58,15 @@ class Mean:
         """The extra terms are fitted, not integrated out, so the deviance stays comparable."""
         rows = np.concatenate((self.likelihood.design, design(extra, self.positions)[1:]))
         return replace(self.likelihood, design=rows)
+
+
+def starting_mean(fit: Fit) -> Mean:
+    """A search keeps the nugget free under "auto": without it, noise would pass for change."""
+    likelihood = fit.restricted
+    if fit.recipe.nugget == "auto":
+        likelihood = replace(likelihood, space=parameter_space(likelihood.geometry, nugget=True))
+    peak = climb(likelihood, fit.ml_peak.parameters, ROUGH)
+    return Mean(fit.terms, likelihood, peak, fit.recipe.trend == "linear")
 
 
 @dataclass(frozen=True, eq=False)

@@ -194,7 +194,7 @@ def test_a_step_without_any_noise_is_still_a_step():
     x = np.arange(60.0)
     result = assess(x, 5.0 * (x > 24))
     assert [c.position for c in result.changepoints] == [24.5]
-    assert result.changepoints[0].size == pytest.approx(5, rel=0.2)
+    assert result.changepoints[0].size == pytest.approx(5)
     assert result.fit is None
 
 
