@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from spanwatch.estimation import Assessment, assess, fit, simulate
-from spanwatch.placement import Accuracy, Plan, plan
+from spanwatch.placement import Accuracy, Plan, ScoredLayout, plan
+from spanwatch.placement.estimates import shortest_resolved
 
 # Length, sensors, θ, largest gap; and sd(log θ̂) where every gap is optimised freely for that θ.
 CASES = {
@@ -32,6 +33,7 @@ PLANS: dict[str, Callable[[], Plan]] = {
     "80 on 20 × 10 m, θ 2 and 0.7": lambda: plan(20, 80, (2, 0.7), width=10),
 }
 FRESH_SEED = 2017
+SCORES = "error of log θ by Fisher / simulated / share within ±10 %"
 
 
 def case_plan(length: float, sensors: int, theta: float, gap: float, **options: Any) -> Plan:
@@ -67,10 +69,14 @@ def kept_promises(made: Plan, count: int, *, lose: bool = False) -> dict[str, tu
     thetas = np.array([one.thetas[stated.axis] for one in fits])
     betas = np.array([one.betas[stated.axis] or math.inf for one in fits])
     ratios = thetas / stated.theta
+    ratios[thetas < shortest_resolved(made.prior.geometry(made.layout.positions))] = math.inf
     held = {
         "θ in range": (0.8, (stated.theta_low <= thetas) & (thetas <= stated.theta_high)),
         "within ±Δ": (stated.within, np.abs(ratios - 1) <= made.layout.trial.delta),
-        "log error": (0.683, np.abs(np.log(ratios)) <= stated.log_error),
+        "log error": (
+            min(0.683, 1 - stated.unresolved_share),
+            (np.abs(np.log(ratios)) <= stated.log_error) & np.isfinite(ratios),
+        ),
         "β": (min(0.8, 1 - stated.open_share), (betas <= stated.beta) & np.isfinite(betas)),
         "mean": (0.95, np.abs([one.mean for one in fits]) <= stated.mean_error),
     }
@@ -91,11 +97,17 @@ def steps_found(made: Plan, count: int, where: str) -> float:
     return found / count
 
 
+def scores(layout: ScoredLayout) -> str:
+    return (
+        f"{layout.fisher_sd:.3f} / {layout.accuracy.log_error:.3f} / {layout.accuracy.within:.3f}"
+    )
+
+
 def layouts() -> None:
-    print("L, N, θ, gap: sd(log θ̂) by Fisher / simulated, of regular, best segments and optimal")
+    print(f"L, N, θ, gap: {SCORES}, of regular, best segments and optimal")
     for case, free in CASES.items():
         made = case_plan(*case)
-        figures = (f"{one.fisher_sd:.3f} / {one.accuracy.log_error:.3f}" for one in made.comparison)
+        figures = map(scores, made.comparison)
         print(f"  {case}: {', '.join(figures)}; {made.layout.fisher_sd / free - 1:+.1%} on {free}")
 
 
@@ -122,18 +134,14 @@ def steps(count: int = 400) -> None:
 
 
 def surface() -> None:
-    print("Regular grid / optimal: sd(log θ̂) by Fisher; simulated; share within ±10 %")
+    print(f"Surfaces: {SCORES}, of a grid and optimal")
     for length, width, sensors, theta in (
         (20, 10, 40, 0.5),
         (20, 10, 40, 1),
         (30, 12, 60, (2, 0.5)),
     ):
         grid, best = plan(length, sensors, theta, width=width).comparison
-        print(
-            f"  {sensors} on {length} × {width} m, θ {theta}: {grid.fisher_sd:.3f} / "
-            f"{best.fisher_sd:.3f}; {grid.accuracy.log_error:.3f} / {best.accuracy.log_error:.3f}; "
-            f"{grid.accuracy.within:.3f} / {best.accuracy.within:.3f}"
-        )
+        print(f"  {sensors} on {length} × {width} m, θ {theta}: {scores(grid)}, {scores(best)}")
 
 
 def target_met(made: Plan, count: int) -> float:

@@ -13,6 +13,7 @@ from ..placement import Plan
 from .terminal import UsageError, check_output
 
 LAYOUT, SITE, PAGE = "layout.csv", "site.toml", "plan.html"
+_PLANNED_KEYS = "unit length_unit model nu nugget anisotropic epsilon transform"
 
 
 def check_folder(folder: Path, inputs: Sequence[Path], *, force: bool) -> None:
@@ -35,7 +36,7 @@ def _in_use(folder: Path) -> str | None:
         return f"{site} has been edited"
     # The page is written last, and the layout is where a moved sensor is recorded.
     if layout.exists() and not (page.exists() and layout.stat().st_mtime <= page.stat().st_mtime):
-        return f"{layout} has been edited"
+        return f"{layout} has been edited, or is not from a plan"
     return None
 
 
@@ -45,20 +46,8 @@ def _as_written(site: Path) -> bool:
         keys = tomllib.loads(text)["arrays"][0]
     except (ValueError, LookupError, TypeError):
         return False
-    ours = {key: value for key, value in keys.items() if key in _PLANNED_KEYS}
+    ours = {key: value for key, value in keys.items() if key in _PLANNED_KEYS.split()}
     return text == minimal_site(**ours)
-
-
-_PLANNED_KEYS = (
-    "unit",
-    "length_unit",
-    "model",
-    "nu",
-    "nugget",
-    "anisotropic",
-    "epsilon",
-    "transform",
-)
 
 
 def sensor_ids(plan: Plan, known: Mapping[tuple[float, ...], str]) -> list[str]:

@@ -42,6 +42,8 @@ class Accuracy:
     """β stays under this on 4 members in 5. Infinite where more have an open interval."""
     open_share: float
     """Of intervals that have no upper end."""
+    unresolved_share: float
+    """Of members that show no correlation at all. They are misses to `within` and `log_error`."""
     mean_error: float
     """The estimated mean is this near the true one on 95 % of members."""
 
@@ -69,10 +71,12 @@ def simulate_losses(
     return joined(parts)
 
 
-def summarise(estimates: Estimates, prior: Prior, delta: float) -> Accuracy:
+def summarise(estimates: Estimates, prior: Prior, delta: float, axis: int | None) -> Accuracy:
+    """An unresolved estimate follows the spacing, so it is a miss even if it falls on θ."""
     ratios = estimates.thetas / np.array(prior.thetas)[:, None]
-    errors = np.quantile(np.abs(np.log(ratios)), _ONE_SD, axis=1)
-    axis = int(errors.argmax())
+    misses = np.where(estimates.unresolved, np.inf, np.abs(np.log(ratios)))
+    errors = [reached(along, _ONE_SD) for along in misses]
+    axis = int(np.argmax(errors)) if axis is None else axis
     ratios, betas, tail = ratios[axis], estimates.betas[axis], (1 - ASSURANCE) / 2
     low, high = np.quantile(estimates.thetas[axis], (tail, 1 - tail)).tolist()
     return Accuracy(
@@ -81,12 +85,13 @@ def summarise(estimates: Estimates, prior: Prior, delta: float) -> Accuracy:
         theta=prior.thetas[axis],
         theta_low=low,
         theta_high=high,
-        log_error=float(errors[axis]),
-        within=float(np.mean(np.abs(ratios - 1) <= delta)),
+        log_error=errors[axis],
+        within=float(np.mean((np.abs(ratios - 1) <= delta) & ~estimates.unresolved[axis])),
         squared_error=float(np.mean((ratios - 1) ** 2)),
         median_beta=reached(betas, 0.5),
         beta=reached(betas),
         open_share=float(np.isinf(betas).mean()),
+        unresolved_share=float(estimates.unresolved[axis].mean()),
         mean_error=reached(np.abs(estimates.means), 0.95) * prior.sigma,
     )
 

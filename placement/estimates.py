@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimation import Geometry
 from ..estimation.arrays import Floats, Indices
 from ..estimation.profiles import DOUBTED_RATIO, OPEN_BEYOND, Z95
 from ..estimation.result import aicc_penalty
@@ -13,6 +14,7 @@ from .prior import Prior
 
 _MOST_NUMBERS = 3_000_000
 """Fields are taken in batches of about this many numbers an array, to bound the memory."""
+_BEYOND_RANGE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class Estimates:
     betas: Floats
     """Shape (axes, fields); infinite where the interval is open."""
     means: Floats
+    unresolved: np.ndarray
+    """Shape (axes, fields): where θ̂ is too short for even the closest sensors to have shown it."""
 
 
 def estimate_all(positions: Floats, prior: Prior, fields: Floats) -> Estimates:
@@ -34,8 +38,13 @@ def estimate_all(positions: Floats, prior: Prior, fields: Floats) -> Estimates:
 
 
 def joined(parts: list[Estimates]) -> Estimates:
-    columns = zip(*((part.thetas, part.betas, part.means) for part in parts), strict=True)
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
     return Estimates(*(np.concatenate(column, axis=-1) for column in columns))
+
+
+def shortest_resolved(geometry: Geometry) -> float:
+    """Below this θ the likelihood is flat, and an estimate only says that no correlation showed."""
+    return float(geometry.nearest[0]) / (_BEYOND_RANGE * geometry.model.practical_range)
 
 
 def least_over_nugget(grid: Grid, deviance: Singles, most: float = math.inf) -> Singles:
@@ -87,7 +96,9 @@ def _estimate(grid: Grid, prior: Prior, fields: Floats) -> Estimates:
         betas.append(np.maximum(theta - low, high - theta) * grid.length)
     node = chosen.argmin(axis=0)
     ratio = np.where(noisy, deviance[node, :, each].argmin(axis=1), 0)
-    return Estimates(np.array(thetas), np.array(betas), sums.means[node, ratio, each].astype(float))
+    means = sums.means[node, ratio, each].astype(float)
+    unresolved = np.array(thetas) < shortest_resolved(grid.geometry) * grid.length
+    return Estimates(np.array(thetas), np.array(betas), means, unresolved)
 
 
 def _peak(logs: Floats, curves: Singles) -> Floats:

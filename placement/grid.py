@@ -6,7 +6,7 @@ factorised once for them all, and a spline through the nodes stands in for the s
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ Singles = NDArray[np.float32]
 
 _GROWTH = 0.24
 """Each step away from the expected value is longer than the last by about this share."""
+_SPLIT = 8
+"""So many fine points to each step between nodes."""
 _LARGEST_EIGEN = 400
 """On more points than this the filter, which is linear in their number, is the faster."""
 _CACHED = 40_000
@@ -74,16 +76,16 @@ class Grid:
         self.expected = np.append(
             np.log(np.array(prior.thetas) / self.length), self.space.q(prior.ratio)
         ).clip(*self.space.bounds)
-        self._errors = log_theta_sd(positions, prior)
+        self._errors = log_theta_sd(positions, replace(prior, nugget="off"))
 
     @cached_property
     def thetas(self) -> tuple[Axis, ...]:
         rugged, alone = self.geometry.model.rugged, len(self._errors) == 1
         longest = (0.35 if alone else 0.45) / (4 if rugged else 1)
-        growth = _GROWTH * (1 if alone else 1.5) / (2 if rugged else 1)
-        steps = np.clip(2 * self._errors, 0.02, longest)
+        growth = _GROWTH * (1 if alone else 1.25) / (2 if rugged else 1)
+        steps = np.clip(1.3 * self._errors, 0.02, longest)
         return tuple(
-            _axis(*self.space.bounds[:, k], self.expected[k], step, growth, 8)
+            _axis(*self.space.bounds[:, k], self.expected[k], step, growth)
             for k, step in enumerate(steps)
         )
 
@@ -92,7 +94,7 @@ class Grid:
         """In the likelihood's q, which is 0 for no nugget."""
         if not self.space.has_nugget:
             return Axis(np.zeros(1), np.zeros(1), np.ones((1, 1), np.float32))
-        return _axis(*self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH, 8)
+        return _axis(*self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH)
 
     def sums(self, rows: Floats) -> Sums:
         """`rows` has shape (k, n)."""
@@ -160,11 +162,11 @@ def _flushed(numbers: Floats) -> Floats:
     return np.where(np.abs(numbers) < 1e-15, 0.0, numbers)
 
 
-def _axis(low: float, high: float, centre: float, step: float, growth: float, split: int) -> Axis:
+def _axis(low: float, high: float, centre: float, step: float, growth: float) -> Axis:
     scale = step / growth
     first, last = (math.asinh((end - centre) / scale) for end in (low, high))
     count = max(math.ceil((last - first) / growth), 3)
-    even = np.linspace(first, last, count * split + 1)
-    spline = CubicSpline(even[::split], np.eye(count + 1))(even)
+    even = np.linspace(first, last, count * _SPLIT + 1)
+    spline = CubicSpline(even[::_SPLIT], np.eye(count + 1))(even)
     fine = (centre + scale * np.sinh(even)).clip(low, high)
-    return Axis(fine[::split], fine, _flushed(spline).astype(np.float32))
+    return Axis(fine[::_SPLIT], fine, _flushed(spline).astype(np.float32))

@@ -77,14 +77,14 @@ class ScoredLayout:
 
     @cached_property
     def accuracy(self) -> Accuracy:
-        return summarise(self.estimates, self.trial.prior, self.trial.delta)
+        return summarise(self.estimates, self.trial.prior, self.trial.delta, None)
 
     @cached_property
     def after_loss(self) -> Accuracy:
         """With 10 % of the sensors lost at random."""
         trial = self.trial
         lost = simulate_losses(self.positions, trial.prior, trial.count(self.n), trial.random())
-        return summarise(lost, trial.prior, trial.delta)
+        return summarise(lost, trial.prior, trial.delta, self.accuracy.axis)
 
     def accuracy_if(self, factor: float) -> Accuracy:
         """If θ is really this many times what was expected."""
@@ -93,7 +93,7 @@ class ScoredLayout:
         trial, prior = self.trial, self.trial.prior.scaled(factor)
         fields = math.ceil(trial.count(self.n) / 4)
         estimates = simulate_estimates(self.positions, prior, fields, trial.random())
-        return summarise(estimates, prior, trial.delta)
+        return summarise(estimates, prior, trial.delta, self.accuracy.axis)
 
     @cached_property
     def steps(self) -> DetectableSteps:

@@ -37,6 +37,7 @@ def plan_page(
         method=method_name(plan.layout),
         length_unit=plan.limits.member.length_unit,
         strips=drawing,
+        letters=min(max(map(len, sensors)), 7) + max(map(len, spelt), default=0),
         overview=[] if drawing else [_overview(plan, sensors)],
         charts=[_layouts(plan), *_steps(plan, text)] if on_line else _steps(plan, text),
         curve=[_curve(plan)] if plan.curve else [],

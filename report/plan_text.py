@@ -9,6 +9,7 @@ from .wording import counted, number
 Rows = list[tuple[str, ...]]
 _WEAK = 1.0
 """With a larger standard deviation of log θ, a layout mostly cannot tell θ from zero."""
+_MOST_OF_IT = 0.7
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class PlanText:
     def mean(self, accuracy: Accuracy) -> str:
         return f"±{number(accuracy.mean_error, self.value_unit, 2)}"
 
+    def axis(self, accuracy: Accuracy) -> str:
+        return f"θ{'xy'[accuracy.axis]} " if self.plan.prior.anisotropic else ""
+
     def spread(self, accuracy: Accuracy) -> str:
         return f"{number(accuracy.theta_low, digits=2)} to " + number(
             accuracy.theta_high, self.plan.limits.member.length_unit, 2
@@ -60,8 +64,8 @@ class PlanText:
 
     @property
     def conclusion(self) -> str:
-        accuracy, prior = self.plan.accuracy, self.plan.prior
-        name = "θ" + ("xy"[accuracy.axis] if prior.anisotropic else "")
+        accuracy = self.plan.accuracy
+        name = self.axis(accuracy).strip() or "θ"
         return (
             f"If {name} is {self.given(accuracy.theta)}, its estimate will lie from "
             f"{self.spread(accuracy)} on 4 members in 5."
@@ -72,8 +76,9 @@ class PlanText:
         """(What, the figure, when it holds)."""
         layout, accuracy = self.plan.layout, self.plan.accuracy
         steps, lost = layout.steps, layout.after_loss
+        often = "or less, 4 times in 5" if math.isfinite(accuracy.beta) else "over 1 time in 5"
         return [
-            ("β, the reported error of θ", self.bound(accuracy.beta), "or less, 4 times in 5"),
+            ("β, the reported error of θ", self.bound(accuracy.beta), often),
             ("Error of the mean", self.mean(accuracy), "or less, 19 times in 20"),
             (
                 "Smallest step found",
@@ -121,6 +126,12 @@ class PlanText:
         if plan.accuracy.open_share >= 0.1:
             opened = share(plan.accuracy.open_share)
             found.append(f"On {opened} of members the interval for θ will have no upper end.")
+        seen = (layout.steps.edges + plan.origin[0]).tolist()
+        if seen and seen[-1] - seen[0] < _MOST_OF_IT * member.length:
+            found.append(
+                f"Steps are found from x = {self.given(seen[0])} to {self.given(seen[-1])} only; "
+                "nearer the ends they show as odd sensors."
+            )
         if layout.largest_gap > limits.max_gap + limits.tape:
             found.append(
                 f"The largest gap is {self.length(layout.largest_gap)}, above the "
@@ -139,9 +150,12 @@ class PlanText:
         layouts, delta = self.plan.comparison, self.plan.layout.trial.delta
         figures = {
             "": method_name,
-            "Estimate of θ, 4 in 5": lambda one: self.spread(one.accuracy),
+            "Estimate of θ, 4 in 5": lambda one: (
+                self.axis(one.accuracy) + self.spread(one.accuracy)
+            ),
+            "No correlation seen": lambda one: share(one.accuracy.unresolved_share),
             f"Within ±{share(delta)} of θ": lambda one: share(one.accuracy.within),
-            "Error of log θ, simulated": lambda one: number(one.accuracy.log_error),
+            "Error of log θ, simulated": lambda one: _or_unbounded(one.accuracy.log_error),
             "Error of log θ, Fisher": lambda one: _or_unbounded(one.fisher_sd),
             "β, 4 in 5": lambda one: self.bound(one.accuracy.beta),
             "Error of the mean": lambda one: self.mean(one.accuracy),
@@ -161,8 +175,7 @@ class PlanText:
 
     @property
     def sensitivity(self) -> Rows:
-        names = ("θx ", "θy ") if self.plan.prior.anisotropic else ("",)
-        rows = [(names[one.axis] + self.length(one.theta), one) for one in self.plan.sensitivity]
+        rows = [(self.axis(one) + self.length(one.theta), one) for one in self.plan.sensitivity]
         return self.accuracies("True θ", rows)
 
     @property

@@ -142,6 +142,7 @@ def plan(
             made.score(progress)
     except PlacementError as error:
         files = {"positions": str(evaluate), "installed": str(installed)}
+        files |= {"sensors": f"{evaluate}'s count of sensors"} if evaluate else {}
         raise UsageError(with_flags(str(error), files)) from None
     ids, shown_unit = sensor_ids(made, inputs.sensors), "in log" if transform else inputs.unit
     if json:
