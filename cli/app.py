@@ -1,30 +1,33 @@
 """The `spanwatch` command: its subcommands and its exit statuses."""
 
-import importlib
-import importlib.util
 import os
 import sys
+from typing import Annotated
 
 import typer
 
-from .terminal import complain
+from .commands.accept import accept
+from .commands.assess import assess
+from .commands.check import check
+from .commands.chloride import chloride
+from .commands.demo import demo
+from .commands.export import export
+from .commands.grafana import grafana
+from .commands.notify import notify
+from .commands.plan import plan
+from .commands.publish import publish
+from .commands.rejected import rejected
+from .commands.replay import replay
+from .commands.run import run
+from .commands.status import status
+from .terminal import complain, say
 
-COMMANDS = (
-    "demo",
-    "plan",
-    "assess",
-    "chloride",
-    "check",
-    "run",
-    "status",
-    "accept",
-    "notify",
-    "export",
-    "rejected",
-    "replay",
-    "publish",
-    "grafana",
-)
+_PANELS = {
+    "Try it": (demo,),
+    "Surveys and layouts": (assess, chloride, plan),
+    "Set up a site": (check, publish, replay, notify, grafana),
+    "Run a site": (run, status, accept, export, rejected),
+}
 
 app = typer.Typer(
     help="Plan where sensors go, watch what they measure, and hear when it changes.",
@@ -32,16 +35,26 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"spanwatch {version('spanwatch')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
     pass
-
-
-for _name in COMMANDS:
-    if importlib.util.find_spec(f".commands.{_name}", __package__):
-        app.command()(getattr(importlib.import_module(f".commands.{_name}", __package__), _name))
 
 
 def main() -> None:

@@ -1,0 +1,69 @@
+"""The manual's commands and code are run as they stand, and its links followed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from spanwatch.config import load_site
+from tests.servers import Daemon, free_port
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def test_the_walk_leads_from_a_plan_to_an_alert(tmp_path, mosquitto, running):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    site, output = tmp_path / "trial/site.toml", {}
+    for line in "".join(blocks("walkthrough.md", "sh")).splitlines():
+        if line.startswith("mosquitto"):
+            text = site.read_text(encoding="utf-8").replace("mqtt://127.0.0.1:1883", mosquitto.url)
+            site.write_text(text.replace(":8750", f":{free_port()}"), encoding="utf-8")
+        elif line.startswith("spanwatch run"):
+            running(Daemon(site))
+        else:
+            done = subprocess.run(
+                line, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, f"{line}\n{done.stderr}"
+            output[line.split()[1]] = done.stdout
+    assert "0.287" in output["assess"]
+    for command in ("status", "replay"):
+        position = re.search(r"steps up .*?x = ([\d.]+)", output[command], re.DOTALL)
+        assert position, output[command]
+        assert float(position[1]) == pytest.approx(15, abs=1)
+
+
+def test_the_python_example_runs(capsys):
+    (example,) = blocks("api.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith("step 37.0")
+
+
+@pytest.mark.parametrize("path", ["config/example.toml", "deploy/site/site.toml"])
+def test_the_example_site_files_load(path):
+    assert load_site(ROOT / path).arrays
+
+
+def test_the_manuals_first_site_file_loads(tmp_path):
+    (tmp_path / "site.toml").write_text(blocks("site-file.md", "toml")[0], encoding="utf-8")
+    assert load_site(tmp_path / "site.toml").site.name == "wharf-5"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
