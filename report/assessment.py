@@ -157,6 +157,8 @@ def _inputs(assessment: Assessment, quantity: Quantity, source: str) -> list[tup
         ("Quantity", quantity.name + (f", in {quantity.unit}" if quantity.unit else "")),
         ("Points", f"{assessment.n:,} used, {assessment.missing:,} missing"),
     ]
+    if assessment.copies:
+        inputs.append(("Copied rows", f"{assessment.copies:,} left out"))
     if assessment.n:
         positions = assessment.positions.reshape(assessment.n, -1)
         corners = (place(end(positions, axis=0), quantity.length_unit) for end in (np.min, np.max))

@@ -89,10 +89,10 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
     ]
     if len(sentences) > _MOST_NAMED:
         more = len(sentences) - _MOST_NAMED + 1
-        sentences[_MOST_NAMED - 1 :] = [f"{more} more changes are listed under the findings."]
+        sentences[_MOST_NAMED - 1 :] = [f"The report and the JSON list {more} more changes."]
     if assessment.odd_points:
         oddest, *others = assessment.odd_points
-        rest = f" The findings list {counted(len(others), 'more odd point')}."
+        rest = f" The report and the JSON list {counted(len(others), 'more odd point')}."
         sentences.append(
             f"The value at {place(oddest.position, length)} is "
             f"{amount(oddest.residual, fit, unit)} "

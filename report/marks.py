@@ -107,7 +107,7 @@ class Points:
         if colours := self.colours:
             fills = [f' fill="{colours.fills[at]}"' for at in colours.classes(self.values)]
         symbols = []
-        for at in shown[:_MOST_SYMBOLS].tolist():
+        for at in map(int, shown[:_MOST_SYMBOLS]):
             name = f"<title>{escape(self.names[at])}</title>" if self.names else ""
             x_at, y_at = f"{100 * x[at]:.2f}%", f"{100 - 100 * y[at]:.2f}%"
             if self.shape == "dot":
