@@ -19,6 +19,7 @@ from .broker import Publisher
 from .forwarder import Forwarder
 from .intake import Intake, retry_messages
 from .journal import Journal
+from .memory import share_one_heap
 from .metrics import Metrics
 from .notifications import Sender, deliver
 from .preflight import preflight
@@ -66,6 +67,7 @@ class Service:
         self.stop()
 
     def start(self) -> None:
+        share_one_heap()
         try:
             self._start()
         except BaseException:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import say
+from ..terminal import UsageError, say
 
 
 def grafana(
@@ -25,6 +25,8 @@ def grafana(
     from ...daemon.grafana import provisioning
     from ...daemon.layouts import read_arrays
 
+    if out.exists() and not out.is_dir():
+        raise UsageError(f"--out: {out} is a file; name a folder.")
     site = load_site(site_file)
     for name, text in provisioning(site, read_arrays(site), url, root).items():
         path = out / name

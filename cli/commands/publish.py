@@ -83,6 +83,9 @@ def publish(
     chosen = site.array(array).name if array else None
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
     _check_plain(site, arrays)
+    sensors = [sensor for one in arrays for sensor in one.sensors]
+    if readings and len(set(sensors)) < len(sensors):
+        say_notes(["Arrays share sensor ids, and each gets those readings; --array picks one."])
     if readings is None:
         complain("Sending simulated readings" + (" until Ctrl-C." if seconds is None else "."))
         source = _simulated(arrays, seconds, theta, step, step_after, seed)
