@@ -155,7 +155,7 @@ def _tell(beam: _Beam, seconds: float) -> None:
     say(f"4. The baseline is learnt. Warnings so far: {len(beam.warnings()) or 'none'}.")
     known = {alert.id for alert in beam.warnings()}
     say(f"5. Damage: a crack at x = {CRACK_AT:g} m adds {CRACK:g} µm/m beyond it.")
-    say(f"   The beam itself varies by ±{2 * SPREAD:g} µm/m, so a plot would hardly show it.")
+    say(f"   The sound beam itself varies by ±{2 * SPREAD:g} µm/m along its length.")
     beam.strain = beam.strain + CRACK * (beam.array.positions > CRACK_AT)
     beam.run_until(lambda: {alert.id for alert in beam.warnings()} - known)
     alert = beam.warnings()[-1]

@@ -86,7 +86,9 @@ class WatchSettings(Section):
 
     model: ModelName = Field(default="exponential", description="The correlation model.")
     nu: float | None = Field(
-        default=None, gt=0, description='The smoothness of the "matern" model.'
+        default=None,
+        gt=0,
+        description='The smoothness of "matern", or the power of "powered_exponential".',
     )
     nugget: Annotated[Literal["auto"] | bool | float, PlainValidator(_parse_nugget)] = Field(
         default="auto", description='Sensor noise: "auto", "on", "off" or its known variance.'
@@ -142,8 +144,8 @@ class WatchSettings(Section):
     def _check_together(self) -> Self:
         if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
             raise ValueError("valid_range is empty; write the lower limit first")
-        if self.nu is not None and self.model != "matern":
-            raise ValueError('nu belongs to the Matérn model; set model = "matern" or remove nu')
+        if self.nu is not None and self.model not in ("matern", "powered_exponential"):
+            raise ValueError('nu belongs to "matern" and "powered_exponential"; remove it')
         if self.silent_after and self.silent_after < self.every:
             every = format_duration(self.every)
             raise ValueError(f'silent_after is shorter than one cycle; give at least "{every}"')

@@ -52,7 +52,7 @@ def run_cycle(
         sample = Sample(time, checkup.values)
         state = replace(state, recent=(*state.recent, sample)[-_RECENT:])
         findings += structural_findings(list(judged.values()), state, time)
-        findings += layout_findings(array, judged["snapshot"].assessment)
+        findings += layout_findings(array, judged["snapshot"].assessment, state, findings)
         if any(finding.source == "difference" for finding in findings):
             changes = [difference(array, state.baseline, old.values) for old in state.recent]
             renewed = novelty(array, changes)

@@ -61,7 +61,10 @@ def structural_findings(examined: list[Examined], state: State, time: float) -> 
     return findings
 
 
-def layout_findings(array: WatchedArray, assessment: "Assessment") -> list[Finding]:
+def layout_findings(
+    array: WatchedArray, assessment: "Assessment", state: State, others: list[Finding]
+) -> list[Finding]:
+    """Damage also distorts θ, so while there is any, no new alert about θ starts."""
     kinds: tuple[Kind, ...] = ("ergodicity", "resolution")
     findings = [
         Finding(kind, "layout", _clause(assessment.hypotheses[kind].reason))
@@ -73,6 +76,9 @@ def layout_findings(array: WatchedArray, assessment: "Assessment") -> list[Findi
     if array.settings.epsilon is not None and adaptive and not adaptive.met:
         what = f"θ is not known to the target precision: {_clause(adaptive.advice)}"
         findings.append(Finding("precision", "layout", what))
+    firing = [alert.finding for alert in state.firing]
+    if any(finding.reach for finding in others + firing):
+        return [finding for finding in findings if finding.kind in {old.kind for old in firing}]
     return findings
 
 

@@ -170,6 +170,10 @@ def test_precision_alerts_only_where_a_target_is_set():
     assert named(watch(None, 1, epsilon=0.001)) == [("precision", None)]
 
 
+def test_damage_that_spoils_the_precision_is_told_once():
+    assert named(watch(stepped(3), 4.5, epsilon=3.0)) == [("changepoint", None)]
+
+
 def test_noise_free_readings_are_quiet_until_they_step():
     field = np.random.default_rng(3).normal(size=60)
     assert named(watch(lambda day, values: stepped(1)(day, field))) == [("changepoint", None)]
