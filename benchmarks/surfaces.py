@@ -59,7 +59,7 @@ def references(asked: argparse.Namespace) -> None:
 
 def table(asked: argparse.Namespace) -> None:
     for theta, paper in zone_rates.TABLE_1.items():
-        rates, levels = zone_rates.table_1(theta, (asked.fields or 2000) // 10, 10)
+        rates, levels = zone_rates.table_1(theta, (asked.fields or 1000) // 10, 10)
         scores = zone_rates.distances_from_paper(theta, rates)
         print(f"θ = {theta}: median local level {np.median(levels):.4f}; ours (paper, z) per 1,000")
         for size, *row in zip(zone_rates.STEPS, rates.mean(axis=0), paper, scores, strict=True):
@@ -78,8 +78,8 @@ def sound(asked: argparse.Namespace) -> None:
 
 
 def tail(asked: argparse.Namespace) -> None:
-    for theta in (0.1, 0.5):
-        p_values, weights = zone_rates.far_tail(theta, asked.fields or 900)
+    for theta in map(float, asked.case or [0.1]):
+        p_values, weights = zone_rates.far_tail(theta, asked.fields or 450)
         for level in (1e-2, 1e-3, 1e-4, 1e-5):
             terms = weights * (p_values <= level) / level
             error = terms.std() / len(terms) ** 0.5
@@ -106,7 +106,7 @@ def slabs(asked: argparse.Namespace) -> None:
 
 
 def coverage(asked: argparse.Namespace) -> None:
-    along_x, along_y = zone_rates.coverage(asked.fields or 600)
+    along_x, along_y = zone_rates.coverage(asked.fields or 400)
     print(f"The 95 % intervals hold θx in {along_x:.1%} and θy in {along_y:.1%}")
 
 
@@ -167,7 +167,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--fields", type=int)
-    parser.add_argument("--case", nargs="+", help="of sound, power or large")
+    parser.add_argument("--case", nargs="+", help="of sound, power or large; for tail, θ")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     asked = parser.parse_args()
     if unknown := set(asked.parts) - parts.keys():

@@ -117,7 +117,7 @@ def far_tail(theta: float, fields: int, seed: int = 0) -> tuple[Floats, Floats]:
     return p_values, weights
 
 
-def coverage(fields: int, side: int = 13, seed: int = 0) -> Floats:
+def coverage(fields: int, side: int = 11, seed: int = 0) -> Floats:
     """The share of intervals that hold θx = 10, and θy = 3, at Oumouni and Schoefs's spacing."""
     at, thetas = lattice(side, side, 6.25 * (side - 1), 2.5 * (side - 1)), (10.0, 3.0)
     held = [

@@ -55,7 +55,8 @@ def crossing(cover: Cover, pairs: Indices, cells: Flags) -> Flags:
     along = np.linspace(0, 1, min(math.ceil(longest / cover.fine.cell * 1.5), 60) + 2)
     points = starts + along[:, None, None] * (ends - starts)
     nodes = cover.fine.nodes
-    return cover.fine.holds(cells, points.clip(nodes.min(axis=0), nodes.max(axis=0))).any(axis=0)
+    met = cover.fine.holds(cells, points.clip(nodes.min(axis=0), nodes.max(axis=0)))
+    return met.sum(axis=0) > 0
 
 
 def from_pairs(

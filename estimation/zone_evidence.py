@@ -115,7 +115,7 @@ class Search:
                 more = self._without_outlier(found)
             if not more:
                 ridges = self._ridges(found)
-                more = ridges and self._rival(found, ridges[0])
+                more = self._rival(found, ridges[0]) if ridges else None
                 if not more:
                     return replace(found, ridges=ridges)
             found = more
@@ -166,7 +166,7 @@ class Search:
         if len(found.steps) == _MOST_FINDINGS:
             return None
         families = {kind: Steps(shapes, found.whitener) for kind, shapes in self.shapes.items()}
-        tried = [self._best_of(found, kind, tests) for kind, tests in families.items()]
+        tried = [self._best_of(found, kind, families[kind]) for kind in self.shapes]
         for step in sorted(filter(None, tried), key=lambda step: -round(step.ratio, 1)):
             ratio = step.ratio / (1 + _BARTLETT / found.likelihood.freedom)
             p_value = self._p_value(families[step.kind], step.kind, ratio)

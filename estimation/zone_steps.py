@@ -110,8 +110,8 @@ def discs(cover: Cover) -> Shapes:
     for most, centres in _DISCS:
         most = min(most, n // 2)
         if most > fewest:
-            keys, orders = map(np.asarray, tree.query(cover.coarse.thinned(centres * n), most + 1))
-            groups.append(_stops(cover, orders, keys, fewest))
+            keys, orders = tree.query(cover.coarse.thinned(centres * n), most + 1)
+            groups.append(_stops(cover, np.asarray(orders), np.asarray(keys), fewest))
             fewest = most
     return Shapes(n, tuple(groups))
 

@@ -4,17 +4,16 @@
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from .arrays import Floats
 from .kriging import krige
-from .likelihood import parameter_space
-from .maximum import ROUGH, climb
 from .options import Progress
 from .result import Fit
+from .trials import starting_mean
 from .zone_drawing import Map, Region, draw
 from .zone_evidence import FEWEST_FREE, Evidence, Kind, Search, Step
 from .zone_grid import Cover, cover
@@ -60,13 +59,10 @@ def find_zones(fit: Fit, level: float, seed: int, progress: Progress) -> tuple[Z
 
 def search(fit: Fit, level: float, seed: int, progress: Progress) -> tuple[Cover, Evidence]:
     """The tests alone."""
-    likelihood = fit.restricted
-    if fit.recipe.nugget == "auto":
-        # Without a nugget, noise between two close sensors would pass for a gradient.
-        likelihood = replace(likelihood, space=parameter_space(likelihood.geometry, nugget=True))
     # Rounded, so that no tie between distances is broken by the user's offset or unit.
     covered, shapes = _layout(fit.sample.positions.round(7).tobytes())
-    start = Evidence(likelihood, climb(likelihood, fit.peak.parameters, ROUGH), bool(fit.terms))
+    mean = starting_mean(fit)
+    start = Evidence(mean.likelihood, mean.peak, sloping=fit.recipe.trend == "linear")
     return covered, Search(covered, shapes, level, seed).run(start, progress)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.surface_scenes import l_shape, lattice, scattered
 from benchmarks.zone_rates import known
-from spanwatch.estimation import Geometry, correlation_model, fit, simulate
+from spanwatch.estimation import Geometry, correlation_model, fit, simulate, zone_areas
 from spanwatch.estimation.zone_areas import calibrate, parts_above, threshold_of
 from spanwatch.estimation.zone_covariance import crossing, near_pairs
 from spanwatch.estimation.zone_drawing import draw
@@ -82,6 +82,15 @@ def test_importance_sampling_agrees_with_counting(tests):
     for chance in (0.05, 0.005):
         ratio = ratio_of(np.quantile(best, 1 - chance), WHITENER.freedom)
         assert family_chance(tests, ratio, 0) == pytest.approx(chance, rel=0.35)
+
+
+def test_a_calibration_is_made_once_for_a_layout_and_correlation(monkeypatch):
+    calls = []
+    monkeypatch.setattr(zone_areas, "_remembered", {})
+    monkeypatch.setattr(zone_areas, "calibrate", lambda field, seed: calls.append(field) or 0.999)
+    for theta in (0.2, 0.3, 0.2):
+        zone_areas.local_level(GradientField(known(AT, theta), COVER.fine, COVER.spacing), 0)
+    assert [field.whitener.thetas[0] for field in calls] == [0.2, 0.3]
 
 
 def test_the_grid_keeps_out_of_a_notch_and_covers_the_rest():
