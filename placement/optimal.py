@@ -72,7 +72,8 @@ def _best_pattern(ground: Line | Surface, prior: Prior, progress: Progress) -> F
     }
     regular = allowed(0, 0, shortest, middle)
     ends = []
-    for turn, point in enumerate(sorted(sorted(starts), key=cost)[:_STARTS]):
+    for turn, start in enumerate(sorted(sorted(starts), key=cost)[:_STARTS]):
+        point = start if cost(start) < math.inf else regular
         for halving in range(4):
             progress("Choosing a pattern", 0.7 * (4 * turn + halving) / (4 * _STARTS))
             strides = max(free / 8 / 2**halving, 1), 0.8 / 2**halving

@@ -89,7 +89,8 @@ def detectable_steps(
     margin, n = 2 if positions.ndim == 1 else FEWEST_POINTS, len(x)
     gaps = np.flatnonzero(np.diff(x) > 0) + 1
     gaps = gaps[(gaps >= margin) & (gaps <= n - margin)]
-    if not len(gaps) or (positions.ndim > 1 and n <= zone_evidence.FEWEST_FREE):
+    has_zones = n > zone_evidence.FEWEST_FREE and np.ptp(positions, axis=0).all()
+    if not len(gaps) or not (positions.ndim == 1 or has_zones):
         return DetectableSteps(np.zeros(0), np.zeros(0))
     solver = prior.solver(positions)
     errors = np.full(n, np.inf)

@@ -150,6 +150,9 @@ def grid(size: Floats, count: int) -> Floats:
     counts = np.diff(np.rint(np.linspace(0, count, rows + 1)).astype(int))
     along = np.concatenate([(np.arange(one) + 0.5) / one for one in counts])
     shares = np.column_stack((along, np.repeat((np.arange(rows) + 0.5) / rows, counts)))
+    if rows == 1:
+        # On a narrow strip one straight row would be a line, and tell nothing across it.
+        shares[:, 1] = 0.25 + 0.5 * (np.arange(count) % 2)
     return (shares if across else shares[:, ::-1]) * size
 
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 import re
 
 import numpy as np
@@ -146,3 +147,25 @@ def test_the_largest_circle_is_that_of_a_fine_search():
     for points in (random.random((15, 2)) * size, np.array([(0, 0), (20, 0), (0, 10), (9, 10.0)])):
         searched = 2 * cdist(probes.reshape(-1, 2), points).min(axis=1).max()
         assert searched - 1e-4 <= largest_circle(points, size) <= searched + 0.08
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"sensors": 8, "width": 5},
+        {"width": 0.3, "theta": (1, 0.2)},
+        {"width": 0.3, "installed": [(3, 0.15)]},
+        {"installed": np.linspace(2, 18, 10)},
+        {"theta": 500},
+        {"theta": 0.001, "min_gap": 0},
+        {"model": "gaussian", "theta": 8},
+        {"model": "cardinal_sine", "noise": 3},
+        {"max_gap": 2.223},
+    ],
+    ids=str,
+)
+def test_awkward_members_get_a_whole_plan(arguments):
+    made = plan(**{"length": 20, "sensors": 10, "theta": 1, "fields": 100} | arguments)
+    document = json.loads(json.dumps(made.to_dict(), allow_nan=False))
+    assert len(np.unique(document["positions"], axis=0)) == document["sensors"]
+    assert document["accuracy"]["theta_low"] <= document["accuracy"]["theta_high"]
