@@ -9,13 +9,14 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
 from ..config import Site, load_site
 from ..daemon.broker import Publisher
 from ..daemon.layouts import read_arrays
-from ..daemon.outcome import Floats, WatchedArray
+from ..daemon.outcome import Floats, Record, WatchedArray
 from ..daemon.service import Service, ServiceError
 from ..daemon.state import Alert, State, load_state
 from ..daemon.view import site_view
@@ -48,6 +49,7 @@ name = "beam"
 layout = "layout.csv"
 topic = "demo/beam/{{sensor}}"
 every = "{every}ms"
+delay = "{every}ms"
 baseline = "{baseline}ms"
 unit = "µm/m"
 epsilon = {epsilon}
@@ -77,10 +79,10 @@ class _Beam:
     def state(self) -> State:
         return load_state(self.service.journal.state(self.array.name)[0])
 
-    def run_until(self, done: Callable[[], object], patience: float = _PATIENCE) -> None:
+    def run_until(self, done: Callable[[], Any], patience: float = _PATIENCE) -> Any:
         every, positions = self.array.settings.every.total_seconds(), self.array.positions
         deadline = time.monotonic() + patience
-        while not done():
+        while not (result := done()):
             self.service.check()
             if time.monotonic() > deadline:
                 why = "; ".join(self.service.vitals.document()["problems"].values())
@@ -93,6 +95,12 @@ class _Beam:
                 payload = json.dumps({"value": round(value, 3), "time": now})
                 self.publisher.send(self.site.arrays[0].topic_of(sensor), payload)
             self.publisher.flush()
+        return result
+
+    def whole_assessment(self) -> Record | None:
+        """A busy machine may start a cycle before all the readings are in."""
+        recent = self.service.journal.records("assessment", self.array.name, last=5)
+        return next((record for record in recent if record["n"] == SENSORS), None)
 
     def warnings(self) -> list[Alert]:
         return [a for a in self.state.firing if a.finding.structural and a.severity != "info"]
@@ -146,8 +154,7 @@ def _set_up(stack: ExitStack, seconds: float) -> _Beam:
 
 def _tell(beam: _Beam, seconds: float) -> None:
     began = time.monotonic()
-    beam.run_until(lambda: beam.state.baseline.time)
-    assessment = next(beam.service.journal.records("assessment", "beam", last=1))
+    assessment = beam.run_until(lambda: beam.state.baseline.time and beam.whole_assessment())
     say(f"3. Estimate: {estimate_line(assessment, 'm')}.")
     say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}")
 
