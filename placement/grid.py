@@ -19,8 +19,8 @@ from ..estimation.solvers import JITTER
 from .information import log_theta_sd
 from .prior import Prior
 
-Singles = NDArray[np.float32]
-"""Half the memory and twice the speed; a deviance keeps three decimals."""
+Singles = NDArray[np.floating]
+"""In single precision: half the memory and twice the speed; a deviance keeps three decimals."""
 
 _GROWTH = 0.24
 """Each step away from the expected value is longer than the last by about this share."""
@@ -85,7 +85,7 @@ class Grid:
         growth = _GROWTH * (1 if alone else 1.25) / (2 if rugged else 1)
         steps = np.clip(1.3 * self._errors, 0.02, longest)
         return tuple(
-            _axis(*self.space.bounds[:, k], self.expected[k], step, growth)
+            _axis(self.space.bounds[:, k], self.expected[k], step, growth)
             for k, step in enumerate(steps)
         )
 
@@ -94,7 +94,7 @@ class Grid:
         """In the likelihood's q, which is 0 for no nugget."""
         if not self.space.has_nugget:
             return Axis(np.zeros(1), np.zeros(1), np.ones((1, 1), np.float32))
-        return _axis(*self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH)
+        return _axis(self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH)
 
     def sums(self, rows: Floats) -> Sums:
         """`rows` has shape (k, n)."""
@@ -162,11 +162,11 @@ def _flushed(numbers: Floats) -> Floats:
     return np.where(np.abs(numbers) < 1e-15, 0.0, numbers)
 
 
-def _axis(low: float, high: float, centre: float, step: float, growth: float) -> Axis:
+def _axis(bounds: Floats, centre: float, step: float, growth: float) -> Axis:
     scale = step / growth
-    first, last = (math.asinh((end - centre) / scale) for end in (low, high))
+    first, last = (math.asinh((end - centre) / scale) for end in bounds)
     count = max(math.ceil((last - first) / growth), 3)
     even = np.linspace(first, last, count * _SPLIT + 1)
     spline = CubicSpline(even[::_SPLIT], np.eye(count + 1))(even)
-    fine = (centre + scale * np.sinh(even)).clip(low, high)
+    fine = (centre + scale * np.sinh(even)).clip(*bounds)
     return Axis(fine[::_SPLIT], fine, _flushed(spline).astype(np.float32))

@@ -28,7 +28,7 @@ class Line:
 
     def arrange(self, pattern: Pattern = ()) -> Floats | None:
         """The layout nearest to a pattern; None where the limits allow none."""
-        anchors = self.limits.count - sum(kind.count for kind in pattern)
+        anchors = self.limits.count - sum(kind.sensors for kind in pattern)
         if not self._reach or anchors < 2:
             return None
         ideal = self._ideal(anchors, pattern)
@@ -74,7 +74,7 @@ class Line:
         near = others[max(index - 2, 0) : index + 2]
         host, shortest, longest = random.choice(near), self.limits.min_gap, np.ptp(near) / 2
         distance = max(shortest * (longest / shortest) ** random.uniform(-0.3, 1), shortest)
-        place = self.limits.on_tape(host + random.choice((-1, 1)) * self._up(distance))
+        place = float(self.limits.on_tape(host + random.choice((-1, 1)) * self._up(distance)))
         legal = near[0] < place < near[-1] and self._within(self._allowed, place, place)
         if not legal or positions[index] in self._installed:
             return None

@@ -9,7 +9,7 @@ from ..estimation.arrays import Floats, Indices
 
 
 class Companions(NamedTuple):
-    count: int
+    sensors: int
     distance: float
 
 

@@ -56,8 +56,9 @@ class Plan:
     @cached_property
     def comparison(self) -> tuple[ScoredLayout, ...]:
         """Regular, the best segments (on a line) and optimal; the plan's own is among them."""
-        own, names = self.layout, ("regular", "segments", "optimal")
-        layouts = [self.methods.by(n) for n in names if n != "segments" or own.positions.ndim == 1]
+        own, methods = self.layout, self.methods
+        segments = [methods.segments] if own.positions.ndim == 1 else []
+        layouts = [methods.regular, *segments, methods.optimal]
         same = [
             (one.method, one.segment_counts) == (own.method, own.segment_counts) for one in layouts
         ]

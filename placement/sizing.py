@@ -110,8 +110,8 @@ def fewest_sensors(
             progress(f"{count} sensors: {what.lower()}", len(curve) / (len(curve) + 8))
 
         methods = Methods(ground_for(member, count, trial.prior), trial, report)
-        names = dict.fromkeys((method if goal.epsilon or method != "optimal" else "regular",))
-        layouts = [methods.by(name) for name in names | {"regular": None}]
+        alone = method == "regular" or (method == "optimal" and not goal.epsilon)
+        layouts = [methods.regular] if alone else [methods.by(method), methods.regular]
         report("Simulating", 0)
         curve.extend(layouts)
         rivals = layouts if method == "optimal" else layouts[:1]

@@ -63,7 +63,7 @@ class Surface:
 
     def _patterned(self, pattern: Pattern) -> Floats | None:
         """The installed sensors come first."""
-        count = self.limits.count - sum(kind.count for kind in pattern)
+        count = self.limits.count - sum(kind.sensors for kind in pattern)
         if count < max(len(self.limits.member.installed), 1) or not len(self._spots):
             return None
         if count not in self._anchors:

@@ -70,7 +70,7 @@ def _setting_out(plan: Plan, sensors: Sequence[str]) -> Rows:
     for k, other in zip(order, second, strict=True):
         beside = "" if np.isnan(other) else _spelt(plan, other)
         done = "installed" if installed[k] else "☐"
-        rows.append((sensors[k], _spelt(plan, points[k, 0]), beside, done))
+        rows.append((sensors[int(k)], _spelt(plan, points[k, 0]), beside, done))
     return rows
 
 
@@ -83,7 +83,7 @@ def _keep_out(plan: Plan) -> list[Mark]:
     member = plan.limits.member
     areas = member.keep_out.clip(0, member.size[:, None]) + plan.origin[:, None]
     if member.width is None:
-        return [Span(*area[0], "Keep out", "finding") for area in areas]
+        return [Span(x[0], x[1], "Keep out", "finding") for x in areas[:, 0]]
     return [Band(x, y[[0, 0]], y[[1, 1]], "Keep out", "finding") for x, y in areas]
 
 

@@ -39,7 +39,7 @@ class Strip:
 def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Strip]:
     """All to one scale, each of the same length. Empty where there would be too many."""
     member, origin = plan.limits.member, float(plan.origin[0])
-    order = np.argsort(plan.positions)
+    order: list[int] = np.argsort(plan.positions).tolist()
     x = plan.layout.positions
     installed = plan.limits.is_installed(x)
     for count in range(-(-len(x) // _PER_STRIP), _MOST_STRIPS + 1):
@@ -55,12 +55,12 @@ def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Str
         end, along = min(start + span, member.length), (x[here] - start) / span
         stations = [
             Station(sensors[order[k]], spelt[order[k]], bool(installed[k]), 100 * at, 100 * label)
-            for k, at, label in zip(here, along, _apart(along), strict=True)
+            for k, at, label in zip(here.tolist(), along, _apart(along), strict=True)
         ]
         areas = (member.keep_out[:, 0].clip(start, end) - start) / span * 100
         keep_out = [(low, high - low) for low, high in areas.tolist() if high > low]
-        ends = (f"{origin + value:.10g}" for value in (start, end))
-        drawn.append(Strip(*ends, 100 * (end - start) / span, stations, keep_out))
+        first, last = (f"{origin + value:.10g}" for value in (start, end))
+        drawn.append(Strip(first, last, 100 * (end - start) / span, stations, keep_out))
     return drawn
 
 

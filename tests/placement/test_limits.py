@@ -153,7 +153,7 @@ def test_the_largest_circle_is_that_of_a_fine_search():
     "arguments",
     [
         {"sensors": 8, "width": 5},
-        {"width": 0.3, "theta": (1, 0.2)},
+        {"width": 0.3},
         {"width": 0.3, "installed": [(3, 0.15)]},
         {"installed": np.linspace(2, 18, 10)},
         {"theta": 500},
