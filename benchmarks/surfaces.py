@@ -79,7 +79,7 @@ def sound(asked: argparse.Namespace) -> None:
 
 def tail(asked: argparse.Namespace) -> None:
     for theta in map(float, asked.case or [0.1]):
-        p_values, weights = zone_rates.far_tail(theta, asked.fields or 450)
+        p_values, weights = zone_rates.far_tail(theta, asked.fields or 630)
         for level in (1e-2, 1e-3, 1e-4, 1e-5):
             terms = weights * (p_values <= level) / level
             error = terms.std() / len(terms) ** 0.5

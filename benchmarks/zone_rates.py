@@ -92,9 +92,9 @@ def detections(
 def far_tail(theta: float, fields: int, seed: int = 0) -> tuple[Floats, Floats]:
     """P-values of sound fields of 100 points that were drawn to look damaged, and their weights.
 
-    Each field is pushed along one test of the true covariance, picked at random. Its weight is its
-    density as a sound field over its density as drawn, so the weighted share of p-values under any
-    level is the rate of false zones there, refitting and all.
+    Each field lies in the tail of one test of the true covariance, picked at random. Its weight is
+    its density as a sound field over its density as drawn, so the weighted share of p-values under
+    any level is the rate of false zones there, refitting and all.
     """
     random = np.random.default_rng(seed)
     at = np.unique(scattered(random), axis=0)
@@ -104,14 +104,18 @@ def far_tail(theta: float, fields: int, seed: int = 0) -> tuple[Floats, Floats]:
     first, second = GradientField(whitener, covered.coarse, covered.spacing).weights
     turns = np.arange(6) * np.pi / 6
     banks.append(np.vstack([np.cos(turn) * first + np.sin(turn) * second for turn in turns]))
-    pushes = np.array([0.0, 4.0, 4.5, 5.0, 5.5, 6.0])
+    depths, half = np.array([1.0, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]), (whitener.freedom - 1) / 2
+    heights = 1 - special.betaincinv(half, 0.5, depths)
     correlation = whitener.geometry.correlation_with(at, theta)
     p_values, weights = np.zeros(fields), np.zeros(fields)
     for k in range(fields):
-        push = random.choice(pushes) * random.choice((-1, 1)) * random.choice(banks[k % 3])
-        residuals = whitener.noise(1, random)[0] + push
-        shifts = [np.cosh(pushes[:, None] * (bank @ residuals)).mean(axis=1) for bank in banks]
-        weights[k] = 1 / np.mean(shifts * np.exp(-(pushes**2) / 2))
+        along, noise = random.choice(banks[k % 3]), whitener.noise(1, random)[0]
+        across = noise - (noise @ along) * along
+        share = 1 - special.betaincinv(half, 0.5, depths[k % len(depths)] * random.random())
+        residuals = np.copysign(share**0.5, noise @ along) * along
+        residuals += (1 - share) ** 0.5 * across / np.linalg.norm(across)
+        reached = [((bank @ residuals) ** 2 >= heights[:, None]).mean(axis=1) for bank in banks]
+        weights[k] = 1 / np.mean(reached / depths)
         values = correlation @ whitener.root @ residuals
         p_values[k] = least_p_value(fit(at, values, nugget="auto"), 0.01)
     return p_values, weights
