@@ -111,7 +111,7 @@ def layouts() -> None:
         print(f"  {case}: {', '.join(figures)}; {made.layout.fisher_sd / free - 1:+.1%} on {free}")
 
 
-def promise(count: int = 1_000) -> None:
+def promise(count: int = 500) -> None:
     print(f"Stated / reached by assess on {count:,} fresh fields (±{(0.16 / count) ** 0.5:.3f})")
     runs = [*((name, False) for name in PLANS), ("60 on 30 m, θ 1", True)]
     for name, lose in runs:
@@ -120,7 +120,7 @@ def promise(count: int = 1_000) -> None:
         print(f"  {name}{', 10 % lost' * lose}: {figures}", flush=True)
 
 
-def steps(count: int = 400) -> None:
+def steps(count: int = 200) -> None:
     print(f"Steps of the stated size found, of {count}; 0.80 stated (±{(0.16 / count) ** 0.5:.2f})")
     for name, make in PLANS.items():
         made = make()
