@@ -111,7 +111,7 @@ def coverage(asked: argparse.Namespace) -> None:
 
 
 def on_a_terminal(at: Floats, values: Floats, *options: str) -> tuple[dict, set[str], float]:
-    """`spanwatch assess --json`: its result, the percentages on its bar, and its peak in MB."""
+    """`spanwatch assess --json`: its result, the percentages on its bar, and its peak in MiB."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         path, (screen, terminal) = Path(folder) / "survey.csv", pty.openpty()
         np.savetxt(
@@ -141,7 +141,7 @@ def large(asked: argparse.Namespace) -> None:
         started = time.perf_counter()
         result, shown, peak = on_a_terminal(at, values, *options)
         print(
-            f"{name}: {time.perf_counter() - started:.0f} s, {peak:.0f} MB, {len(shown)} readings "
+            f"{name}: {time.perf_counter() - started:.0f} s, {peak:.0f} MiB, {len(shown)} readings "
             f"on the bar, zones at {[zone['peak'] for zone in result['zones']]}",
             {key: value for key, value in result.items() if key.startswith("theta")},
         )
