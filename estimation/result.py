@@ -211,7 +211,8 @@ class Fit:
     @cached_property
     def paper_betas(self) -> tuple[float | None, ...]:
         """Oumouni and Schoefs's equation 20: q·√(2 / Tr(M²)), which takes σ² as known."""
-        squares = self.solver.trace_products().diagonal()
+        # A solver of its own, so that the large matrices which this takes are not kept.
+        squares = self.restricted.solver(self.peak.parameters).trace_products().diagonal()
         return tuple(
             Z95 * theta * math.sqrt(2 / square) if square > 1e-12 else None
             for theta, square in zip(self.thetas, squares, strict=False)

@@ -64,12 +64,15 @@ def t_score(ratio: float, freedom: int) -> float:
 
 class Scan:
     def __init__(self, likelihood: Likelihood, parameters: Floats) -> None:
-        self._solver = likelihood.solver(parameters)
-        self.regression = likelihood.regress(self._solver)
+        solver = likelihood.solver(parameters)
+        if likelihood.geometry.positions.shape[1] == 1:
+            # A surface has only single spikes, and its matrices are too large to keep for nothing.
+            self._solver = solver
+        self.regression = likelihood.regress(solver)
         self._x = likelihood.geometry.positions[:, 0]
         self._freedom = len(self._x) - len(likelihood.design)
         self._scores: dict[Kind, Scores] = {}
-        self._diagonal = self._solver.inverse_diagonal()
+        self._diagonal = solver.inverse_diagonal()
 
     def term(self, kind: Kind, index: int) -> Term:
         return term_at(self._x, kind, index)

@@ -35,7 +35,7 @@ _MOST_OVERLAP = {"edge": 40, "patch": 20, "gradient": 10}
 _POINT_MARGIN, _PLANE_MARGIN = 5.0, 1.0
 """A rival whose ratio comes this close to a finding's enters the mean, and the search restarts."""
 _MOST_FINDINGS, _MOST_ODD = 8, 12
-_BARTLETT = 3.0
+BARTLETT = 3.0
 """Refitting the covariance lifts the ratio by about this much over the degrees of freedom."""
 
 
@@ -168,7 +168,7 @@ class Search:
         families = {kind: Steps(shapes, found.whitener) for kind, shapes in self.shapes.items()}
         tried = [self._best_of(found, kind, families[kind]) for kind in self.shapes]
         for step in sorted(filter(None, tried), key=lambda step: -round(step.ratio, 1)):
-            ratio = step.ratio / (1 + _BARTLETT / found.likelihood.freedom)
+            ratio = step.ratio / (1 + BARTLETT / found.likelihood.freedom)
             p_value = self._p_value(families[step.kind], step.kind, ratio)
             if p_value <= self.level:
                 return replace(step, p_value=p_value)

@@ -173,7 +173,7 @@ def _surface_test(grid: Grid, parameters: Floats) -> _Test:
         Steps(shapes, whitener_for(grid.geometry, np.exp(one[:-1]), grid.space.ratio(one), mean))
         for one in (grid.expected, parameters)
     )
-    lifted = 1 + zone_evidence._BARTLETT / (grid.n - 1)
+    lifted = 1 + zone_evidence.BARTLETT / (grid.n - 1)
 
     def p_value(ratio: float) -> float:
         return family_chance(fitted, ratio / lifted, 0) / zone_evidence.SHARES["edge"]
