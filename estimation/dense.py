@@ -60,7 +60,7 @@ class DenseSolver:
 
     def traces(self) -> Floats:
         halves = [np.vdot(self._inverse, slope) for slope in self._slopes]
-        return np.array([*(2 * half for half in halves), self._inverse.trace()])
+        return np.array([*(2 * half for half in halves), self._inverse.trace()], dtype=float)
 
     def trace_products(self) -> Floats:
         inverse = self._inverse + self._inverse.T
