@@ -7,7 +7,7 @@ demo: .venv/.has-core
 	$(BIN)/spanwatch demo
 
 test: .venv/.has-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

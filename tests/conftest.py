@@ -1,9 +1,9 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from tests.command import run_command
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -23,9 +23,4 @@ def real_data():
 @pytest.fixture(scope="session")
 def spanwatch():
     """Run the command as a user would, and return the finished process."""
-
-    def run(*arguments, cwd=None, timeout=120):
-        command = [sys.executable, "-m", "spanwatch.cli", *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout)
-
-    return run
+    return run_command

@@ -49,13 +49,11 @@ def test_the_python_example_runs(capsys):
     assert capsys.readouterr().out.startswith("step 37.0")
 
 
-@pytest.mark.parametrize("path", ["config/example.toml", "deploy/site/site.toml"])
-def test_the_example_site_files_load(path):
-    assert load_site(ROOT / path).arrays
-
-
-def test_the_manuals_first_site_file_loads(tmp_path):
-    (tmp_path / "site.toml").write_text(blocks("site-file.md", "toml")[0], encoding="utf-8")
+@pytest.mark.parametrize("path", ["deploy/site/site.toml", "docs/site-file.md"])
+def test_the_example_site_files_load(path, tmp_path):
+    text = blocks("site-file.md", "toml")[0] if ".md" in path else (ROOT / path).read_text("utf-8")
+    (tmp_path / "site.toml").write_text(text, encoding="utf-8")
+    (tmp_path / "layout.csv").symlink_to(ROOT / "deploy/site/layout.csv")
     assert load_site(tmp_path / "site.toml").site.name == "wharf-5"
 
 

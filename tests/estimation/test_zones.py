@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from matplotlib.path import Path
 
 from benchmarks.surface_scenes import l_shape, lattice, scattered
 from spanwatch.estimation import EstimationError, assess, simulate
@@ -23,7 +22,15 @@ def turn(angle, other):
 
 
 def holds(zone, point):
-    return sum(Path(ring).contains_point(point) for ring in zone.outline) % 2 == 1
+    """Whether a ray from the point crosses the outline an odd number of times."""
+    x, y = point
+    sides = [side for ring in zone.outline for side in zip(ring, ring[1:] + ring[:1], strict=True)]
+    crossed = [
+        x < x0 + (y - y0) * (x1 - x0) / (y1 - y0)
+        for (x0, y0), (x1, y1) in sides
+        if (y0 > y) != (y1 > y)
+    ]
+    return sum(crossed) % 2 == 1
 
 
 def test_a_sound_field_has_no_zone():
