@@ -155,7 +155,7 @@ REFUSALS = [
     ("x,value\n1,\n2,NAN\n", "every value is missing"),
     ("1 2 3 4\n5 6 7 8\n", "--spacing"),
     ("\n \n", "is empty"),
-    (gzip.compress(CLEAN.encode()), "compressed"),
+    (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
     (b"PK\x03\x04 and no more", "damaged"),
     (b"<html><table>", "web page"),
     (bytes(range(256)), "neither text nor a workbook"),
