@@ -186,18 +186,13 @@ def _stops_table(count: int) -> Iterator[Row]:
 
 
 def _changepoints_table(count: int) -> Iterator[Row]:
-    yield "Options", "False", "1.5σ step placed", "2σ step placed", "30σ/L bend found"
-    for options in ({"nugget": "off"}, {"nugget": "auto"}, {"nugget": "off", "trend": "linear"}):
-        steps = [steps_placed(size, count, **options) for size in (1.5, 2)]
-        name = ", ".join(f"{key} {value}" for key, value in options.items())
-        yield (
-            name,
-            false_changepoints(CLERC, count, **options),
-            *steps,
-            bends_found(count, **options),
-        )
+    yield "Nugget", "False", "1.5σ step placed", "2σ step placed", "30σ/L bend found"
+    for nugget in ("off", "auto"):
+        steps = [steps_placed(size, count, nugget=nugget) for size in (1.5, 2)]
+        false = false_changepoints(CLERC, count, nugget=nugget)
+        yield nugget, false, *steps, bends_found(count, nugget=nugget)
     wandering = Case("", CLERC.x, 100)
-    yield "nugget auto, but θ = L", false_changepoints(wandering, count), "", "", ""
+    yield "auto, but θ = L", false_changepoints(wandering, count), "", "", ""
 
 
 def _verdicts_table(count: int) -> Iterator[Row]:

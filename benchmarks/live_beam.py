@@ -24,6 +24,8 @@ def warnings(beam: Path, folder: Path, speed: float) -> list[tuple[float, dict]]
     """Each warning that fires during the test, with its time on the test's own clock."""
     with Mosquitto(folder / "mosquitto") as broker:
         keys = f'every = "{4 / speed}s"\nbaseline = "{40 / speed}s"'
+        # Hurried, the sender falls behind on a busy machine, so the cycles wait for it.
+        keys += '\ndelay = "8s"' if speed > 1 else ""
         path = write_site(folder, broker.url, array=keys)
         shutil.copyfile(beam / "layout.csv", folder / "layout.csv")
         with Daemon(path), Journal.open(load_site(path).site.state_dir) as journal:

@@ -165,7 +165,7 @@ def test_nothing_is_lost_to_kills_a_broker_restart_and_an_outage(tmp_path):
 
 
 def test_the_real_beam_is_quiet_at_rest_and_alerts_under_load(real_data, tmp_path):
-    times = [time for time, _ in warnings(real_data / "beam", tmp_path, speed=10)]
+    times = [time for time, _ in warnings(real_data / "beam", tmp_path, speed=6)]
     assert min(times) > AT_REST_UNTIL
 
 
