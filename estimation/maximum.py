@@ -48,8 +48,14 @@ def _off_plateau(likelihood: Likelihood, start: Floats) -> Floats:
 
 def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
     """The highest peak."""
-    starts = _start_from_subset(likelihood) or _starts_from_grid(likelihood)
-    return min((climb(likelihood, start, tolerance) for start in starts), key=lambda p: p.deviance)
+    starts, space = _start_from_subset(likelihood), likelihood.space
+    if starts and space.has_nugget and not starts[0][-1]:
+        # A few points can miss a nugget, and "none" may be a lesser peak of its own.
+        starts.append(np.append(starts[0][:-1], space.q(0.1)))
+    peaks = (
+        climb(likelihood, start, tolerance) for start in starts or _starts_from_grid(likelihood)
+    )
+    return min(peaks, key=lambda peak: peak.deviance)
 
 
 def _start_from_subset(likelihood: Likelihood) -> list[Floats]:

@@ -80,6 +80,13 @@ def test_the_search_reaches_the_highest_peak(seed):
     assert found.log_likelihood >= brute_force(x, values, model) - 0.01
 
 
+def test_a_nugget_that_a_subset_misses_is_found_on_all_the_points():
+    points = np.random.default_rng(200).uniform(0, 30, (200, 2))
+    for values in simulate(points, 5, nugget=0.1, fields=15, seed=200):
+        free, known = fit(points, values, nugget=True), fit(points, values, nugget=0.1)
+        assert free.log_likelihood >= known.log_likelihood - 1e-3
+
+
 @pytest.mark.parametrize("model", all_models(1), ids=lambda model: model.name)
 def test_each_model_recovers_its_own_theta(model):
     x = np.linspace(0, 25, 60)
