@@ -7,7 +7,7 @@ import numpy as np
 from ..placement import Plan, ScoredLayout
 from .axes import Axis
 from .charts import Chart
-from .marks import Band, Line, Mark, Points, Rule, Span, Tone
+from .marks import Band, Line, Mark, Points, Rule, Shape, Span, Tone
 from .pages import render_page
 from .plan_drawing import strips
 from .plan_text import PlanText, Rows, method_name, share
@@ -110,11 +110,23 @@ def _tone(layout: ScoredLayout) -> Tone:
     return _TONES.get(layout.method, "data")
 
 
+def _shape(layout: ScoredLayout) -> Shape:
+    return (
+        "ring"
+        if layout.method == "regular"
+        else "diamond"
+        if layout.method == "segments"
+        else "dot"
+    )
+
+
 def _layouts(plan: Plan) -> Chart:
     marks = _keep_out(plan)
     for row, layout in enumerate(plan.comparison):
         x = layout.positions + plan.origin[0]
-        marks.append(Points(x, np.full(layout.n, -row), method_name(layout), _tone(layout)))
+        marks.append(
+            Points(x, np.full(layout.n, -row), method_name(layout), _tone(layout), _shape(layout))
+        )
     rows = Axis("", low=0.4 - len(plan.comparison), high=0.6)
     return Chart("The layouts", _along(plan), rows, marks, wide=True)
 
@@ -126,6 +138,7 @@ def _steps(plan: Plan, text: PlanText) -> list[Chart]:
             np.where(np.isfinite(layout.steps.sizes), layout.steps.sizes, np.nan).repeat(2),
             method_name(layout),
             _tone(layout),
+            dashed=layout.method == "regular",
             thin=layout is not plan.layout,
         )
         for layout in sorted(plan.comparison, key=lambda layout: layout is plan.layout)
@@ -146,8 +159,8 @@ def _curve(plan: Plan) -> Chart:
         tried = [layout for layout in plan.curve if layout.method == method]
         errors = np.array([goal.shortfall(layout) for layout in tried])
         counts, errors = [one.n for one in tried], np.where(np.isfinite(errors), errors, np.nan)
-        marks.append(Line(counts, errors, method.capitalize(), _tone(tried[0])))
-        marks.append(Points(counts, errors, tone=_tone(tried[0])))
+        marks.append(Line(counts, errors, tone=_tone(tried[0])))
+        marks.append(Points(counts, errors, method.capitalize(), _tone(tried[0]), _shape(tried[0])))
     marks += [Rule(y=1.0, label="Target", tone="model"), Rule(x=plan.layout.n, tone="data")]
     error = Axis("Error (times the target)", "log")
     return Chart(
