@@ -17,9 +17,9 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.seasons import DAY, START, Scene, replayed, warnings
-from spanwatch.daemon.cycle import run_cycle
-from spanwatch.daemon.outcome import Floats
-from spanwatch.daemon.state import State
+from spanwatch.daemon.watch.cycle import run_cycle
+from spanwatch.daemon.watch.outcome import Floats
+from spanwatch.daemon.watch.state import State
 
 HEALTHY = {
     "healthy": (Scene(), 20),

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from spanwatch.daemon.journal import Journal
-from spanwatch.daemon.rejects import kept_rejects
+from spanwatch.daemon.store.journal import Journal
+from spanwatch.daemon.store.rejects import kept_rejects
 from tests.servers import Daemon, InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, make_site, send, timed
 

@@ -20,14 +20,14 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from spanwatch.config import Site
-from spanwatch.daemon.broker import Link
-from spanwatch.daemon.forwarder import Forwarder
-from spanwatch.daemon.intake import Intake
-from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.delivery.forwarder import Forwarder
 from spanwatch.daemon.layouts import read_arrays
-from spanwatch.daemon.outcome import iso
-from spanwatch.daemon.routing import Router
+from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.mqtt.intake import Intake
+from spanwatch.daemon.mqtt.routing import Router
+from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.vitals import Vitals
+from spanwatch.daemon.watch.outcome import iso
 from tests.servers import InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, looping, make_site, send, store
 from tests.standins import StrictBroker

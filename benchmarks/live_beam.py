@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from spanwatch.config import load_site
-from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.store.journal import Journal
 from tests.servers import Daemon, Mosquitto, wait_for
 from tests.sites import write_site
 

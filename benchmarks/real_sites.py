@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks.seasons import replayed
 from spanwatch.cli.lines import event_line
 from spanwatch.config.watch import WatchSettings
-from spanwatch.daemon.outcome import WatchedArray
+from spanwatch.daemon.watch.outcome import WatchedArray
 from spanwatch.formats import read_layout, read_readings
 
 SITES = {

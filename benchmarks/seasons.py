@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from spanwatch.config.watch import WatchSettings
-from spanwatch.daemon.outcome import Floats, Outcome, WatchedArray
 from spanwatch.daemon.replay import History, replay
-from spanwatch.daemon.snapshot import Reading
+from spanwatch.daemon.watch.outcome import Floats, Outcome, WatchedArray
+from spanwatch.daemon.watch.snapshot import Reading
 from spanwatch.estimation import simulate
 
 DAY = 86_400.0

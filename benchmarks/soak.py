@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto
 from tests.sites import STATUS_TABLE, influx_table, write_site
 

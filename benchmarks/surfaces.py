@@ -21,7 +21,7 @@ from benchmarks import zone_rates
 from benchmarks.surface_scenes import DAMAGE, SCENES, lattice, scattered
 from spanwatch.estimation import assess, fit, simulate
 from spanwatch.estimation.arrays import Floats
-from spanwatch.estimation.zones import find_zones
+from spanwatch.estimation.zones.detection import find_zones
 
 REFERENCES = {
     "s100": ({}, (0.1827, 0.7766, 0.7517, 0.0, -83.57)),

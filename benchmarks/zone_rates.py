@@ -8,12 +8,12 @@ from scipy import special
 from benchmarks.surface_scenes import Damage, Scene, lattice, scattered
 from spanwatch.estimation import Fit, Geometry, correlation_model, fit, simulate
 from spanwatch.estimation.arrays import Floats
-from spanwatch.estimation.zone_areas import PAPER_LEVEL, calibrate, parts_above, threshold_of
-from spanwatch.estimation.zone_gradient import GradientField
-from spanwatch.estimation.zone_grid import Grid, cover
-from spanwatch.estimation.zone_steps import Steps, discs, straight_edges
-from spanwatch.estimation.zone_whitening import Whitener, whitener_for
-from spanwatch.estimation.zones import find_zones, search
+from spanwatch.estimation.zones.areas import PAPER_LEVEL, calibrate, parts_above, threshold_of
+from spanwatch.estimation.zones.detection import find_zones, search
+from spanwatch.estimation.zones.gradient import GradientField
+from spanwatch.estimation.zones.grid import Grid, cover
+from spanwatch.estimation.zones.steps import Steps, discs, straight_edges
+from spanwatch.estimation.zones.whitening import Whitener, whitener_for
 
 STEPS = (0, 1, 1.5, 2, 2.5, 3)
 TABLE_1 = {

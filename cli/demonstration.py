@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from ..config import Site, load_site
-from ..daemon.broker import Publisher
 from ..daemon.layouts import read_arrays
-from ..daemon.outcome import Floats, Record, WatchedArray
+from ..daemon.mqtt.broker import Publisher
 from ..daemon.service import Service, ServiceError
-from ..daemon.state import Alert, State, load_state
-from ..daemon.view import site_view
+from ..daemon.status.view import site_view
+from ..daemon.watch.outcome import Floats, Record, WatchedArray
+from ..daemon.watch.state import Alert, State, load_state
 from ..estimation import simulate
 from ..formats import write_csv
 from ..placement import plan

@@ -1,0 +1,1 @@
+"""The daemon: `service` starts the parts, and `replay` runs the same cycle over a file."""

@@ -7,7 +7,7 @@ from ..config.fields import name_fault
 from ..config.load import faults_in
 from ..config.site import Array, Site
 from ..formats import FormatError, TableOptions, read_layout
-from .outcome import WatchedArray
+from .watch.outcome import WatchedArray
 
 
 def read_arrays(site: Site) -> dict[str, WatchedArray]:

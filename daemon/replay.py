@@ -5,11 +5,11 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from .cycle import run_cycle
-from .database import micros
-from .outcome import Outcome, WatchedArray
-from .snapshot import Reading
-from .state import State
+from .store.database import micros
+from .watch.cycle import run_cycle
+from .watch.outcome import Outcome, WatchedArray
+from .watch.snapshot import Reading
+from .watch.state import State
 
 _NEVER = -(2**63)
 

@@ -11,14 +11,14 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config.site import Site
-from . import jobs
 from .clock import Grid, is_set
-from .journal import Journal
-from .metrics import Metrics
-from .outcome import Point, Record, WatchedArray, iso
-from .results import commit_outcome, influx_items
+from .delivery.results import commit_outcome, influx_items
+from .status.metrics import Metrics
+from .store.journal import Journal
 from .vitals import Vitals
-from .workers import WorkerError, Workers
+from .watch.outcome import Point, Record, WatchedArray, iso
+from .workers import jobs
+from .workers.pool import WorkerError, Workers
 
 log = logging.getLogger(__name__)
 

@@ -14,22 +14,22 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from ..config.load import faults_in
 from ..config.site import Site
-from . import jobs
-from .broker import Publisher
-from .forwarder import Forwarder
-from .intake import Intake, retry_messages
-from .journal import Journal
+from .delivery.forwarder import Forwarder
+from .delivery.notifications import Sender, deliver
 from .memory import share_one_heap
-from .metrics import Metrics
-from .notifications import Sender, deliver
+from .mqtt.broker import Publisher
+from .mqtt.intake import Intake, retry_messages
+from .mqtt.routing import Router
 from .preflight import preflight
-from .routing import Router
 from .schedule import Schedule
-from .server import Page, StatusServer, json_page
-from .status import status_document
+from .status.document import status_document
+from .status.metrics import Metrics
+from .status.server import Page, StatusServer, json_page
+from .store.journal import Journal
 from .upkeep import Upkeep
 from .vitals import Vitals
-from .workers import WorkerError, Workers
+from .workers import jobs
+from .workers.pool import WorkerError, Workers
 
 log = logging.getLogger(__name__)
 
@@ -191,7 +191,7 @@ class Service:
     def _status_page(self) -> Page:
         """One at a time, and shared for a moment, so that visitors cannot crowd out intake."""
         from ..report import status_page
-        from .view import site_view
+        from .status.view import site_view
 
         with self._rendering:
             if not self._page or time.monotonic() - self._page[0] > _PAGE_FRESH_SECONDS:

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from .messages import amount, moment
-from .outcome import Outcome, WatchedArray
-from .state import State
+from .watch.messages import amount, moment
+from .watch.outcome import Outcome, WatchedArray
+from .watch.state import State
 
 _YEAR = 365.25 * 86_400
 

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable
 
 from ..config.site import Site
-from .backlog import SITE, watch_backlog
 from .clock import JumpDetector, is_set
-from .journal import Journal
-from .points import backlog_points
-from .results import commit_outcome
-from .retention import Retention
-from .state import load_state
+from .delivery.points import backlog_points
+from .delivery.results import commit_outcome
+from .store.journal import Journal
+from .store.retention import Retention
 from .vitals import Vitals
+from .watch.backlog import SITE, watch_backlog
+from .watch.state import load_state
 
 log = logging.getLogger(__name__)
 

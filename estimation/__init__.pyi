@@ -24,4 +24,4 @@ from .solvers import Geometry as Geometry
 from .solvers import log_theta_covariance as log_theta_covariance
 from .variograms import Variogram as Variogram
 from .variograms import variogram as variogram
-from .zones import Zone as Zone
+from .zones.detection import Zone as Zone

@@ -27,7 +27,7 @@ from .result import Fit
 from .sample import Sample, as_numbers, prepare
 from .screening import Flaw, screen
 from .terms import trend_terms
-from .zones import Zone, find_zones
+from .zones.detection import Zone, find_zones
 
 _FIGURES = (
     "theta",

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from ..estimation import zone_evidence
 from ..estimation.arrays import Floats, Indices, finite, tail_sums
 from ..estimation.likelihood import Likelihood
 from ..estimation.scan import Scan
 from ..estimation.solvers import Solver
 from ..estimation.trials import family_p_value
-from ..estimation.zone_grid import cover
-from ..estimation.zone_steps import FEWEST_POINTS, Steps, straight_edges
-from ..estimation.zone_tail import family_chance
-from ..estimation.zone_whitening import whitener_for
+from ..estimation.zones.evidence import BARTLETT, FEWEST_FREE, SHARES
+from ..estimation.zones.grid import cover
+from ..estimation.zones.steps import FEWEST_POINTS, Steps, straight_edges
+from ..estimation.zones.tail import family_chance
+from ..estimation.zones.whitening import whitener_for
 from .estimates import least_over_nugget, profiles
 from .grid import Grid, Singles, Sums
 from .options import ASSURANCE
@@ -89,7 +89,7 @@ def detectable_steps(
     margin, n = 2 if positions.ndim == 1 else FEWEST_POINTS, len(x)
     gaps = np.flatnonzero(np.diff(x) > 0) + 1
     gaps = gaps[(gaps >= margin) & (gaps <= n - margin)]
-    has_zones = n > zone_evidence.FEWEST_FREE and np.ptp(positions, axis=0).all()
+    has_zones = n > FEWEST_FREE and np.ptp(positions, axis=0).all()
     if not len(gaps) or not (positions.ndim == 1 or has_zones):
         return DetectableSteps(np.zeros(0), np.zeros(0))
     solver = prior.solver(positions)
@@ -173,10 +173,10 @@ def _surface_test(grid: Grid, parameters: Floats) -> _Test:
         Steps(shapes, whitener_for(grid.geometry, np.exp(one[:-1]), grid.space.ratio(one), mean))
         for one in (grid.expected, parameters)
     )
-    lifted = 1 + zone_evidence.BARTLETT / (grid.n - 1)
+    lifted = 1 + BARTLETT / (grid.n - 1)
 
     def p_value(ratio: float) -> float:
-        return family_chance(fitted, ratio / lifted, 0) / zone_evidence.SHARES["edge"]
+        return family_chance(fitted, ratio / lifted, 0) / SHARES["edge"]
 
     def best_steps(fields: Floats) -> Floats:
         return np.array([true.best(field)[0] for field in fields], float)

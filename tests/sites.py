@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spanwatch.config import load_site
-from spanwatch.daemon.broker import Publisher
-from spanwatch.daemon.journal import Batch
+from spanwatch.daemon.mqtt.broker import Publisher
+from spanwatch.daemon.store.journal import Batch
 
 PAST = 1_772_359_200  # 2026-03-01T10:00:00Z
 

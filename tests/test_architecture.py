@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -17,14 +18,15 @@ MAY_IMPORT = {
 }
 
 
-def imports(package):
-    """The packages, ours and others', that a folder's modules import."""
+def imports(folder):
+    """What a folder's modules import from outside it, by the first name in each import."""
     found = set()
-    for path in (ROOT / package).glob("*.py*"):
+    for path in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.pyi")]:
+        depth = len(path.relative_to(ROOT / folder).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 found |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.level != 1:
+            elif isinstance(node, ast.ImportFrom) and not 0 < node.level <= depth:
                 names = [node.module] if node.module else [alias.name for alias in node.names]
                 found |= {name.split(".")[0] for name in names}
     return found
@@ -32,18 +34,27 @@ def imports(package):
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_a_package_imports_only_what_it_may(package):
-    assert imports(package) & {*MAY_IMPORT, "cli", "spanwatch"} <= MAY_IMPORT[package]
+    assert imports(package) & {*MAY_IMPORT, "cli", "spanwatch"} == MAY_IMPORT[package]
 
 
-def test_estimation_has_no_files_clock_or_network():
-    outside = {"os", "sys", "io", "pathlib", "time", "datetime", "socket", "logging", "sqlite3"}
-    assert "numpy" in imports("estimation")
-    assert not imports("estimation") & outside
+@pytest.mark.parametrize("folder", ["estimation", "daemon/watch"])
+def test_estimates_and_cycles_have_no_files_clock_or_network(folder):
+    outside = {"os", "sys", "io", "pathlib", "time", "socket", "logging", "sqlite3"}
+    rest_of_daemon = {path.stem for path in (ROOT / "daemon").iterdir()}
+    assert "numpy" in imports(folder)
+    assert not imports(folder) & (outside | rest_of_daemon)
+
+
+def test_the_wheel_lists_every_package():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    inits = (path for top in (*MAY_IMPORT, "cli") for path in (ROOT / top).rglob("__init__.py"))
+    folders = [".".join(("spanwatch", *path.parent.relative_to(ROOT).parts)) for path in inits]
+    assert settings["tool"]["setuptools"]["packages"] == sorted(folders)
 
 
 def test_help_and_status_start_without_the_heavy_libraries(tmp_path):
     from spanwatch.config import minimal_site
-    from spanwatch.daemon.journal import Journal
+    from spanwatch.daemon.store.journal import Journal
 
     (tmp_path / "site.toml").write_text(minimal_site(), encoding="utf-8")
     (tmp_path / "layout.csv").write_text("sensor,x\n" + "".join(f"s{i},{i}\n" for i in range(20)))

@@ -24,11 +24,11 @@ def accept(
 ) -> None:
     """Make an array's present state its baseline, and its findings known."""
     from ...config import load_site
-    from ...daemon.acceptance import accept_present, accept_sensors
-    from ...daemon.journal import Journal
+    from ...daemon.delivery.results import commit_outcome
     from ...daemon.layouts import read_arrays
-    from ...daemon.results import commit_outcome
-    from ...daemon.state import load_state
+    from ...daemon.store.journal import Journal
+    from ...daemon.watch.acceptance import accept_present, accept_sensors
+    from ...daemon.watch.state import load_state
 
     site = load_site(site_file)
     name = site.array(array).name if array else None

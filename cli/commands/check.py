@@ -11,7 +11,7 @@ from ..terminal import UsageError, complain, say, say_table
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...daemon.outcome import WatchedArray
+    from ...daemon.watch.outcome import WatchedArray
 
 _MOST_SHOWN = 20
 
@@ -53,8 +53,8 @@ def check(
 
 
 def _try_influxdb(site: "Site") -> bool:
-    from ...daemon.influx import Unavailable, Writer
-    from ...daemon.lines import line
+    from ...daemon.delivery.influx import Unavailable, Writer
+    from ...daemon.delivery.lines import line
 
     if not site.influxdb:
         return True
@@ -72,11 +72,11 @@ def _try_influxdb(site: "Site") -> bool:
 
 
 def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float) -> bool:
-    from ...daemon.broker import BrokerError
-    from ...daemon.journal import Batch
-    from ...daemon.outcome import iso
-    from ...daemon.probe import listen
-    from ...daemon.routing import Router
+    from ...daemon.mqtt.broker import BrokerError
+    from ...daemon.mqtt.probe import listen
+    from ...daemon.mqtt.routing import Router
+    from ...daemon.store.journal import Batch
+    from ...daemon.watch.outcome import iso
 
     router, heard = Router(site, arrays), Batch()
     count = 0

@@ -22,7 +22,7 @@ def grafana(
 ) -> None:
     """Write Grafana's data source, a dashboard for each array, and alert rules."""
     from ...config import load_site
-    from ...daemon.grafana import provisioning
+    from ...daemon.grafana.provisioning import provisioning
     from ...daemon.layouts import read_arrays
 
     if out.exists() and not out.is_dir():

@@ -14,7 +14,7 @@ def notify(
 ) -> None:
     """Send a test notification to each receiver, and say whether it arrived."""
     from ...config import load_site
-    from ...daemon.notifications import DeliveryError, send_test
+    from ...daemon.delivery.notifications import DeliveryError, send_test
 
     site = load_site(site_file)
     known = site.notify.receivers

@@ -16,7 +16,7 @@ from ..terminal import UsageError, complain, say
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...daemon.outcome import WatchedArray
+    from ...daemon.watch.outcome import WatchedArray
 
 _Reading = tuple[float, "WatchedArray", str, float]
 _SIMULATED = "Simulated sensors"
@@ -122,8 +122,8 @@ def _from_file(
     from contextlib import closing
     from heapq import merge
 
-    from ...daemon.database import micros
     from ...daemon.replay import History
+    from ...daemon.store.database import micros
     from ...formats import read_readings
 
     source = read_readings(path, table, [sensor for one in arrays for sensor in one.sensors])
@@ -183,8 +183,8 @@ def _simulated(
 def _send(site: "Site", readings: Iterable[_Reading], *, paced: bool) -> int:
     from itertools import chain, islice
 
-    from ...daemon.broker import Publisher
-    from ...daemon.outcome import iso
+    from ...daemon.mqtt.broker import Publisher
+    from ...daemon.watch.outcome import iso
 
     readings = iter(readings)
     first = list(islice(readings, 1))  # a long file is read now, not on an idle connection

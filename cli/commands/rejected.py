@@ -27,9 +27,9 @@ def rejected(
 ) -> None:
     """List the messages that could not be used and the lines that InfluxDB refused."""
     from ...config import load_site
-    from ...daemon.journal import Journal
-    from ...daemon.outcome import iso
-    from ...daemon.rejects import kept_rejects
+    from ...daemon.store.journal import Journal
+    from ...daemon.store.rejects import kept_rejects
+    from ...daemon.watch.outcome import iso
 
     site = load_site(site_file)
     if retry:
@@ -53,10 +53,10 @@ def rejected(
 
 
 def _retry(site: "Site", json: bool) -> None:
-    from ...daemon.intake import retry_messages
-    from ...daemon.journal import Journal
     from ...daemon.layouts import read_arrays
-    from ...daemon.routing import Router
+    from ...daemon.mqtt.intake import retry_messages
+    from ...daemon.mqtt.routing import Router
+    from ...daemon.store.journal import Journal
 
     router = Router(site, read_arrays(site))
     with Journal.open(site.site.state_dir, "write") as journal:

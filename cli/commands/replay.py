@@ -11,9 +11,9 @@ from ..tables import reads_table, say_notes
 from ..terminal import UsageError, check_output, complain, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
-    from ...daemon.outcome import WatchedArray
     from ...daemon.replay import History
     from ...daemon.summary import Tally
+    from ...daemon.watch.outcome import WatchedArray
 
 
 @reads_table("time", "sensor", "value", "date_order", "timezone", "start")
@@ -36,8 +36,8 @@ def replay(
     from ...daemon.layouts import read_arrays
     from ...daemon.replay import History
     from ...daemon.replay import replay as cycles
+    from ...daemon.status.view import Recorder, replay_view
     from ...daemon.summary import Tally
-    from ...daemon.view import Recorder, replay_view
     from ...formats import read_readings
 
     site = load_site(site_file)
@@ -82,7 +82,7 @@ class _Failures:
     last: Exception | None = None
 
     def add(self, array: str, time: float, error: Exception) -> None:
-        from ...daemon.messages import moment
+        from ...daemon.watch.messages import moment
 
         if self.count == 0:
             complain(f"{array}: the cycle of {moment(time)} failed: {error}")

@@ -13,8 +13,8 @@ def status(
 ) -> None:
     """Show each array's estimate, alerts and sensors, and what is waiting to be sent."""
     from ...config import load_site
-    from ...daemon.journal import Journal
-    from ...daemon.status import status_document
+    from ...daemon.status.document import status_document
+    from ...daemon.store.journal import Journal
 
     site = load_site(site_file)
     with Journal.open(site.site.state_dir) as journal:

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from spanwatch.config import load_site
-from spanwatch.daemon.cycle import run_cycle
-from spanwatch.daemon.journal import Batch, Journal
+from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.layouts import read_arrays
-from spanwatch.daemon.results import commit_outcome
-from spanwatch.daemon.state import State
+from spanwatch.daemon.store.journal import Batch, Journal
+from spanwatch.daemon.watch.cycle import run_cycle
+from spanwatch.daemon.watch.state import State
 from tests.sites import PAST, write_site
 
 

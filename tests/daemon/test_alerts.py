@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from spanwatch.config.watch import WatchSettings
-from spanwatch.daemon.alerts import update_alerts
-from spanwatch.daemon.announcements import announce
-from spanwatch.daemon.backlog import watch_backlog
-from spanwatch.daemon.state import Baseline, Finding, State
+from spanwatch.daemon.watch.alerts import update_alerts
+from spanwatch.daemon.watch.announcements import announce
+from spanwatch.daemon.watch.backlog import watch_backlog
+from spanwatch.daemon.watch.state import Baseline, Finding, State
 
 
 def step(at, p_value=1e-9, kind="changepoint", source="difference"):

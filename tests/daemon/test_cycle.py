@@ -9,11 +9,11 @@ import pytest
 
 from benchmarks.alerts import Trial, detection_delays, false_warnings, step
 from benchmarks.seasons import DAY, START, Scene, warnings
-from spanwatch.daemon.acceptance import accept_present, accept_sensors
-from spanwatch.daemon.baseline import typical
-from spanwatch.daemon.cycle import run_cycle
-from spanwatch.daemon.points import points
-from spanwatch.daemon.state import Sample, State, StateError, dump_state, load_state
+from spanwatch.daemon.delivery.points import points
+from spanwatch.daemon.watch.acceptance import accept_present, accept_sensors
+from spanwatch.daemon.watch.baseline import typical
+from spanwatch.daemon.watch.cycle import run_cycle
+from spanwatch.daemon.watch.state import Sample, State, StateError, dump_state, load_state
 
 INDEX = np.arange(60)
 

@@ -14,7 +14,7 @@ import yaml
 from benchmarks.durability import survive
 from benchmarks.live_beam import AT_REST_UNTIL, warnings
 from spanwatch.config import load_site
-from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, Mosquitto, wait_for
 from tests.sites import influx_table, make_site, send, timed, values
 

@@ -6,12 +6,12 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from spanwatch.config.servers import Influxdb
-from spanwatch.daemon import forwarder as forwarder_module
-from spanwatch.daemon.forwarder import Forwarder
-from spanwatch.daemon.influx import Unavailable, Writer
-from spanwatch.daemon.journal import INFLUXDB, Batch, Journal
-from spanwatch.daemon.lines import line
-from spanwatch.daemon.rejects import kept_rejects
+from spanwatch.daemon.delivery import forwarder as forwarder_module
+from spanwatch.daemon.delivery.forwarder import Forwarder
+from spanwatch.daemon.delivery.influx import Unavailable, Writer
+from spanwatch.daemon.delivery.lines import line
+from spanwatch.daemon.store.journal import INFLUXDB, Batch, Journal
+from spanwatch.daemon.store.rejects import kept_rejects
 from spanwatch.daemon.vitals import Vitals
 from tests.servers import HTTP, VictoriaMetrics, free_port, wait_for
 from tests.sites import PAST, looping, store

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.seasons import Scene
-from spanwatch.daemon.health import check_sensors
-from spanwatch.daemon.snapshot import take_snapshot
-from spanwatch.daemon.state import Health
+from spanwatch.daemon.watch.health import check_sensors
+from spanwatch.daemon.watch.snapshot import take_snapshot
+from spanwatch.daemon.watch.state import Health
 
 EVERY = 6 * 3600
 

@@ -9,13 +9,13 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from spanwatch.config import load_site
-from spanwatch.daemon import intake as intake_module
-from spanwatch.daemon.broker import Link
-from spanwatch.daemon.intake import Intake
-from spanwatch.daemon.journal import Journal
 from spanwatch.daemon.layouts import read_arrays
-from spanwatch.daemon.rejects import kept_rejects
-from spanwatch.daemon.routing import Router
+from spanwatch.daemon.mqtt import intake as intake_module
+from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.mqtt.intake import Intake
+from spanwatch.daemon.mqtt.routing import Router
+from spanwatch.daemon.store.journal import Journal
+from spanwatch.daemon.store.rejects import kept_rejects
 from spanwatch.daemon.vitals import Vitals
 from tests.servers import Mosquitto, wait_for
 from tests.sites import looping, make_site, send, timed, values

@@ -3,10 +3,10 @@ from contextlib import closing
 
 import pytest
 
-from spanwatch.daemon import database, rejects
-from spanwatch.daemon.database import JournalError, is_running
-from spanwatch.daemon.journal import INFLUXDB, Batch, Journal
-from spanwatch.daemon.rejects import Reject, kept_rejects
+from spanwatch.daemon.store import database, rejects
+from spanwatch.daemon.store.database import JournalError, is_running
+from spanwatch.daemon.store.journal import INFLUXDB, Batch, Journal
+from spanwatch.daemon.store.rejects import Reject, kept_rejects
 from tests.sites import PAST, store, values
 
 

@@ -11,11 +11,11 @@ import pytest
 
 from spanwatch.config import ConfigError, load_site
 from spanwatch.config.notify import NotifySettings
-from spanwatch.daemon.broker import Link
-from spanwatch.daemon.journal import Journal
-from spanwatch.daemon.notifications import DeliveryError, Sender, deliver, deliveries
-from spanwatch.daemon.outcome import Notification, Outcome
-from spanwatch.daemon.state import State, load_state
+from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver, deliveries
+from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.store.journal import Journal
+from spanwatch.daemon.watch.outcome import Notification, Outcome
+from spanwatch.daemon.watch.state import State, load_state
 from tests.servers import Daemon, wait_for
 from tests.sites import looping, send, write_site
 

@@ -2,8 +2,8 @@ import time
 
 import pytest
 
-from spanwatch.daemon.journal import Journal
-from spanwatch.daemon.retention import Retention
+from spanwatch.daemon.store.journal import Journal
+from spanwatch.daemon.store.retention import Retention
 from tests.sites import make_site, store, values
 
 INFLUX = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"\n'

@@ -5,10 +5,10 @@ import pytest
 from paho.mqtt.client import topic_matches_sub
 
 from spanwatch.config import load_site
-from spanwatch.daemon.journal import Batch
 from spanwatch.daemon.layouts import read_arrays
-from spanwatch.daemon.routing import Message, Router
-from spanwatch.daemon.topics import disjoint_filters, topic_pattern
+from spanwatch.daemon.mqtt.routing import Message, Router
+from spanwatch.daemon.mqtt.topics import disjoint_filters, topic_pattern
+from spanwatch.daemon.store.journal import Batch
 from tests.sites import PAST, make_site
 
 FILTERS = ["a/b", "a/+", "+/b", "a/#", "#", "a", "b/+/a", "+/+/+", "b/b/#"]

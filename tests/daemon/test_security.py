@@ -8,9 +8,9 @@ import pytest
 
 from spanwatch.config import ConfigError
 from spanwatch.config.servers import Influxdb, Mqtt
-from spanwatch.daemon.broker import BrokerError, Link, Publisher
-from spanwatch.daemon.influx import Unavailable, Writer
-from spanwatch.daemon.journal import Journal
+from spanwatch.daemon.delivery.influx import Unavailable, Writer
+from spanwatch.daemon.mqtt.broker import BrokerError, Link, Publisher
+from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto, program, wait_for
 from tests.sites import STATUS_TABLE, influx_table, make_site, timed, values
 from tests.standins import FakeInflux

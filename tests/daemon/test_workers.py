@@ -8,7 +8,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from spanwatch.daemon.workers import WorkerError, Workers
+from spanwatch.daemon.workers.pool import WorkerError, Workers
 from tests.servers import wait_for
 
 
@@ -56,7 +56,7 @@ def test_a_spare_works_beside_a_slow_job_and_then_leaves(workers, tmp_path):
 def test_a_busy_worker_does_not_outlive_a_killed_daemon():
     script = """if True:
         import os
-        from spanwatch.daemon.workers import Workers
+        from spanwatch.daemon.workers.pool import Workers
         job = "import os, time; print(os.getpid(), flush=True); time.sleep(600)"
         Workers(1, os.getpid, 1).run(exec, job, timeout=600)
     """
@@ -74,6 +74,7 @@ def test_a_busy_worker_does_not_outlive_a_killed_daemon():
 
 
 def test_the_daemon_itself_imports_no_scipy():
-    script = "import sys, spanwatch.daemon.service, spanwatch.daemon.view; print(*sys.modules)"
+    daemon = "spanwatch.daemon.service, spanwatch.daemon.status.view"
+    script = f"import sys, {daemon}; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"scipy", "statsmodels", "influxdb_client", "apprise"} & set(modules)

@@ -5,16 +5,17 @@ import pytest
 
 from benchmarks.surface_scenes import l_shape, lattice, scattered
 from benchmarks.zone_rates import known
-from spanwatch.estimation import Geometry, correlation_model, fit, simulate, zone_areas
-from spanwatch.estimation.zone_areas import calibrate, parts_above, threshold_of
-from spanwatch.estimation.zone_covariance import crossing, near_pairs
-from spanwatch.estimation.zone_drawing import draw
-from spanwatch.estimation.zone_gradient import GradientField
-from spanwatch.estimation.zone_grid import Grid, cover
-from spanwatch.estimation.zone_steps import Steps, discs, straight_edges
-from spanwatch.estimation.zone_tail import family_chance, ratio_of
-from spanwatch.estimation.zone_whitening import whitener_for
-from spanwatch.estimation.zones import search
+from spanwatch.estimation import Geometry, correlation_model, fit, simulate
+from spanwatch.estimation.zones import areas
+from spanwatch.estimation.zones.areas import calibrate, parts_above, threshold_of
+from spanwatch.estimation.zones.covariance import crossing, near_pairs
+from spanwatch.estimation.zones.detection import search
+from spanwatch.estimation.zones.drawing import draw
+from spanwatch.estimation.zones.gradient import GradientField
+from spanwatch.estimation.zones.grid import Grid, cover
+from spanwatch.estimation.zones.steps import Steps, discs, straight_edges
+from spanwatch.estimation.zones.tail import family_chance, ratio_of
+from spanwatch.estimation.zones.whitening import whitener_for
 
 AT = np.unique(scattered(np.random.default_rng(0), 50), axis=0)
 COVER, WHITENER = cover(AT), known(AT, 0.2)
@@ -86,10 +87,10 @@ def test_importance_sampling_agrees_with_counting(tests):
 
 def test_a_calibration_is_made_once_for_a_layout_and_correlation(monkeypatch):
     calls = []
-    monkeypatch.setattr(zone_areas, "_remembered", {})
-    monkeypatch.setattr(zone_areas, "calibrate", lambda field, seed: calls.append(field) or 0.999)
+    monkeypatch.setattr(areas, "_remembered", {})
+    monkeypatch.setattr(areas, "calibrate", lambda field, seed: calls.append(field) or 0.999)
     for theta in (0.2, 0.3, 0.2):
-        zone_areas.local_level(GradientField(known(AT, theta), COVER.fine, COVER.spacing), 0)
+        areas.local_level(GradientField(known(AT, theta), COVER.fine, COVER.spacing), 0)
     assert [field.whitener.thetas[0] for field in calls] == [0.2, 0.3]
 
 

@@ -1,0 +1,1 @@
+"""From the journal to InfluxDB and to people."""

@@ -1,0 +1,85 @@
+"""From the journal to InfluxDB, newest first, so that a backlog never holds up the present."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from ...config.servers import Influxdb
+from ..network import pause_after
+from ..store.journal import INFLUXDB, Journal
+from ..store.rejects import Reject
+from ..vitals import Vitals
+from .influx import Unavailable, Writer
+from .lines import reading_line
+
+log = logging.getLogger(__name__)
+
+_BATCH_READINGS = 5000
+_BATCH_CYCLES = 25
+_IDLE_SECONDS = 1
+_STALL_SECONDS = 300
+
+
+class Forwarder:
+    def __init__(self, site: str, settings: Influxdb, journal: Journal, vitals: Vitals) -> None:
+        self._site, self._journal, self._vitals = site, journal, vitals
+        self._writer = Writer(settings)
+        self._patience = _STALL_SECONDS + 10 * settings.timeout.total_seconds()
+
+    def run(self, stop: threading.Event) -> None:
+        def alive() -> None:
+            self._vitals.beat("forwarder", self._patience)
+            if stop.is_set():
+                raise InterruptedError
+
+        failures = 0
+        while not stop.is_set():
+            try:
+                more = self.forward(alive)
+            except InterruptedError:
+                return
+            except Unavailable as error:
+                failures += 1
+                self._vitals.report("influxdb", f"{error}. The journal keeps everything meanwhile")
+                pause = max(pause_after(failures), error.retry_after)
+            else:
+                failures = 0
+                pause = 0 if more else _IDLE_SECONDS
+            self._vitals.beat("forwarder", pause + self._patience)
+            stop.wait(pause)
+
+    def forward(self, alive: Callable[[], None] = lambda: None) -> bool:
+        """Send one batch of results and one of readings. True if more is waiting."""
+        items = self._journal.newest(INFLUXDB, _BATCH_CYCLES)
+        if items:
+            lines = [line for item in reversed(items) for line in item.payload.split("\n")]
+            refused = [
+                Reject("result", time.time(), "", reason, lines[index].encode())
+                for index, reason in self._write(lines, alive).items()
+            ]
+            self._journal.dequeue(*(item.id for item in items), refused=refused)
+        readings = self._journal.unsent(_BATCH_READINGS)[::-1]
+        if readings:
+            site = self._site
+            lines = [reading_line(site, a, s, micros, value) for _, a, s, micros, value in readings]
+            by_id = {
+                readings[index].id: Reject(
+                    "reading", time.time(), "", reason, lines[index].encode()
+                )
+                for index, reason in self._write(lines, alive).items()
+            }
+            self._journal.mark_sent([reading.id for reading in readings], by_id)
+        return len(items) == _BATCH_CYCLES or len(readings) == _BATCH_READINGS
+
+    def _write(self, lines: list[str], alive: Callable[[], None]) -> dict[int, str]:
+        refused = self._writer.write(lines, alive)
+        self._vitals.clear("influxdb")
+        if refused and self._vitals.may_log("refused"):
+            log.warning(
+                "InfluxDB refused %d of %d lines: %s (`spanwatch rejected` lists and retries them)",
+                len(refused),
+                len(lines),
+                next(iter(refused.values())),
+            )
+        return refused

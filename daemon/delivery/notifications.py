@@ -1,0 +1,156 @@
+"""Getting alerts to people: what goes into the outbox, and the loop that empties it.
+
+Each receiver has its own channel, so one that is down neither holds up nor repeats the others'.
+An item leaves the outbox after it has been delivered: a crash in between sends it twice.
+"""
+
+import json
+import logging
+import time as clock
+from collections.abc import Callable
+from threading import Event
+from typing import TYPE_CHECKING
+
+from ...config.fields import ConfigError
+from ...config.notify import NotifySettings, Receiver
+from ...config.watch import SEVERITIES
+from ..store.journal import INFLUXDB, Journal
+from ..watch.announcements import open_alert_record
+from ..watch.outcome import Notification, Outcome, iso
+
+if TYPE_CHECKING:
+    from apprise import Apprise
+
+log = logging.getLogger(__name__)
+
+MQTT = "mqtt"
+_RECEIVER = "notify:"
+_POLL = 0.5  # seconds
+_LONGEST_PAUSE = 60.0
+_APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
+
+
+class DeliveryError(Exception):
+    """It did not arrive. The message says why, and never holds the receiver's URL."""
+
+
+def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
+    """The outbox items, as channel and payload, that this outcome calls for."""
+    items = [
+        (_channel(receiver), _dump(site, notification))
+        for notification in outcome.notifications
+        for receiver in settings.receivers
+        if SEVERITIES.index(notification.severity) >= SEVERITIES.index(receiver.severity)
+    ]
+    first = outcome.assessment is not None and outcome.state.health.cycles == 1
+    if settings.topic and (outcome.events or first):
+        firing = outcome.state.firing
+        document = {
+            "site": site,
+            "array": outcome.array,
+            "time": iso(outcome.time),
+            "severity": max((a.severity for a in firing), key=SEVERITIES.index, default="ok"),
+            "alerts": [open_alert_record(outcome.array, alert) for alert in firing],
+        }
+        items.append((MQTT, json.dumps(document)))
+    return items
+
+
+def _channel(receiver: Receiver) -> str:
+    return _RECEIVER + receiver.name
+
+
+def _dump(site: str, notification: Notification) -> str:
+    return json.dumps(notification._replace(title=f"{notification.title} at {site}")._asdict())
+
+
+class Sender:
+    """`publish(topic, payload)` retains a message on the broker, or raises OSError."""
+
+    def __init__(
+        self, site: str, settings: NotifySettings, publish: Callable[[str, str], None]
+    ) -> None:
+        self._site, self._settings, self._publish = site, settings, publish
+        self._receivers = {_channel(receiver): _open(receiver) for receiver in settings.receivers}
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self._receivers)
+
+    def send(self, channel: str, payload: str) -> None:
+        document = json.loads(payload)
+        if channel in self._receivers:
+            _notify(self._receivers[channel], Notification(**document))
+        elif channel == MQTT and (topic := self._settings.topic_of(self._site, document["array"])):
+            try:
+                self._publish(topic, payload)
+            except OSError as error:
+                raise DeliveryError(str(error)) from None
+        else:
+            log.warning(
+                "%s is no longer in the site file, so this is dropped: %s", channel, payload
+            )
+
+
+def send_test(site: str, receiver: Receiver) -> None:
+    """Straight to the receiver, so that a wrong URL shows now and not in the outbox."""
+    body = f"Nothing is wrong. Alerts of severity {receiver.severity} or worse will arrive here."
+    _notify(_open(receiver), Notification("info", f"[test] spanwatch at {site}", body))
+
+
+def _open(receiver: Receiver) -> "Apprise":
+    import apprise
+
+    # Apprise would log the URL's host and path, which for most chat services are the secret.
+    logging.getLogger("apprise").propagate = False
+    service = apprise.Apprise.instantiate(receiver.url.reveal())
+    if service is None:
+        raise ConfigError(
+            f'notify.receivers: the url of "{receiver.name}" is not one that Apprise knows; write '
+            'one like "mailtos://user:password@example.org" or, for a webhook, "jsons://host/path"'
+        )
+    # A service that refused a long message would block its channel for ever.
+    if service.overflow_mode == apprise.OverflowMode.UPSTREAM:
+        service.overflow_mode = apprise.OverflowMode.TRUNCATE
+    return apprise.Apprise(service, asset=apprise.AppriseAsset(async_mode=False))
+
+
+def _notify(receiver: "Apprise", notification: Notification) -> None:
+    import apprise
+
+    kind = _APPRISE_TYPES[notification.severity]
+    if notification.title.startswith("[resolved]"):
+        kind = "success"
+    said: list[str] = []
+    with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as captured:
+        if receiver.notify(notification.body, notification.title, kind, body_format="text"):
+            return
+        said = captured.getvalue().strip().splitlines()  # type: ignore[union-attr]
+    raise DeliveryError(said[0].rstrip(".") if said else "the receiver refused it")
+
+
+def deliver(journal: Journal, sender: Sender, stop: Event) -> None:
+    """Send what is waiting, each channel in order and with its own back-off, until stopped."""
+    failing: dict[str, tuple[float, float]] = {}
+    channels = (journal.backlog().keys() - {INFLUXDB}) | {MQTT, *sender.channels}
+    while not stop.is_set():
+        sent = False
+        for channel in channels:
+            retry, pause = failing.get(channel, (0.0, 0.0))
+            item = journal.oldest(channel) if clock.monotonic() >= retry else None
+            if item is None or stop.is_set():
+                continue
+            try:
+                sender.send(channel, item.payload)
+            except DeliveryError as error:
+                if channel not in failing:
+                    log.warning("%s: %s. Alerts are kept and retried.", channel, error)
+                pause = min(max(2 * pause, 1.0), _LONGEST_PAUSE)
+                failing[channel] = clock.monotonic() + pause, pause
+            else:
+                journal.dequeue(item.id)
+                sent = True
+                if failing.pop(channel, None):
+                    log.info("%s: delivering again.", channel)
+        if not sent:
+            stop.wait(_POLL)

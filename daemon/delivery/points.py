@@ -1,0 +1,90 @@
+"""A cycle's outcome as InfluxDB points.
+
+Grafana resolves an alert whose series goes silent, so every kind of alert and every sensor gets a
+point in every cycle.
+"""
+
+from collections.abc import Iterable
+
+from ...config.watch import KINDS, SEVERITIES, Kind
+from ..watch.health import SYMPTOMS, conditions
+from ..watch.outcome import Outcome, Point, Record, WatchedArray
+
+_VERDICTS = {"holds": 1.0, "broken": 0.0}
+
+
+def points(array: WatchedArray, outcome: Outcome) -> list[Point]:
+    tags = {"array": array.name}
+    found = _alert_points(outcome, (kind for kind in KINDS if kind != "backlog"))
+    if outcome.assessment:
+        found.append(Point("assessment", tags, figures(outcome.assessment)))
+    health = outcome.state.health
+    for name, now in conditions(health).items():
+        if now != "disabled":
+            fields: dict[str, float | str] = {
+                state: float(now == state) for state in ("ok", *SYMPTOMS.values())
+            }
+            if (last := health.sensors[name].time) is not None:
+                fields["age"] = max(outcome.time - last, 0.0)
+            found.append(Point("sensor_state", tags | {"sensor": name}, fields))
+    return found + _profile_points(array, outcome)
+
+
+def _profile_points(array: WatchedArray, outcome: Outcome) -> list[Point]:
+    """The cycle's snapshot, with the positions that a dashboard needs to draw it."""
+    state = outcome.state
+    if not state.recent or state.recent[-1].time != outcome.time:
+        return []
+    found = []
+    for sensor, value in state.recent[-1].values.items():
+        fields: dict[str, float | str] = dict(zip("xy", array.position_of(sensor), strict=False))
+        fields["value"] = value
+        if (baseline := state.baseline.values.get(sensor)) is not None:
+            fields |= {"baseline": baseline, "change": value - baseline}
+        found.append(Point("profile", {"array": array.name, "sensor": sensor}, fields))
+    return found
+
+
+def backlog_points(outcome: Outcome) -> list[Point]:
+    return _alert_points(outcome, ["backlog"])
+
+
+def _alert_points(outcome: Outcome, kinds: Iterable[Kind]) -> list[Point]:
+    found = []
+    for kind in kinds:
+        firing = [alert for alert in outcome.state.firing if alert.finding.kind == kind]
+        fields: dict[str, float | str] = {
+            "firing": float(bool(firing)),
+            "count": float(len(firing)),
+            "severity": float(max((SEVERITIES.index(a.severity) for a in firing), default=0)),
+            "message": " ".join(alert.message for alert in firing[:5]) or "ok",
+        }
+        if firing and (position := firing[0].finding.position):
+            fields |= dict(zip("xy", position, strict=False))
+        found.append(Point("alert", {"array": outcome.array, "kind": kind}, fields))
+    return found
+
+
+def figures(record: Record) -> dict[str, float | str]:
+    found = _numbers(record)
+    found |= _numbers(record.get("adaptive") or {}, "adaptive_")
+    for prefix, part in (("", record), ("difference_", record["difference"])):
+        if part is None:
+            continue
+        for name in ("changepoints", "zones", "odd_points"):
+            found[prefix + name] = float(len(part[name]))
+        for name, hypothesis in part["hypotheses"].items():
+            if hypothesis["verdict"] in _VERDICTS:
+                found[prefix + name] = _VERDICTS[hypothesis["verdict"]]
+    return found
+
+
+def _numbers(document: Record, prefix: str = "") -> dict[str, float | str]:
+    """Each number, and each interval as _low and _high."""
+    numbers: dict[str, float | str] = {}
+    for key, value in document.items():
+        if isinstance(value, int | float):
+            numbers[prefix + key] = float(value)
+        elif key.endswith("_interval") and value:
+            numbers |= _numbers(dict(zip(("low", "high"), value, strict=True)), f"{prefix}{key}_")
+    return numbers

@@ -1,0 +1,169 @@
+"""From the broker into the journal. A message is acknowledged after its commit, and at once."""
+
+import logging
+import sqlite3
+import threading
+import time
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from ...config.fields import ConfigError
+from ...config.site import Site
+from ..clock import is_set
+from ..network import pause_after
+from ..store.journal import Batch, Journal
+from ..store.rejects import Kind, Reject, kept_rejects
+from ..vitals import Vitals
+from .broker import BrokerError, Link
+from .routing import Message, Router
+
+log = logging.getLogger(__name__)
+
+_BATCH_MESSAGES = 2000
+_BATCH_BYTES = 1_000_000
+_IDLE_SECONDS = 0.5
+_STALL_SECONDS = 300
+_STEADY_SECONDS = 10
+
+
+def as_message(message: MQTTMessage, received: float) -> Message:
+    try:
+        topic = message.topic
+    except UnicodeDecodeError as error:
+        topic = error.object.decode(errors="replace")
+    return Message(topic, bytes(message.payload), received, message.retain)
+
+
+class Intake:
+    def __init__(self, site: Site, router: Router, journal: Journal, vitals: Vitals) -> None:
+        self.subscribed = threading.Event()
+        self.caught_up = threading.Event()
+        """Set once the broker has handed over what it kept while the daemon was away."""
+        self._site, self._router, self._journal, self._vitals = site, router, journal, vitals
+        self._messages: list[Message] = []
+        self._owed: list[int] = []
+        self._bytes = 0
+        self._received = 0.0
+        vitals.expect("mqtt", "not connected yet")
+
+    def run(self, stop: threading.Event) -> None:
+        """Raises sqlite3.OperationalError while the journal cannot be written; call it again."""
+        failures = 0
+        while not stop.is_set():
+            self._vitals.beat("intake", _STALL_SECONDS)
+            # What the last connection left is stored, though it can no longer be acknowledged.
+            self._commit()
+            if not is_set():
+                self._vitals.report(
+                    "mqtt", "the clock is not set; waiting for it before connecting"
+                )
+                stop.wait(1)
+                continue
+            began = time.monotonic()
+            try:
+                with Link(self._site.broker, self._site.client_id, self._on_message) as link:
+                    self._receive(link, stop)
+            except (BrokerError, ConfigError) as error:
+                brief = time.monotonic() - began < _STEADY_SECONDS
+                failures = failures + 1 if brief else 1
+                ousted = failures > 2 and self.subscribed.is_set()
+                hint = f'; does another client use client_id "{self._site.client_id}"?' * ousted
+                self._vitals.report("mqtt", f"{error}{hint}")
+                self.subscribed.clear()
+                self._commit()
+                stop.wait(pause_after(failures))
+            except sqlite3.OperationalError:
+                self._vitals.expect("mqtt", "disconnected until the journal can be written")
+                raise
+            finally:
+                self.subscribed.clear()
+                self._owed.clear()
+
+    def _on_message(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
+        # Two readings without times of their own must not be taken for one.
+        now = time.time()
+        self._received = self._received + 2e-6 if -1 < now - self._received < 2e-6 else now
+        self._messages.append(as_message(message, self._received))
+        self._bytes += len(message.payload)
+        if message.qos:
+            self._owed.append(message.mid)
+
+    def _receive(self, link: Link, stop: threading.Event) -> None:
+        filters = self._router.filters
+        before = self._journal.note("subscriptions") or []
+        if stale := sorted(set(before) - set(filters)):
+            link.client.unsubscribe(stale)
+        self._journal.leave_note("subscriptions", sorted({*before, *filters}))
+        link.subscribe(filters)
+        while not stop.is_set():
+            self._vitals.beat("intake", _STALL_SECONDS)
+            if link.exchange(_IDLE_SECONDS):
+                self._drain(link)
+            elif self.subscribed.is_set():
+                self.caught_up.set()
+            if self._messages:
+                self._commit()
+                link.acknowledge(self._owed)
+                self._owed.clear()
+            if not self.subscribed.is_set() and link.granted() is not None:
+                self._on_subscribed(link)
+
+    def _drain(self, link: Link) -> None:
+        """Read until the socket is dry. The broker sends no more than its window before an ack."""
+        messages = self._messages
+        while (count := len(messages)) < _BATCH_MESSAGES and self._bytes < _BATCH_BYTES:
+            link.read()
+            if len(messages) == count:
+                return
+
+    def _on_subscribed(self, link: Link) -> None:
+        self._journal.leave_note("subscriptions", self._router.filters)
+        self._vitals.clear("mqtt")
+        self.subscribed.set()
+        if self._vitals.may_log("subscribed"):
+            topics = ", ".join(self._router.filters)
+            log.info(
+                "subscribed to %s at %s (MQTT %s)", topics, self._site.broker.url, link.version
+            )
+            if link.granted() == 0:
+                log.warning("the broker grants only QoS 0: it keeps nothing while we are away")
+
+    def _commit(self) -> None:
+        if self._journal.shortfall():
+            raise sqlite3.OperationalError("the disk is full")
+        if not self._messages:
+            return
+        batch = Batch()
+        for message in self._messages:
+            try:
+                self._router.route(message, batch)
+            except Exception as error:
+                # The broker would send it again and again, so no payload may end this thread.
+                reason = f"spanwatch failed on this payload ({error!r}); please report it"
+                topic, payload, received, _ = message
+                batch.rejects.append(Reject("message", received, topic, reason, payload))
+        self._journal.store(batch)
+        self._messages.clear()
+        self._bytes = 0
+        if batch.rejects and self._vitals.may_log("rejected"):
+            first = batch.rejects[0]
+            log.warning(
+                "set aside a message on %r: %s (`spanwatch rejected` lists all)",
+                first.topic[:200],
+                first.reason,
+            )
+
+
+def retry_messages(journal: Journal, router: Router, *kinds: Kind) -> tuple[int, int]:
+    """Decode set-aside messages again. Returns how many were tried, and the readings gained."""
+    batch, mended, tried, now = Batch(), [], 0, time.time()
+    for id_, reject, whole in kept_rejects(journal):
+        if reject.kind in kinds and whole:
+            tried += 1
+            own = Batch()
+            router.route(Message(reject.topic, reject.payload, reject.time), own, now)
+            batch.readings += own.readings
+            if not own.rejects:
+                mended.append(id_)
+    return tried, journal.store(batch, replacing=mended)

@@ -1,0 +1,124 @@
+"""Turn a message into readings of the arrays that listen to its topic, or say why not."""
+
+import re
+from collections.abc import Container, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from ...config.site import Array, Site
+from ...formats import FormatError, PayloadFormat, decode
+from ..store.journal import Batch
+from ..store.rejects import Kind, Reject
+from ..watch.outcome import WatchedArray, iso
+from .topics import disjoint_filters, topic_pattern
+
+_MOST_STRANGERS = 10_000
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    received: float
+    retained: bool = False
+
+
+class _Route(NamedTuple):
+    array: str
+    pattern: re.Pattern[str]
+    format: PayloadFormat
+    sensors: Container[str]
+
+
+def payload_format(site: Site, array: Array) -> PayloadFormat:
+    keys = array.payload.model_dump(exclude={"timezone"})
+    return PayloadFormat(**keys, timezone=array.payload.timezone or site.site.timezone)
+
+
+class Router:
+    def __init__(self, site: Site, arrays: Mapping[str, WatchedArray]) -> None:
+        self.filters = disjoint_filters(array.topic_filter for array in site.arrays)
+        self._routes = [
+            _Route(
+                a.name, topic_pattern(a.topic or ""), payload_format(site, a), arrays[a.name].index
+            )
+            for a in site.arrays
+        ]
+        self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, "_site")}
+        self._max_future = site.broker.max_future.total_seconds()
+        self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
+        self._strangers: set[str] = set()
+
+    def _find_listeners(self, topic: str) -> list[tuple[_Route, str | None]]:
+        matches = ((route, route.pattern.fullmatch(topic)) for route in self._routes)
+        return [(route, match.groupdict().get("sensor")) for route, match in matches if match]
+
+    def route(self, message: Message, batch: Batch, now: float | None = None) -> None:
+        """Add what the message holds to the batch. `now` is its arrival, unless it is a retry."""
+        topic, payload, received, retained = message
+        if topic in self._own_topics:
+            return
+        horizon = (now or received) + self._max_future
+        known: set[str] = set()
+        unknown: dict[str, str] = {}
+        unreadable: list[str] = []
+        mistimed: tuple[Kind, str] | None = None
+        listeners = self._listeners(topic)
+        for route, named in listeners:
+            try:
+                samples = decode(payload, route.format, sensor=named, received=received)
+            except FormatError as error:
+                unreadable.append(f"{route.array}: {error}")
+                continue
+            for sensor, value, time in samples:
+                if sensor not in route.sensors:
+                    unknown[sensor] = route.array
+                    continue
+                known.add(sensor)
+                if value is None:
+                    batch.counts["no_value"] += 1
+                elif time is None and retained:
+                    # The broker replays it at each connection, and its age is anyone's guess.
+                    batch.counts["retained"] += 1
+                elif time is None:
+                    batch.readings.append((route.array, round(received * 1e6), sensor, value, 0))
+                elif 0 <= time <= horizon:
+                    lag = round(received - time)
+                    batch.readings.append((route.array, round(time * 1e6), sensor, value, lag))
+                else:
+                    mistimed = _mistimed(route.array, sensor, time)
+        if known and not (mistimed or unknown):
+            return
+        fault = mistimed or self._fault(known, unknown, unreadable, batch)
+        if not listeners:
+            fault = "message", "no array listens to this topic; check the arrays' topic keys"
+        if fault:
+            batch.rejects.append(Reject(fault[0], received, topic, fault[1], payload))
+
+    def _fault(
+        self, known: set[str], unknown: dict[str, str], unreadable: list[str], batch: Batch
+    ) -> tuple[Kind, str] | None:
+        """Why to set a message aside. What one array used, the others on its topic may ignore."""
+        strangers = [name for name in unknown if name not in known]
+        batch.counts["unknown_sensor"] += len(strangers)
+        if known:
+            # Battery voltages and the like come with every message: one example is enough.
+            room = max(0, _MOST_STRANGERS - len(self._strangers))
+            strangers = [name for name in strangers if name[:200] not in self._strangers][:room]
+            self._strangers.update(name[:200] for name in strangers)
+        elif unreadable:
+            return "message", unreadable[0]
+        if not strangers:
+            return None
+        names = ", ".join(repr(name[:60]) for name in strangers[:5])
+        cure = "add it to the layout, or map it in payload.sensors"
+        return "message", f"{unknown[strangers[0]]}: unknown sensor {names}; {cure}"
+
+
+def _mistimed(array: str, sensor: str, time: float) -> tuple[Kind, str]:
+    if time < 0:
+        return "message", f"{array}: {sensor} is dated before 1970; set the sender's clock"
+    when = iso(time) if time < 2**33 else "centuries ahead"
+    return "future", (
+        f"{array}: {sensor} is dated {when}, in the future; "
+        "check the sender's clock and time zone, and this machine's clock"
+    )

@@ -1,0 +1,1 @@
+"""What the daemon shows of itself: the status page, its JSON and the metrics."""

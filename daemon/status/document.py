@@ -1,0 +1,55 @@
+"""The state of a site, as one JSON document."""
+
+from ...config.site import Array, Site
+from ..store.database import is_running
+from ..store.journal import Journal
+from ..watch.announcements import open_alert_record
+from ..watch.backlog import SITE
+from ..watch.health import conditions
+from ..watch.outcome import Record, iso
+from ..watch.state import State, load_state
+
+
+def status_document(site: Site, journal: Journal) -> Record:
+    running = is_running(site.site.state_dir)
+    health = journal.note("health") or {}
+    return {
+        "site": site.site.name,
+        "running": running,
+        "problems": health.get("problems", {}) if running else {},
+        "counters": dict(journal.counters()),
+        "backlog": {
+            channel: {"count": waiting.count, "oldest": iso(waiting.oldest)}
+            for channel, waiting in journal.backlog().items()
+        },
+        "alerts": _alerts(SITE, load_state(journal.state(SITE)[0])),
+        "arrays": [_array(array, journal) for array in site.arrays],
+    }
+
+
+def _iso(time: float | None) -> str | None:
+    return None if time is None else iso(time)
+
+
+def _alerts(member: str, state: State) -> list[Record]:
+    return [open_alert_record(member, alert) for alert in state.alerts]
+
+
+def _array(array: Array, journal: Journal) -> Record:
+    state = load_state(journal.state(array.name)[0])
+    known = state.health.sensors
+    return {
+        "name": array.name,
+        "time": _iso(state.time),
+        "assessment": next(journal.records("assessment", array.name, last=1), None),
+        "baseline": {"time": _iso(state.baseline.time), "accepted": state.baseline.accepted},
+        "alerts": _alerts(array.name, state),
+        "sensors": {
+            name: {
+                "condition": condition,
+                "time": _iso(known[name].time) if name in known else None,
+                "value": known[name].value if name in known else None,
+            }
+            for name, condition in conditions(state.health).items()
+        },
+    }

@@ -1,0 +1,1 @@
+"""The journal, which everything enters and leaves through."""

@@ -1,0 +1,101 @@
+"""Keep the journal within its age and size. A reading that InfluxDB still lacks is never pruned."""
+
+import json
+import logging
+import math
+import statistics
+import time
+from collections.abc import Callable, Sequence
+
+from ...config.site import Site
+from .database import count, micros
+from .journal import Journal
+from .rejects import trim
+
+log = logging.getLogger(__name__)
+
+_CHUNK = 2000
+_NEAR = 0.9
+_BYTES_PER_READING = 60
+_IN = "id IN (SELECT value FROM json_each(?))"
+
+
+class Retention:
+    def __init__(self, site: Site, journal: Journal) -> None:
+        self._site, self._journal = site, journal
+        self._trusted: float = journal.note("trusted time") or math.inf
+        self._checked = time.monotonic()
+        self._warned = False
+
+    def _now(self) -> float:
+        """The clock, held to twice real speed, so that a jump ahead cannot erase history."""
+        before, self._checked = self._checked, time.monotonic()
+        self._trusted = min(time.time(), self._trusted + 2 * (self._checked - before))
+        self._journal.leave_note("trusted time", self._trusted)
+        return self._trusted
+
+    def prune(self, going: Callable[[], bool] = lambda: True) -> str | None:
+        """Delete in short transactions while `going()`. Returns a warning if room runs out."""
+        site, journal = self._site, self._journal
+        cap, now = site.journal.max_size, self._now()
+        in_use = max(2 * array.span + array.wait for array in site.arrays).total_seconds()
+        aged = micros(now - max(site.journal.retention.total_seconds(), in_use))
+        with journal.writing() as db:
+            trim(db, cap // 10)
+        while going() and self._prune_aged(aged):
+            journal.shrink()
+        # On a full disk only what InfluxDB has a copy of may go.
+        while going() and (journal.size() > _NEAR * cap or (site.influxdb and journal.shortfall())):
+            if not self._prune_oldest(micros(time.time() - in_use)):
+                break
+            journal.shrink()
+            if not site.influxdb and not self._warned:
+                self._warned = True
+                log.warning("the journal is at max_size, so its oldest readings are being deleted")
+        return self._warning()
+
+    def _warning(self) -> str | None:
+        journal, cap = self._journal, self._site.journal.max_size
+        if journal.shortfall():
+            return "the disk is full, so no readings are taken from the broker"
+        unsent = journal.counters()["unsent"] if self._site.influxdb else 0
+        if unsent * _BYTES_PER_READING > 0.75 * cap or journal.size() > cap:
+            return (
+                f"the journal holds {journal.size() / 1e6:.0f} MB of its {cap / 1e6:.0f} MB, "
+                "and what is undelivered or in use cannot be pruned"
+            )
+        return None
+
+    def _prune_aged(self, before: int) -> bool:
+        settled = "AND delivery != 0" if self._site.influxdb else ""
+        with self._journal.reading() as db:
+            readings = db.execute(
+                "SELECT r.id FROM names CROSS JOIN readings r ON array = names.id "
+                f"WHERE time < ? {settled} LIMIT ?",
+                (before, _CHUNK),
+            ).fetchall()
+        return self._delete([id_ for (id_,) in readings], before)
+
+    def _prune_oldest(self, before: int) -> bool:
+        """The first readings to have arrived, and the assessments of their time."""
+        delivered = "AND delivery = 1" if self._site.influxdb else ""
+        with self._journal.reading() as db:
+            rows = db.execute(
+                f"SELECT id, time FROM readings WHERE time < ? {delivered} ORDER BY id LIMIT ?",
+                (before, _CHUNK),
+            ).fetchall()
+        era = statistics.median_low(time for _, time in rows) if rows else before
+        return self._delete([id_ for id_, _ in rows], era)
+
+    def _delete(self, readings: Sequence[int], assessed_before: int) -> bool:
+        ids = (json.dumps(readings),)
+        with self._journal.writing() as db:
+            query = f"SELECT count(*) FROM readings WHERE {_IN} AND delivery = 0"
+            count(db, {"unsent": -db.execute(query, ids).fetchone()[0], "pruned": len(readings)})
+            db.execute(f"DELETE FROM readings WHERE {_IN}", ids)
+            assessments = db.execute(
+                "DELETE FROM records WHERE id IN (SELECT id FROM states CROSS JOIN records r "
+                "ON kind = 'assessment' AND r.array = states.array WHERE r.time < ? LIMIT 200)",
+                (assessed_before,),
+            ).rowcount
+        return bool(readings or assessments)

@@ -1,0 +1,75 @@
+"""The paper's test: the area of each part of the map where T is high, and how high that must be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from .gradient import GradientField
+
+PAPER_LEVEL = 0.05
+"""The global level η for which the local level is calibrated."""
+_FIELDS = 300
+_MOST_REMEMBERED = 256
+_remembered: dict[int, float] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The connected parts of some maps that lie above a threshold: the paper's potential zones."""
+
+    maps: Indices
+    peaks: Indices
+    p_values: Floats
+    labels: Indices
+    """For each map and node, its part's index plus 1, or 0."""
+
+
+def threshold_of(local_level: float) -> float:
+    """The quantile of χ² with two degrees of freedom."""
+    return -2 * math.log1p(-local_level)
+
+
+def parts_above(field: GradientField, scores: Floats, threshold: float) -> Parts:
+    """`scores` has shape (2, maps, nodes). Each p-value is exp(−t·S·√|Λ| / 2π), equation 10."""
+    statistic = (scores**2).sum(axis=0)
+    labels = field.grid.components(statistic > threshold)
+    maps, nodes = np.nonzero(labels)
+    order = np.lexsort((-statistic[maps, nodes], labels[maps, nodes]))
+    _, highest, cells = np.unique(labels[maps, nodes][order], return_index=True, return_counts=True)
+    maps, peaks = maps[order[highest]], nodes[order[highest]]
+    shares = scores[:, maps, peaks] ** 2 / statistic[maps, peaks]
+    curvature = np.einsum("im,mikl->mkl", shares, field.curvatures(peaks))
+    root = np.sqrt(np.maximum(np.linalg.det(curvature), 0))
+    p_values = np.exp(-threshold * cells * field.grid.cell**2 * root / (2 * math.pi))
+    return Parts(maps, peaks, p_values, labels)
+
+
+def calibrate(field: GradientField, seed: int, fields: int = _FIELDS) -> float:
+    """Equation 11: the local level at which 5 % of simulated sound fields show a zone."""
+    scores = field.scores(field.whitener.noise(fields, np.random.default_rng(seed)))
+    heights = (scores**2).sum(axis=0).max(axis=1)
+    allowed = int(PAPER_LEVEL * fields)
+    ranked = np.sort(heights)[::-1]
+    low, high = 0.0, float(ranked[allowed])
+    while high - low > 0.1:
+        middle = max((low + high) / 2, high - 2)
+        parts = parts_above(field, scores[:, heights > middle], middle)
+        if len(np.unique(parts.maps[parts.p_values < PAPER_LEVEL])) > allowed:
+            low = middle
+        else:
+            high = middle
+    return -math.expm1(-high / 2)
+
+
+def local_level(field: GradientField, seed: int) -> float:
+    """`calibrate`, remembered for as long as the layout and the correlation stay the same."""
+    whitener, model = field.whitener, field.whitener.geometry.model
+    arrays = (whitener.geometry.positions, whitener.design, whitener.thetas)
+    key = hash((*(array.tobytes() for array in arrays), whitener.ratio, model.name, model.nu, seed))
+    level = _remembered.get(key) or calibrate(field, seed)
+    if len(_remembered) >= _MOST_REMEMBERED:
+        _remembered.clear()
+    _remembered[key] = level
+    return level
