@@ -3,15 +3,16 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.spatial.distance import squareform
 
 from .arrays import Floats
 from .correlation import Model
 
-_potrf, _potrs, _potri, _trtrs = get_lapack_funcs(
-    ("potrf", "potrs", "potri", "trtrs"), dtype=np.float64
+_potrf, _potrs, _trtrs, _trtri, _lauum = get_lapack_funcs(
+    ("potrf", "potrs", "trtrs", "trtri", "lauum"), dtype=np.float64
 )
+(_trmm,) = get_blas_funcs(("trmm",), dtype=np.float64)
 # Products of smaller correlations are subnormal numbers, which slow LAPACK down tenfold.
 _SMALLEST = 1e-30
 
@@ -19,6 +20,18 @@ _SMALLEST = 1e-30
 def _square(pairs: Floats) -> Floats:
     pairs[np.abs(pairs) < _SMALLEST] = 0
     return squareform(pairs, checks=False)
+
+
+def _inverted(lower: Floats) -> Floats:
+    """A triangle's inverse, by halves: twice as fast as OpenBLAS's own from 100 points on."""
+    if len(lower) <= 64:
+        return _trtri(lower, lower=1)[0]
+    half, inverse = len(lower) // 2, np.zeros_like(lower)
+    inverse[:half, :half] = first = _inverted(lower[:half, :half])
+    inverse[half:, half:] = second = _inverted(lower[half:, half:])
+    below = _trmm(1.0, first, lower[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = _trmm(-1.0, second, below, lower=1, overwrite_b=1)
+    return inverse
 
 
 class DenseSolver:
@@ -53,7 +66,7 @@ class DenseSolver:
     @cached_property
     def _inverse(self) -> Floats:
         """The upper triangle of K⁻¹, with zeros below."""
-        return _potri(self._factor, lower=1)[0].T
+        return _lauum(_inverted(self._factor), lower=1, overwrite_c=1)[0].T
 
     def derivatives(self, rows: Floats) -> Floats:
         return np.stack([rows @ slope for slope in self._slopes])
@@ -66,7 +79,8 @@ class DenseSolver:
         inverse = self._inverse + self._inverse.T
         np.fill_diagonal(inverse, self._inverse.diagonal())
         products = [*(inverse @ slope for slope in self._slopes), inverse]
-        return np.array([[np.einsum("ij,ji", a, b) for a in products] for b in products])
+        transposed = [*(product.T.copy() for product in products[:-1]), inverse]
+        return np.array([[np.vdot(a, b) for a in products] for b in transposed])
 
     def inverse_diagonal(self) -> Floats:
         return self._inverse.diagonal().copy()

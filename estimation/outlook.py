@@ -19,6 +19,7 @@ from .subsets import subset
 
 _MOST_LISTED = 200
 _MOST_DENSE = 800
+_FEW = 6
 _MARGIN = 0.9
 """Aiming exactly at the target would miss it every second time."""
 _CLOSE = 0.1
@@ -82,7 +83,9 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
     def enough(more: int, margin: float = 1.0) -> bool:
         return bool((scale * errors(more) <= margin * allowed).all())
 
-    if not enough(most):
+    # Later points tell no more than the first ones, so a few, which are cheap, often settle it.
+    hopeless = not geometry.markov and not enough(most // _FEW, 2 * math.sqrt(_FEW))
+    if hopeless or not enough(most):
         return Outlook(
             f"The target is out of reach: even {most:,} more measurements would not meet it. "
             "Loosen it, or pool several members."

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import ruptures
 
 from .arrays import Floats
 from .scan import term_at
@@ -15,6 +14,8 @@ _MOST_BLOCKS = 400
 
 def propose_steps(x: Floats, residuals: Floats, most: int) -> list[Terms]:
     """The least-squares sets of 1, 2, … `most` steps, as far as there is room for them."""
+    import ruptures
+
     starts = np.flatnonzero(np.append(True, np.diff(x) > 0))
     starts = starts[:: -(-len(starts) // max(_MOST_BLOCKS, 4 * most))]
     means = np.add.reduceat(residuals, starts) / np.diff(np.append(starts, len(x)))

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .arrays import Floats
 
@@ -80,7 +80,9 @@ def constant_variance(whitened: Floats, parts: np.ndarray, share: float) -> Chec
 
 
 def shapiro_wilk(whitened: Floats, share: float) -> Check:
-    statistic, p_value = stats.shapiro(whitened[:: -(-len(whitened) // _MOST_FOR_SHAPIRO)])
+    from scipy.stats import shapiro
+
+    statistic, p_value = shapiro(whitened[:: -(-len(whitened) // _MOST_FOR_SHAPIRO)])
     return Check("shapiro_wilk", float(statistic), float(p_value), share)
 
 

@@ -27,6 +27,7 @@ _TO_PYTHON = {
     mark: str.maketrans(f"{decimal}dD", ".ee", f"{group} '’")
     for mark, (decimal, group) in _MARKS.items()
 }
+_ONLY_POINT = re.compile(r"-?(?:0\.\d+|\d+\.(?:\d{1,2}|\d{4,}))", re.ASCII)
 _NUMBER_START = re.compile(r"\W{0,2}\d")
 _DASHES = str.maketrans("−–", "--")
 
@@ -45,6 +46,8 @@ def meanings(cell: str) -> dict[DecimalMark, float]:
     """What the cell is worth under each decimal mark that fits it: `1,234` has two meanings."""
     if isinstance(cell, Stored):
         return dict.fromkeys(_MARKS, float(cell))
+    if _ONLY_POINT.fullmatch(cell):
+        return {"point": float(cell)}
     if not _NUMBER_START.match(cell):
         return {}
     if not cell.isascii():
