@@ -9,7 +9,7 @@ import argparse
 import itertools
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -17,9 +17,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.seasons import DAY, START, Scene, replayed, warnings
-from spanwatch.daemon.watch.cycle import run_cycle
 from spanwatch.daemon.watch.outcome import Floats
-from spanwatch.daemon.watch.state import State
+from spanwatch.daemon.watch.snapshot import Reading
 
 HEALTHY = {
     "healthy": (Scene(), 20),
@@ -27,7 +26,7 @@ HEALTHY = {
     "dropouts": (Scene(dropouts=0.1), 10),
     "heavy-tails": (Scene(heavy_tails=True), 10),
     "hourly": (Scene(hours=1), 5),
-    "surface": (Scene(surface=True), 5),
+    "surface": (Scene(surface=True), 10),
 }
 ONSET = 10  # days
 
@@ -66,8 +65,11 @@ class Trial:
 DAMAGE = {
     "step": Trial(Scene(), step, (0.5, 0.75, 1.0, 1.5), 3, 200),
     "local": Trial(Scene(), local, (0.5, 0.75, 1.0, 1.5), 3, 100),
-    "growth": Trial(Scene(), growth, (1.0, 2.0), 45, 30),
-    "patch": Trial(Scene(surface=True), patch, (0.5, 1.0, 1.5, 2.0), 3, 50),
+    "growth": Trial(Scene(), growth, (1.0, 2.0), 45, 20),
+    "patch": Trial(Scene(surface=True), patch, (0.5, 0.75, 1.0, 1.5), 3, 50),
+    "step-sparse": Trial(Scene(sensors=20), step, (1.0, 1.5), 3, 50),
+    "step-rough": Trial(Scene(dropouts=0.1, heavy_tails=True), step, (1.0, 1.5), 3, 50),
+    "step-hourly": Trial(Scene(hours=1), step, (1.0,), 3, 20),
 }
 
 
@@ -90,7 +92,7 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
     """For each size, the days until a warning within two sensors of it, and the notifications.
 
     The damage comes at a random place and time of year. The days before it are replayed once, and
-    the cycle goes on from that state for each size.
+    the replay goes on from that state for each size.
     """
     scene, array = trial.scene, trial.scene.array()
     at, rng = array.coordinates, np.random.default_rng([seed, 1])
@@ -101,14 +103,18 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
     *_, before = replayed(array, (reading for reading in readings if reading[0] < onset))
     after = [reading for reading in readings if reading[0] >= onset]
 
-    def follow(state: State, size: float) -> tuple[float | None, int]:
-        delay, pages = None, 0
+    def since_onset(time: float) -> float:
+        return (time - onset) / DAY + scene.hours / 24
+
+    def damaged(size: float) -> Iterator[Reading]:
         for time, window in itertools.groupby(after, itemgetter(0)):
-            days = (time - onset) / DAY + scene.hours / 24
-            change, places = trial.change(at, centre, days)
-            damaged = [(t, s, value + size * change[array.index[s]]) for t, s, value in window]
-            outcome = run_cycle(array, state, damaged, time, estimates=False)
-            state = outcome.state
+            change = size * trial.change(at, centre, since_onset(time))[0]
+            yield from ((time, s, value + change[array.index[s]]) for _, s, value in window)
+
+    def follow(size: float) -> tuple[float | None, int]:
+        delay, pages, places = None, 0, trial.change(at, centre, 0)[1]
+        for outcome in replayed(array, damaged(size), before.state):
+            days = since_onset(outcome.time)
             pages += sum(note.title.startswith("[warning]") for note in outcome.notifications)
             found = [
                 event["position"] for event in warnings(outcome) if event["position"] is not None
@@ -120,7 +126,7 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
                 break
         return delay, pages
 
-    return [follow(before.state, size) for size in trial.sizes]
+    return [follow(size) for size in trial.sizes]
 
 
 def fault_warnings(name: str, seed: int) -> list[tuple[str, bool, float]]:
@@ -146,7 +152,7 @@ def fault_warnings(name: str, seed: int) -> list[tuple[str, bool, float]]:
 
 
 def _faults(name: str, runs: int | None, seed: int) -> None:
-    runs = runs or 10
+    runs = runs or 20
     found = [one for run in range(runs) for one in fault_warnings(name, seed + run)]
     named = Counter(kind for kind, right, _ in found if right)
     delay = np.median([days for _, right, days in found if right])

@@ -5,7 +5,7 @@ yearly sine of amplitude 1.5 that each sensor feels with a gain of 1 ± 0.05, we
 θ = 2 m, correlation time one day) and noise (0.05).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,7 @@ from spanwatch.config.watch import WatchSettings
 from spanwatch.daemon.replay import History, replay
 from spanwatch.daemon.watch.outcome import Floats, Outcome, WatchedArray
 from spanwatch.daemon.watch.snapshot import Reading
+from spanwatch.daemon.watch.state import State
 from spanwatch.estimation import simulate
 
 DAY = 86_400.0
@@ -32,9 +33,10 @@ class Scene:
     surface: bool = False
     dropouts: float = 0.0
     heavy_tails: bool = False
+    length: float = 30.0
 
     def array(self, **settings: Any) -> WatchedArray:
-        positions = np.linspace(0, 30, self.sensors)
+        positions = np.linspace(0, self.length, self.sensors)
         if self.surface:
             positions = 0.5 * np.array([divmod(i, 6) for i in range(self.sensors)], float)
         names = tuple(f"s{i:02}" for i in range(self.sensors))
@@ -65,9 +67,11 @@ class Scene:
                 yield START + day * DAY, array.sensors[i], float(values[i])
 
 
-def replayed(array: WatchedArray, readings: Iterator[Reading]) -> Iterator[Outcome]:
+def replayed(
+    array: WatchedArray, readings: Iterable[Reading], state: State | None = None
+) -> Iterator[Outcome]:
     with closing(History([array], readings)) as history:
-        yield from replay([array], history, estimates=False)
+        yield from replay([array], history, estimates=False, states={array.name: state or State()})
 
 
 def warnings(outcome: Outcome) -> list[dict[str, Any]]:

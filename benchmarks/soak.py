@@ -1,6 +1,6 @@
 """The daemon's memory over many cycles, and its processor time between them.
 
-python -m benchmarks.soak [--arrays N] [--sensors N] [--every S] [--seconds S]
+python -m benchmarks.soak [--arrays N] [--sensors N] [--every S] [--seconds S] [--surface]
 
 Memory is the sum of every process's resident set, which counts shared libraries more than once.
 """
@@ -56,6 +56,7 @@ def main() -> None:
     parser.add_argument("--sensors", type=int, default=200)
     parser.add_argument("--every", type=float, default=5)
     parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--surface", action="store_true")
     options = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as name,
@@ -64,6 +65,7 @@ def main() -> None:
     ):
         shared = {
             "sensors": options.sensors,
+            "across": 10 if options.surface else 1,
             "arrays": [f"beam{n}" for n in range(options.arrays)],
             "tables": STATUS_TABLE + influx_table(influxdb, influxdb.create_database()),
         }

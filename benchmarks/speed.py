@@ -1,6 +1,6 @@
 """`fit` and `assess` beside other libraries, on the same fields in one run.
 
-python -m benchmarks.speed [fits] [assess] [growth] [start]
+python -m benchmarks.speed [fits] [assess] [start]
 """
 
 import os
@@ -12,9 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -104,31 +102,12 @@ def assessments() -> None:
         )
 
 
-def growth() -> None:
-    for n in (1_000, 10_000, 100_000, 1_000_000):
-        values, figures = simulate(line(n), 5, nugget=0.1), []
-        for job in (ours, whole_assessment):
-            run = partial(job, line(n), values)
-            job(line(100), values[:100])
-            began = time.perf_counter()
-            run()
-            figures.append(f"{job.__name__} {time.perf_counter() - began:.3f} s")
-        tracemalloc.start()
-        ours(line(n), values)
-        print(
-            f"{n:,} points:",
-            *figures,
-            f"fit's peak {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB",
-        )
-        tracemalloc.stop()
-
-
 def start() -> None:
     seconds = statistics.median(_seconds_for("-m", "spanwatch.cli", "--help") for _ in range(5))
     print(f"spanwatch --help: {seconds:.2f} s")
 
 
 if __name__ == "__main__":
-    PARTS = {"fits": fits, "assess": assessments, "growth": growth, "start": start}
+    PARTS = {"fits": fits, "assess": assessments, "start": start}
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

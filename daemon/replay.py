@@ -3,7 +3,7 @@
 import heapq
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from .store.database import micros
 from .watch.cycle import run_cycle
@@ -78,19 +78,28 @@ def replay(
     on_failure: OnFailure | None = None,
     *,
     estimates: bool = True,
+    states: Mapping[str, State] | None = None,
 ) -> Iterator[Outcome]:
-    """Every cycle of every array, in order of time.
+    """Every cycle of every array, in order of time, from its entry in `states` or else afresh.
 
     With `on_failure`, a cycle that raises is reported there and changes nothing, as in the daemon.
     """
-    each = (_replay_array(array, history, on_failure, estimates) for array in arrays)
+    starts = states or {}
+    each = (
+        _replay_array(array, starts.get(array.name, State()), history, on_failure, estimates)
+        for array in arrays
+    )
     return heapq.merge(*each, key=lambda outcome: outcome.time)
 
 
 def _replay_array(
-    array: WatchedArray, history: History, on_failure: OnFailure | None, estimates: bool
+    array: WatchedArray,
+    state: State,
+    history: History,
+    on_failure: OnFailure | None,
+    estimates: bool,
 ) -> Iterator[Outcome]:
-    settings, state = array.settings, State()
+    settings = array.settings
     every, span = (micros(length.total_seconds()) for length in (settings.every, settings.span))
     time = _NEVER
     while (upcoming := history.first_after(array.name, time)) is not None:

@@ -17,16 +17,23 @@ def write_site(
     broker="mqtt://127.0.0.1:1",
     *,
     sensors=12,
+    across=1,
     arrays=("beam",),
     array="",
     tables="",
     mqtt="",
 ):
-    """Arrays of sensors s0, s1, … half a metre apart. The last three arguments are more TOML."""
+    """Arrays of sensors s0, s1, … half a metre apart, in `across` rows.
+
+    The last three arguments are more TOML.
+    """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    layout = "".join(f"s{i},{i / 2}\n" for i in range(sensors))
-    (folder / "layout.csv").write_text("sensor,x\n" + layout)
+    places = [
+        f"{i / 2}" if across == 1 else f"{i // across / 2},{i % across / 2}" for i in range(sensors)
+    ]
+    layout = "".join(f"s{i},{place}\n" for i, place in enumerate(places))
+    (folder / "layout.csv").write_text(("sensor,x\n" if across == 1 else "sensor,x,y\n") + layout)
     text = f'[site]\nname = "quay"\n{tables}\n[mqtt]\nurl = "{broker}"\n{mqtt}\n'
     for name in arrays:
         topic = "" if "topic =" in array else f'topic = "quay/{name}/{{sensor}}"'

@@ -272,7 +272,8 @@ class Journal(Database):
         """By channel, how much is undelivered and since when."""
         with self.reading() as db:
             rows = db.execute(
-                "SELECT channel, count(*), min(queued) / 1e6 FROM outbox GROUP BY channel"
+                "SELECT name, waiting, (SELECT queued / 1e6 FROM outbox WHERE channel = name "
+                "ORDER BY id LIMIT 1) FROM channels WHERE waiting"
             )
             backlog = {channel: Waiting(*rest) for channel, *rest in rows}
             readings = db.execute(

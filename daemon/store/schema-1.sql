@@ -1,4 +1,4 @@
--- Version 1 of the journal. A released script never changes: add schema-2.sql instead.
+-- Version 1 of the journal. A released script never changes: add the next one instead.
 -- Times are whole microseconds since 1970 in UTC.
 
 -- Array and sensor names, stored once.

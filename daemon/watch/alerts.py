@@ -1,6 +1,7 @@
 """Following findings over time: pending, firing, resolved."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -46,15 +47,20 @@ def update_alerts(
     """Advance every alert by one cycle. Where findings are the same thing, the first speaks."""
     alerts, next_id = list(state.alerts), state.next_id
     matched: dict[int, Finding] = {}
+    by_subject: dict[object, list[Alert]] = defaultdict(list)
+    for alert in alerts:
+        by_subject[_subject(alert.finding)].append(alert)
     for finding in findings:
         severity = settings.severity(finding.kind)
         if severity == "off":
             continue
-        owners = [alert for alert in alerts if _continues(alert, finding, state)]
+        candidates = by_subject[_subject(finding)]
+        owners = [alert for alert in candidates if _continues(alert, finding, state)]
         if not owners:
             since = time if finding.since is None else finding.since
             owners = [Alert(next_id, finding, severity, since)]
             alerts += owners
+            candidates += owners
             next_id += 1
         matched.setdefault(owners[0].id, finding)
 
@@ -81,6 +87,11 @@ def update_alerts(
             kept.append(alert)
     state = replace(state, time=time, alerts=tuple(kept), next_id=next_id)
     return Update(state, tuple(fired), tuple(resolved))
+
+
+def _subject(finding: Finding) -> object:
+    """Only findings on one subject can be the same: a thousand dead gauges are not compared."""
+    return "a place" if finding.reach else (finding.kind, finding.sensors)
 
 
 def _continues(alert: Alert, finding: Finding, state: State) -> bool:

@@ -49,8 +49,8 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     Structural alerts that are still pending are named in it and join its incident, so the second
     edge of a patch does not page again a cycle later. An incident ends with its last alert.
     """
-    alerts = update.state.alerts
-    fired = [alert for alert in alerts if alert.id in update.fired]
+    alerts, just_fired = update.state.alerts, set(update.fired)
+    fired = [alert for alert in alerts if alert.id in just_fired]
     news = [alert for alert in fired if alert.incident is None]
     leaders = [alert for alert in news if alert.finding.structural]
     followers: list[Alert] = []

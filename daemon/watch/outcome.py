@@ -36,12 +36,6 @@ class WatchedArray:
         """Shape (n, 1) on a line and (n, 2) on a surface."""
         return np.asarray(self.positions, float).reshape(len(self.sensors), -1)
 
-    @cached_property
-    def neighbour(self) -> list[int]:
-        """The index of each sensor's closest other sensor."""
-        everywhere = np.zeros(len(self.sensors))
-        return [self.nearest(self.position_of(s), everywhere, 2)[-1] for s in self.sensors]
-
     @property
     def is_line(self) -> bool:
         return self.coordinates.shape[1] == 1

@@ -6,6 +6,7 @@ the alert is either still present or it is not.
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .outcome import Floats, WatchedArray
 from .state import Values
@@ -35,7 +36,8 @@ def novelty(array: WatchedArray, fields: list[Floats]) -> float:
     It is 1 − ρ, with ρ the correlation from cycle to cycle of the contrasts between neighbouring
     sensors. Medians keep the damage itself out of it.
     """
-    contrasts = np.array([field - field[array.neighbour] for field in fields])
+    neighbours = np.asarray(KDTree(array.coordinates).query(array.coordinates, k=2)[1])[:, 1]
+    contrasts = np.array([field - field[neighbours] for field in fields])
     rough, renewed = np.abs(contrasts), np.abs(np.diff(contrasts, axis=0))
     rough, renewed = rough[np.isfinite(rough)], renewed[np.isfinite(renewed)]
     if not renewed.size or not np.median(rough):

@@ -91,6 +91,7 @@ def test_the_work_of_a_cycle_does_not_grow_with_the_journal(journal, monkeypatch
 
     def cost(size):
         store(journal, range(size))
+        journal.commit("pier", size, "{}", journal.state("pier")[1], outbox=[("mail", "")] * size)
         steps.clear()
         assert len(list(journal.readings("beam", PAST + 10, PAST + 20))) == 120
         journal.state("beam"), journal.backlog(), journal.size(), journal.unsent(50)
@@ -156,6 +157,20 @@ def test_corruption_that_a_command_runs_into_is_named(journal, tmp_path):
     _scribble(journal.path)
     with pytest.raises(JournalError, match="corrupt"), Journal.open(tmp_path) as reader:
         values(reader)
+
+
+def test_a_journal_of_version_1_opens_whole(tmp_path, monkeypatch):
+    with monkeypatch.context() as then:
+        then.setattr(database, "MIGRATIONS", database.MIGRATIONS[:1])
+        with Journal.open(tmp_path, "own") as old:
+            store(old, range(3))
+            old.commit("beam", 1, "state", 0, outbox=[("mail", "a"), ("mail", "b"), ("chat", "c")])
+    with Journal.open(tmp_path, "own") as journal:
+        assert (values(journal), journal.state("beam")) == ([0, 1, 2], ("state", 1))
+        journal.dequeue(journal.oldest("chat").id)
+        journal.enqueue("mail", "d")
+        waiting = {channel: one.count for channel, one in journal.backlog().items()}
+    assert waiting == {"mail": 3, INFLUXDB: 3}
 
 
 def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(
