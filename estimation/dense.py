@@ -79,8 +79,7 @@ class DenseSolver:
         inverse = self._inverse + self._inverse.T
         np.fill_diagonal(inverse, self._inverse.diagonal())
         products = [*(inverse @ slope for slope in self._slopes), inverse]
-        transposed = [*(product.T.copy() for product in products[:-1]), inverse]
-        return np.array([[np.vdot(a, b) for a in products] for b in transposed])
+        return np.array([[np.einsum("ij,ji", a, b) for a in products] for b in products])
 
     def inverse_diagonal(self) -> Floats:
         return self._inverse.diagonal().copy()

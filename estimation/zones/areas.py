@@ -10,7 +10,7 @@ from .gradient import GradientField
 
 PAPER_LEVEL = 0.05
 """The global level η for which the local level is calibrated."""
-_FIELDS = 300
+_FIELDS, _BATCH = 300, 50
 _MOST_REMEMBERED = 256
 _remembered: dict[int, float] = {}
 
@@ -48,19 +48,25 @@ def parts_above(field: GradientField, scores: Floats, threshold: float) -> Parts
 
 def calibrate(field: GradientField, seed: int, fields: int = _FIELDS) -> float:
     """Equation 11: the local level at which 5 % of simulated sound fields show a zone."""
-    scores = field.scores(field.whitener.noise(fields, np.random.default_rng(seed)))
-    heights = (scores**2).sum(axis=0).max(axis=1)
+    noise = field.whitener.noise(fields, np.random.default_rng(seed))
+    heights = np.concatenate([field.explained(part).max(axis=1) for part in _batches(noise)])
     allowed = int(PAPER_LEVEL * fields)
     ranked = np.sort(heights)[::-1]
     low, high = 0.0, float(ranked[allowed])
     while high - low > 0.1:
         middle = max((low + high) / 2, high - 2)
-        parts = parts_above(field, scores[:, heights > middle], middle)
-        if len(np.unique(parts.maps[parts.p_values < PAPER_LEVEL])) > allowed:
+        tall = _batches(noise[heights > middle])
+        found = (parts_above(field, field.scores(part), middle) for part in tall)
+        if sum(len(np.unique(one.maps[one.p_values < PAPER_LEVEL])) for one in found) > allowed:
             low = middle
         else:
             high = middle
     return -math.expm1(-high / 2)
+
+
+def _batches(fields: Floats) -> list[Floats]:
+    """The maps of all the fields at once would take a gateway 40 MB."""
+    return [fields[start : start + _BATCH] for start in range(0, len(fields), _BATCH)]
 
 
 def local_level(field: GradientField, seed: int) -> float:
