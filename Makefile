@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.has-core
 	$(BIN)/spanwatch demo
 
+# The tests start many processes, which would each compile the source if Python may not cache it.
 test: .venv/.has-test
+	$(BIN)/python -m compileall -q cli config daemon estimation formats placement report
 	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/.has-lint
@@ -16,6 +18,11 @@ lint: .venv/.has-lint
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.growth
+	$(BIN)/python -m benchmarks.journal
+	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.ingest
+	$(BIN)/python -m benchmarks.soak
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -9,7 +9,16 @@ from tempfile import TemporaryDirectory
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    ["spanwatch.cli.app", "ruptures", "statsmodels.tsa.stattools", "statsmodels.stats.diagnostic"]
+    [
+        "spanwatch.cli.app",
+        "spanwatch.daemon.replay",
+        "spanwatch.daemon.service",
+        "spanwatch.placement.planning",
+        "spanwatch.report.assessment",
+        "ruptures",
+        "statsmodels.stats.diagnostic",
+        "statsmodels.tsa.stattools",
+    ]
 )
 
 

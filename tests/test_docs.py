@@ -1,9 +1,8 @@
 """The manual's commands and code are run as they stand, and its links followed."""
 
-import os
 import re
+import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,9 +19,8 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-def test_the_walk_leads_from_a_plan_to_an_alert(tmp_path, mosquitto, running):
+def test_the_walk_leads_from_a_plan_to_an_alert(tmp_path, mosquitto, running, spanwatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     site, output = tmp_path / "trial/site.toml", {}
     for line in "".join(blocks("walkthrough.md", "sh")).splitlines():
         if line.startswith("mosquitto"):
@@ -30,12 +28,12 @@ def test_the_walk_leads_from_a_plan_to_an_alert(tmp_path, mosquitto, running):
             site.write_text(text.replace(":8750", f":{free_port()}"), encoding="utf-8")
         elif line.startswith("spanwatch run"):
             running(Daemon(site))
-        else:
-            done = subprocess.run(
-                line, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
-            )
+        elif line.startswith("spanwatch"):
+            done = spanwatch(*shlex.split(line)[1:], cwd=tmp_path)
             assert done.returncode == 0, f"{line}\n{done.stderr}"
             output[line.split()[1]] = done.stdout
+        else:
+            subprocess.run(line, shell=True, cwd=tmp_path, check=True)
     assert "0.287" in output["assess"]
     for command in ("status", "replay"):
         position = re.search(r"steps up .*?x = ([\d.]+)", output[command], re.DOTALL)

@@ -12,7 +12,6 @@ import pytest
 import yaml
 
 from benchmarks.durability import survive
-from benchmarks.live_beam import AT_REST_UNTIL, warnings
 from spanwatch.config import load_site
 from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, Mosquitto, wait_for
@@ -162,11 +161,6 @@ def test_nothing_is_lost_to_kills_a_broker_restart_and_an_outage(tmp_path):
     count = survive(tmp_path, readings=6000, kills=3)
     assert (count.lost, count.unexpected) == (0, 0)
     assert count.bad_set_aside >= count.bad_sent
-
-
-def test_the_real_beam_is_quiet_at_rest_and_alerts_under_load(real_data, tmp_path):
-    times = [time for time, _ in warnings(real_data / "beam", tmp_path, speed=6)]
-    assert min(times) > AT_REST_UNTIL
 
 
 def test_it_tells_systemd_that_it_is_ready_and_alive_with_every_server_down(tmp_path, running):

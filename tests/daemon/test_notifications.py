@@ -135,7 +135,7 @@ def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_acc
             send(site, [(f"quay/beam/s{i}", str(value)) for i, value in enumerate(values)])
             return condition()
 
-        return wait_for(tick, lambda: daemon.log)
+        return wait_for(tick, lambda: daemon.log, pause=0.25)
 
     send_until(steps)
     daemon.stop(signal.SIGKILL)
