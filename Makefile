@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test rates lint bench clean
 
 demo: .venv/.has-core
 	$(BIN)/spanwatch demo
@@ -9,7 +9,10 @@ demo: .venv/.has-core
 # The tests start many processes, which would each compile the source if Python may not cache it.
 test: .venv/.has-test
 	$(BIN)/python -m compileall -q cli config daemon estimation formats placement report
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder -m "not rates"
+
+rates: .venv/.has-test
+	$(BIN)/pytest -n 2 -m rates
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

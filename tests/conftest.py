@@ -11,6 +11,13 @@ pytest_plugins = ["tests.servers"]
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
+_WAITING = ("test_docs", "test_notifications", "test_end_to_end")
+
+
+def pytest_collection_modifyitems(items):
+    """The files that wait on the clock start first, so that the others can run meanwhile."""
+    items.sort(key=lambda item: item.path.stem not in _WAITING)
+
 
 @pytest.fixture(scope="session")
 def real_data():

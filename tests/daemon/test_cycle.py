@@ -14,8 +14,23 @@ from spanwatch.daemon.watch.acceptance import accept_present, accept_sensors
 from spanwatch.daemon.watch.baseline import typical
 from spanwatch.daemon.watch.cycle import run_cycle
 from spanwatch.daemon.watch.state import Sample, State, StateError, dump_state, load_state
+from spanwatch.estimation import assess
 
 INDEX = np.arange(60)
+ASSESSED = {}
+
+
+@pytest.fixture(autouse=True)
+def each_field_is_assessed_once(monkeypatch):
+    """Most of these tests begin with the same sound days."""
+
+    def once(*data, **options):
+        key = (*(array.tobytes() for array in data), *options.items())
+        if key not in ASSESSED:
+            ASSESSED[key] = assess(*data, **options)
+        return ASSESSED[key]
+
+    monkeypatch.setattr("spanwatch.daemon.watch.cycle.assess", once)
 
 
 def watch(
@@ -209,6 +224,7 @@ def test_every_cycle_gives_strict_json_and_a_point_for_every_kind_and_sensor():
     assert (firing["too_few_sensors"], firing["changepoint"]) == (1.0, 0.0)
 
 
+@pytest.mark.rates
 def test_a_sound_member_is_quiet_for_a_month():
     assert not false_warnings(Scene(dropouts=0.1, heavy_tails=True), seed=1, days=30)
 

@@ -13,9 +13,10 @@ import yaml
 
 from benchmarks.durability import survive
 from spanwatch.config import load_site
+from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, Mosquitto, wait_for
-from tests.sites import influx_table, make_site, send, timed, values
+from tests.sites import PAST, influx_table, make_site, send, timed, values
 
 SENSORS, STEP_AFTER, SECONDS = 100, 3, 6
 
@@ -161,6 +162,22 @@ def test_nothing_is_lost_to_kills_a_broker_restart_and_an_outage(tmp_path):
     count = survive(tmp_path, readings=6000, kills=3)
     assert (count.lost, count.unexpected) == (0, 0)
     assert count.bad_set_aside >= count.bad_sent
+
+
+def test_a_file_is_published_with_its_own_times_or_as_if_now(tmp_path, mosquitto, spanwatch):
+    site, file, heard = make_site(tmp_path, mosquitto.url), tmp_path / "readings.csv", []
+    file.write_text(f"time,sensor,value\n{PAST + 60},s1,2\n{PAST},s0,1\n")
+    with Link(site.broker, on_message=lambda _c, _u, message: heard.append(message)) as link:
+        link.subscribe(["quay/beam/+"])
+        link.until(lambda: link.granted() is not None)
+        began = time.time()
+        for options in ((), ("--now", "--speed", 600)):
+            assert "took 2 readings" in spanwatch("publish", site.path, file, *options).stdout
+        link.until(lambda: len(heard) == 4)
+    times = [datetime.fromisoformat(json.loads(m.payload)["time"]).timestamp() for m in heard]
+    assert [message.topic for message in heard] == ["quay/beam/s0", "quay/beam/s1"] * 2
+    assert times[:2] == [PAST, PAST + 60]
+    assert began < times[2] == pytest.approx(times[3] - 0.1, abs=1e-3)
 
 
 def test_it_tells_systemd_that_it_is_ready_and_alive_with_every_server_down(tmp_path, running):

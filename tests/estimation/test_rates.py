@@ -5,6 +5,8 @@ from scipy import stats
 
 from benchmarks import line
 
+pytestmark = pytest.mark.rates
+
 
 def at_least(rate, target, count):
     return stats.binom.cdf(round(rate * count), count, target) > 0.005

@@ -18,6 +18,7 @@ def test_fits_agree_with_geor(real_data, name):
 
 
 @pytest.mark.parametrize("theta", zone_rates.TABLE_1)
+@pytest.mark.rates
 def test_detections_with_a_known_covariance_are_the_papers(theta):
     rates, levels = zone_rates.table_1(theta, layouts=12, fields=10)
     paper = np.array(zone_rates.TABLE_1[theta]) / 1000
@@ -25,12 +26,14 @@ def test_detections_with_a_known_covariance_are_the_papers(theta):
     assert 0.9985 < np.median(levels) < 0.9997
 
 
+@pytest.mark.rates
 def test_few_sound_fields_show_a_zone():
     p_values = zone_rates.sound_p_values(SCENES["scattered"], 100)
     assert (p_values <= 0.05).sum() <= most_hits(0.05, 100)
     assert (p_values <= 0.001).sum() <= most_hits(0.001, 100)
 
 
+@pytest.mark.rates
 def test_a_step_of_three_sigma_is_found_in_any_direction():
     p_values, sizes = np.transpose(list(zone_rates.detections(SCENES["scattered"], step, 3, 20)))
     assert np.mean(p_values <= 0.05) >= 0.75
@@ -46,6 +49,7 @@ def test_the_corrosion_front_is_the_first_zone_of_each_slab(real_data, slab):
     assert np.cos(np.radians(front.direction)) > 0.9
 
 
+@pytest.mark.rates
 def test_anisotropic_intervals_hold_the_truth():
     misses = np.rint(60 * (1 - zone_rates.coverage(60, side=9)))
     assert (misses <= most_hits(0.05, 60)).all()

@@ -33,6 +33,7 @@ def test_the_shared_grid_gives_what_fit_gives_field_by_field(arguments):
     assert batched.means == pytest.approx([one.mean for one in fits], abs=0.08)
 
 
+@pytest.mark.rates
 def test_assess_reaches_the_stated_accuracy_on_fresh_fields():
     made, count = plan(60, 40, 1, sigma=5, noise=0.5, fields=4000), 200
     for name, (stated, reached) in kept_promises(made, count).items():
@@ -46,6 +47,7 @@ def test_lost_sensors_and_a_wrong_theta_cost_accuracy():
     assert made.sensitivity[0].log_error > made.accuracy.log_error
 
 
+@pytest.mark.rates
 def test_the_fewest_sensors_meet_the_target_and_one_less_does_not():
     made = plan(100, None, 1, method="regular", epsilon=1.5, nugget="off")
     curve = {layout.n: made.goal.shortfall(layout) for layout in made.curve}

@@ -10,6 +10,7 @@ from spanwatch.placement import plan
     [({"sensors": 40, "sigma": 3}, 100), ({"sensors": 40, "width": 15, "method": "regular"}, 40)],
     ids=["line", "surface"],
 )
+@pytest.mark.rates
 def test_assess_finds_four_in_five_steps_of_the_stated_size(arguments, count):
     found = steps_found(plan(length=30, theta=1, **arguments), count, "anywhere")
     assert found == pytest.approx(0.8, abs=3.3 * (0.16 / count) ** 0.5)

@@ -1,3 +1,4 @@
+import os
 from contextlib import contextmanager
 
 import pytest
@@ -47,7 +48,7 @@ def browser():
 
 @pytest.fixture(params=[1280, 360], ids=["desktop", "phone"])
 def shown(request, browser, tmp_path):
-    """Open a page offline, check it for faults, and leave a screenshot in `tmp_path`."""
+    """Open a page offline, check it for faults, and leave a screenshot if one is wanted."""
 
     @contextmanager
     def show(html):
@@ -60,7 +61,8 @@ def shown(request, browser, tmp_path):
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(str(error)))
             page.goto(path.as_uri())
-            page.screenshot(path=tmp_path / "page.png", full_page=True, timeout=120_000)
+            if folder := os.environ.get("SCREENSHOTS"):
+                page.screenshot(path=f"{folder}/{request.node.name}.png", full_page=True)
             assert page.evaluate(FAULTS) == []
             assert (fetched, complaints) == ([path.as_uri()], [])
             yield page
