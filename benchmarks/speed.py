@@ -42,6 +42,7 @@ def surface(n: int) -> Floats:
 def race(positions: Floats, fitters: Sequence[Fitter], count: int) -> tuple[Floats, Floats]:
     """Each fitter's median seconds, and its log-likelihood on each field. They take turns."""
     fields = simulate(positions, 5, nugget=0.1, fields=count, seed=len(positions))
+    fields = np.ascontiguousarray(fields)  # GPBoost ignores strides, and would fit other values
     seconds, likelihoods = np.zeros((2, count, len(fitters)))
     for fitter in fitters:
         fitter(positions[:100], fields[0, :100])

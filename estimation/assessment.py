@@ -27,6 +27,7 @@ from .result import Fit
 from .sample import Sample, as_numbers, prepare
 from .screening import Flaw, screen
 from .terms import trend_terms
+from .threads import one_thread
 from .zones.detection import Zone, find_zones
 
 _FIGURES = (
@@ -71,6 +72,7 @@ class Assessment:
     def n(self) -> int:
         return len(self.values)
 
+    @one_thread()
     def to_dict(self) -> dict[str, Any]:
         """What `spanwatch assess --json` prints."""
         return {
@@ -97,6 +99,7 @@ def plain(document: Any) -> Any:
     return None if isinstance(document, float) and not math.isfinite(document) else document
 
 
+@one_thread()
 def assess(
     positions: ArrayLike,
     values: ArrayLike,

@@ -16,6 +16,7 @@ from .arrays import Floats
 from .markov import gram_matrices
 from .newton import Point
 from .solvers import JITTER, Geometry, Solver
+from .threads import one_thread
 
 _potrf, _potri = get_lapack_funcs(("potrf", "potri"), dtype=np.float64)
 LONGEST_THETA = 1e3
@@ -185,6 +186,7 @@ class Likelihood:
         spreads = self.freedom * np.log(2 * math.pi * variances) + totals / variances
         return spreads + log_dets, variances
 
+    @one_thread()
     def analytic(self, parameters: Floats, *, slopes: bool = True) -> Point:
         try:
             solver = self.solver(parameters)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..estimation import Assessment, Fit, krige
+from ..estimation.profiles import Z95
 from .axes import Axis, Floats
 from .charts import Chart
 from .colours import colours_for
@@ -10,7 +11,6 @@ from .conclusion import Quantity
 from .marks import Band, Line, Mark, Points, Rule, Span, Surface
 from .wording import labelled
 
-_Z95 = 1.96
 _PROFILE_NODES = 500
 _MAP_NODES = 3600
 
@@ -43,7 +43,7 @@ def _profile(
         nodes = np.linspace(x.min(), x.max(), _PROFILE_NODES)
         nodes = np.unique(np.concatenate([nodes, sides, x if len(x) < _PROFILE_NODES else []]))
         field = krige(fit, nodes)
-        reach = _Z95 * np.sqrt(field.variance)
+        reach = Z95 * np.sqrt(field.variance)
         low, high = _measured(fit, field.mean - reach), _measured(fit, field.mean + reach)
         under.append(Band(nodes, low, high, "kriging, 95 %", fits=fit.recipe.scale.power >= 0))
         under.append(Line(nodes, _measured(fit, field.mean), tone="data", thin=True))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from spanwatch.estimation import EstimationError, assess, fit, simulate
 
@@ -295,3 +296,13 @@ def test_each_bath_edge_is_reported_once(real_data):
 def test_the_loaded_beams_peak_is_named(real_data):
     result = assess(*load(real_data / "beam/loaded-profile.csv"), adaptive=False)
     assert result.odd_points[0].position == pytest.approx(3.65, abs=0.02)
+
+
+def test_it_works_on_one_blas_thread_and_gives_the_caller_its_own_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    x, during = np.arange(30.0), set()
+    with threadpool_limits(2):
+        assess(x, simulate(x, 2), progress=lambda what, done: during.update(threads()))
+        assert (during, threads()) == ({1}, {2})
