@@ -26,7 +26,7 @@ HEALTHY = {
     "dropouts": (Scene(dropouts=0.1), 10),
     "heavy-tails": (Scene(heavy_tails=True), 10),
     "hourly": (Scene(hours=1), 5),
-    "surface": (Scene(surface=True), 10),
+    "surface": (Scene(surface=True), 5),
 }
 ONSET = 10  # days
 
@@ -64,7 +64,7 @@ class Trial:
 
 DAMAGE = {
     "step": Trial(Scene(), step, (0.5, 0.75, 1.0, 1.5), 3, 200),
-    "local": Trial(Scene(), local, (0.5, 0.75, 1.0, 1.5), 3, 100),
+    "local": Trial(Scene(), local, (0.5, 0.75, 1.0, 1.5), 3, 50),
     "growth": Trial(Scene(), growth, (1.0, 2.0), 45, 20),
     "patch": Trial(Scene(surface=True), patch, (0.5, 0.75, 1.0, 1.5), 3, 50),
     "step-sparse": Trial(Scene(sensors=20), step, (1.0, 1.5), 3, 50),

@@ -87,6 +87,7 @@ class Inputs:
         """Without --length-unit, the first unit that a file states is the plan's."""
         if unit is None:
             return positions
+        unit = unit.lower()
         if unit in get_args(LengthUnit) and "length_unit" not in self.options:
             self.options["length_unit"] = unit
             if unit != "m":

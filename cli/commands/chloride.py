@@ -50,9 +50,10 @@ def chloride(
     columns = read_columns(file, _ROLES, table, chosen={"depth": depth}, optional=("y",))
     say_notes(columns.notes)
     depths, contents = columns.numbers["depth"], columns.numbers["value"]
-    unit = _depth_unit(
-        file, depth_unit, columns.units["depth"], float(np.nanmax(depths, initial=0))
-    )
+    if np.isnan(depths + contents).all():
+        raise UsageError(f"{file}: no row has both a depth and a content; check the columns.")
+    stated = (columns.units["depth"] or "").lower()
+    unit = _depth_unit(file, depth_unit, stated, float(np.nanmax(depths)))
     axes = [axis for axis in "xy" if axis in columns.numbers]
     points = columns.positions.reshape(len(depths), -1)
     cores = []
@@ -98,7 +99,7 @@ def chloride(
         write_csv(sys.stdout, header, rows)
 
 
-def _depth_unit(file: Path, given: str | None, stated: str | None, deepest: float) -> str:
+def _depth_unit(file: Path, given: str | None, stated: str, deepest: float) -> str:
     if given and stated in _METRES and given != stated:
         raise UsageError(f"{file}: the header gives depths in {stated}; leave out --depth-unit.")
     if unit := given or stated:

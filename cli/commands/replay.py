@@ -99,10 +99,11 @@ def _with_unit(array: "WatchedArray", unit: str | None) -> "WatchedArray":
 
 def _notes(file: Path, arrays: list["WatchedArray"], history: "History", missing: int) -> list[str]:
     unknown = ", ".join(history.unknown)
+    if not history.count and not unknown:
+        raise UsageError(f"{file}: every value is missing; choose their column with --value.")
     if not history.count:
-        found = f"has the sensors {unknown}" if unknown else "holds no readings"
         raise UsageError(
-            f"{file} {found}, but the layout of {arrays[0].name} has "
+            f"{file} has the sensors {unknown}, but the layout of {arrays[0].name} has "
             f"{', '.join(arrays[0].sensors[:3])}, …; use the same ids in both."
         )
     notes = []

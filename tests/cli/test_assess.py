@@ -66,7 +66,7 @@ def test_chloride_cores_become_a_survey_that_assess_reads(spanwatch, tmp_path):
     contents[3] = 0.3
     columns = np.repeat(x, 12), np.tile(depths, 16), contents.ravel()
     cores, out = (
-        write(tmp_path / "cores.csv", "x,Depth (mm),Chloride", *columns),
+        write(tmp_path / "cores.csv", "x,DEPTH (MM),Chloride", *columns),
         tmp_path / "o.csv",
     )
     done = spanwatch("chloride", cores, "--age", 28, "--out", out, "--json")

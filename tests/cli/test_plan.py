@@ -14,7 +14,7 @@ SMALL = ("--length", 10, "--sensors", 10, "--theta", 0.5, *QUICK)
 
 
 def test_it_writes_a_site_that_loads_and_keeps_installed_ids(spanwatch, tmp_path):
-    (tmp_path / "old.csv").write_text("sensor;x [cm]\ns02;333,3\nQuai 7;700\n")
+    (tmp_path / "old.csv").write_text("sensor;X [CM]\ns02;333,3\nQuai 7;700\n")
     options = ("--installed", "old.csv", "--length-unit", "m", "--epsilon", "50%", "--json")
     done = spanwatch("plan", *SMALL, *options, "--model", "matern", "--out", "a/b", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

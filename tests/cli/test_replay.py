@@ -59,9 +59,12 @@ def test_the_summary_says_what_fired_and_what_to_tune(tmp_path, spanwatch):
     assert "in no layout (s30)" in result.stderr
 
 
-def test_a_file_of_other_sensors_is_refused(tmp_path, spanwatch):
+@pytest.mark.parametrize(
+    ("row", "cause"), [("S-1,3", "has the sensors S-1"), ("s1,NAN", "every value is missing")]
+)
+def test_a_file_with_nothing_to_replay_says_why(tmp_path, spanwatch, row, cause):
     file = tmp_path / "readings.csv"
-    file.write_text("time,sensor,value\n2026-03-01T10:00Z,S-1,3\n")
+    file.write_text(f"time,sensor,value\n2026-03-01T10:00Z,{row}\n")
     result = spanwatch("replay", write_site(tmp_path), file)
     assert (result.returncode, result.stdout) == (2, "")
-    assert "S-1" in result.stderr
+    assert cause in result.stderr
