@@ -27,7 +27,8 @@ _ADVICE: dict[Kind, str] = {
     "that has overloaded it",
     "sensor_shifted": "If it was replaced or refitted, run `spanwatch accept` with --sensor; "
     "if not, inspect the member there",
-    "too_few_sensors": "Check the logger, its power and the link to the broker",
+    "too_few_sensors": "Check the logger, its power and the link to the broker; if it uploads in "
+    "batches, set `delay` above their interval",
     "backlog": "They are kept and retried. Check the uplink, and the log for the reason",
 }
 
