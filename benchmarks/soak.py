@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--arrays", type=int, default=10)
     parser.add_argument("--sensors", type=int, default=200)
-    parser.add_argument("--every", type=float, default=5)
+    parser.add_argument("--every", type=float, default=8)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--surface", action="store_true")
     options = parser.parse_args()

@@ -19,6 +19,7 @@ from .subsets import subset
 
 _MOST_LISTED = 200
 _MOST_DENSE = 800
+"""A projection by Cholesky goes up to so many points, at most half of them new: it takes 30 MB."""
 _FEW = 6
 _MARGIN = 0.9
 """Aiming exactly at the target would miss it every second time."""
@@ -61,7 +62,9 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
         return tuple(map(frame.place, points))
 
     short = geometry.markov and rule == "interval" and Z95 * math.sqrt(2 * thetas[0]) > allowed[0]
-    most = min(max(30 * n, 2_000), 200_000) if geometry.markov else min(3 * n, _MOST_DENSE - n)
+    most = min(max(30 * n, 2_000), 200_000)
+    if not geometry.markov:
+        most = min(3 * n, _MOST_DENSE // 2, _MOST_DENSE - n)
     if not fit.theta_interval[0] and (short or not np.isfinite(errors(0)).all()):
         places = next_round(n)
         return Outlook(

@@ -70,6 +70,8 @@ def to_original(
     scale: Scale, model: Model, theta: float, mean: float, variance: float, nugget: float
 ) -> Original:
     """Expand the inverse transform in Hermite polynomials: term k has the correlation ρᵏ."""
+    if scale.name is None:
+        return Original(mean, mean, math.sqrt(variance + nugget), theta * model.practical_range)
     nodes, weights = hermite_e.hermegauss(_ORDERS)
     weights /= weights.sum()
     with np.errstate(all="ignore"):
