@@ -21,6 +21,7 @@ _MOST_LISTED = 200
 _MOST_DENSE = 800
 """A projection by Cholesky goes up to so many points, at most half of them new: it takes 30 MB."""
 _FEW = 6
+"""One in so many of the new points is tried first, with a factor of 2 to spare."""
 _MARGIN = 0.9
 """Aiming exactly at the target would miss it every second time."""
 _CLOSE = 0.1

@@ -111,13 +111,8 @@ def _tone(layout: ScoredLayout) -> Tone:
 
 
 def _shape(layout: ScoredLayout) -> Shape:
-    return (
-        "ring"
-        if layout.method == "regular"
-        else "diamond"
-        if layout.method == "segments"
-        else "dot"
-    )
+    shapes: dict[str, Shape] = {"regular": "ring", "segments": "diamond"}
+    return shapes.get(layout.method, "dot")
 
 
 def _layouts(plan: Plan) -> Chart:

@@ -37,12 +37,13 @@ def test_a_package_imports_only_what_it_may(package):
     assert imports(package) & {*MAY_IMPORT, "cli", "spanwatch"} == MAY_IMPORT[package]
 
 
-@pytest.mark.parametrize("folder", ["estimation", "daemon/watch"])
-def test_estimates_and_cycles_have_no_files_clock_or_network(folder):
-    outside = {"os", "sys", "io", "pathlib", "time", "socket", "logging", "sqlite3"}
+# A cycle is given its time, and needs datetime only to spell it.
+@pytest.mark.parametrize(("folder", "let"), [("estimation", set()), ("daemon/watch", {"datetime"})])
+def test_estimates_and_cycles_have_no_files_clock_or_network(folder, let):
+    outside = {"os", "sys", "io", "pathlib", "time", "datetime", "socket", "logging", "sqlite3"}
     rest_of_daemon = {path.stem for path in (ROOT / "daemon").iterdir()}
     assert "numpy" in imports(folder)
-    assert not imports(folder) & (outside | rest_of_daemon)
+    assert imports(folder) & (outside | rest_of_daemon) == let
 
 
 def test_the_wheel_lists_every_package():

@@ -26,7 +26,7 @@ class Update:
 def same(a: Finding, b: Finding) -> bool:
     """Whether two findings are one thing, perhaps a sensor or two apart or under another name."""
     if not (a.reach and b.reach):
-        return a.kind == b.kind and a.sensors == b.sensors
+        return _subject(a) == _subject(b)
     if a.kind == b.kind == "local_anomaly":
         # Wild readings are common, so only a peak that keeps its sign and its place counts as one.
         adjacent = a.sensors[0] in b.reach[:3] or b.sensors[0] in a.reach[:3]
