@@ -8,7 +8,7 @@ demo: .venv/.has-core
 
 # The tests start many processes, which would each compile the source if Python may not cache it.
 test: .venv/.has-test
-	$(BIN)/python -m compileall -q cli config daemon estimation formats placement report
+	$(BIN)/python -m compileall -q cli config daemon estimation formats monitoring placement report
 	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder -m "not rates"
 
 rates: .venv/.has-test

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.seasons import DAY, START, Scene, replayed, warnings
-from spanwatch.daemon.watch.outcome import Floats
-from spanwatch.daemon.watch.snapshot import Reading
+from spanwatch.monitoring.array import Floats
+from spanwatch.monitoring.sensors.snapshot import Reading
 
 HEALTHY = {
     "healthy": (Scene(), 20),

@@ -13,7 +13,7 @@ import numpy as np
 
 from spanwatch.formats import PayloadFormat, decode, read_readings
 from spanwatch.report import status_page
-from tests.formats.test_payloads import CHIRPSTACK, ISO, NOW
+from tests.formats.messages.test_payloads import CHIRPSTACK, ISO, NOW
 from tests.report.sites import array, site
 
 ROWS = 200_000

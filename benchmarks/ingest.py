@@ -21,13 +21,13 @@ from paho.mqtt.properties import Properties
 
 from spanwatch.config import Site
 from spanwatch.daemon.delivery.forwarder import Forwarder
-from spanwatch.daemon.layouts import read_arrays
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.mqtt.intake import Intake
 from spanwatch.daemon.mqtt.routing import Router
+from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Journal
-from spanwatch.daemon.vitals import Vitals
-from spanwatch.daemon.watch.outcome import iso
+from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.outcome import iso
 from tests.servers import InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, looping, make_site, send, store
 from tests.standins import StrictBroker

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from spanwatch.daemon.delivery.results import commit_outcome
-from spanwatch.daemon.layouts import read_arrays
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.estimation import simulate
+from spanwatch.monitoring.layouts import read_arrays
 from tests.sites import PAST, make_site, store
 
 SENSORS = 200

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from spanwatch.estimation import Assessment, assess, fit, simulate
-from spanwatch.estimation.adaptive import adapt, parse_target
 from spanwatch.estimation.arrays import Floats
+from spanwatch.estimation.changepoints.ratio_test import SHARES, Mean
+from spanwatch.estimation.changepoints.selection import best_trial
 from spanwatch.estimation.groups import fit_jointly
-from spanwatch.estimation.selection import best_trial
-from spanwatch.estimation.trials import SHARES, Mean
+from spanwatch.estimation.precision.adaptive import adapt, parse_target
 
 SEED = 2026
 Row = Sequence[object]

@@ -14,7 +14,7 @@ import numpy as np
 
 from spanwatch.estimation import Assessment, assess, fit, simulate
 from spanwatch.placement import Accuracy, Plan, ScoredLayout, plan
-from spanwatch.placement.estimates import shortest_resolved
+from spanwatch.placement.scoring.estimates import shortest_resolved
 
 # Length, sensors, θ, largest gap; and sd(log θ̂) where every gap is optimised freely for that θ.
 CASES = {

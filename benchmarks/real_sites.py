@@ -12,8 +12,8 @@ from typing import Any
 from benchmarks.seasons import replayed
 from spanwatch.cli.lines import event_line
 from spanwatch.config.watch import WatchSettings
-from spanwatch.daemon.watch.outcome import WatchedArray
 from spanwatch.formats import read_layout, read_readings
+from spanwatch.monitoring.array import WatchedArray
 
 SITES = {
     "beam": {"every": "4s", "baseline": "40s", "unit": "µm/m"},

@@ -6,18 +6,18 @@ yearly sine of amplitude 1.5 that each sensor feels with a gain of 1 ± 0.05, we
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spanwatch.config.watch import WatchSettings
-from spanwatch.daemon.replay import History, replay
-from spanwatch.daemon.watch.outcome import Floats, Outcome, WatchedArray
-from spanwatch.daemon.watch.snapshot import Reading
-from spanwatch.daemon.watch.state import State
 from spanwatch.estimation import simulate
+from spanwatch.monitoring.array import Floats, WatchedArray
+from spanwatch.monitoring.outcome import Outcome
+from spanwatch.monitoring.replaying import Replay
+from spanwatch.monitoring.sensors.snapshot import Reading
+from spanwatch.monitoring.state import State
 
 DAY = 86_400.0
 START = 1_767_225_600.0  # 2026-01-01
@@ -70,8 +70,7 @@ class Scene:
 def replayed(
     array: WatchedArray, readings: Iterable[Reading], state: State | None = None
 ) -> Iterator[Outcome]:
-    with closing(History([array], readings)) as history:
-        yield from replay([array], history, estimates=False, states={array.name: state or State()})
+    return Replay([array], readings, estimates=False, states={array.name: state or State()})
 
 
 def warnings(outcome: Outcome) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from spanwatch.estimation.arrays import Floats
 from spanwatch.estimation.zones.areas import PAPER_LEVEL, calibrate, parts_above, threshold_of
 from spanwatch.estimation.zones.detection import find_zones, search
 from spanwatch.estimation.zones.gradient import GradientField
-from spanwatch.estimation.zones.grid import Grid, cover
+from spanwatch.estimation.zones.grid import Raster, cover
 from spanwatch.estimation.zones.steps import Steps, discs, straight_edges
 from spanwatch.estimation.zones.whitening import Whitener, whitener_for
 
@@ -36,7 +36,7 @@ def known(at: Floats, theta: float, *, mean: bool = True) -> Whitener:
 
 def table_1(theta: float, layouts: int, fields: int, seed: int = 0) -> tuple[Floats, Floats]:
     """Each layout's rates, of shape (layouts, steps, 3), and its calibrated local level."""
-    random, grid = np.random.default_rng(seed), Grid(np.full(2, 1 / 120), 1 / 60, _SQUARE)
+    random, grid = np.random.default_rng(seed), Raster(np.full(2, 1 / 120), 1 / 60, _SQUARE)
     rates, levels = np.zeros((layouts, len(STEPS), 3)), np.zeros(layouts)
     for k in range(layouts):
         at = scattered(random)

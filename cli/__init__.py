@@ -1,1 +1,1 @@
-"""Arguments in, text out."""
+"""The `spanwatch` command: arguments in, text out. Start at `app`, which lists the `commands`."""

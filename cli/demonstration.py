@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 
 from ..config import Site, load_site
-from ..daemon.layouts import read_arrays
 from ..daemon.mqtt.broker import Publisher
 from ..daemon.service import Service, ServiceError
 from ..daemon.status.view import site_view
-from ..daemon.watch.outcome import Floats, Record, WatchedArray
-from ..daemon.watch.state import Alert, State, load_state
 from ..estimation import simulate
 from ..formats import write_csv
+from ..monitoring.array import Floats, WatchedArray
+from ..monitoring.layouts import read_arrays
+from ..monitoring.outcome import Record
+from ..monitoring.state import Alert, State, load_state
 from ..placement import plan
 from ..report import status_page
 from .lines import estimate_line, stop_line

@@ -8,8 +8,8 @@ from typing import Any, get_args
 import numpy as np
 
 from .. import estimation, formats, placement
-from ..formats.headers import LENGTHS
 from ..formats.options import TableOptions
+from ..formats.tables.headers import LENGTHS
 from ..placement.options import LengthUnit
 from .terminal import UsageError
 

@@ -4,7 +4,7 @@ import shutil
 import textwrap
 
 from ..estimation import Assessment, Fit, GroupedAssessment
-from ..estimation.profiles import Interval
+from ..estimation.fitting.intervals import Interval
 from ..report.conclusion import Quantity, axis_names, conclude
 from ..report.wording import counted, number, place
 from .terminal import say, say_table

@@ -1,4 +1,4 @@
-"""The site file."""
+"""The site file: its keys, their defaults and their checks. Start at `site`; `load` reads it."""
 
 import lazy_loader
 

@@ -1,1 +1,4 @@
-"""The daemon: `service` starts the parts, and `replay` runs the same cycle over a file."""
+"""The outside world: broker, journal, schedule, delivery and status server.
+
+Start at `service`, which starts every part.
+"""

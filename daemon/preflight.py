@@ -9,10 +9,10 @@ from ..config.fields import ConfigError, SecretSource
 from ..config.load import faults_in, place
 from ..config.site import NO_BROKER, SENSOR, Site
 from ..formats import FormatError, time_zone
+from ..monitoring.array import WatchedArray
+from ..monitoring.layouts import try_arrays
 from .delivery.notifications import Sender
-from .layouts import try_arrays
 from .mqtt.routing import payload_format
-from .watch.outcome import WatchedArray
 
 
 def preflight(site: Site) -> dict[str, WatchedArray]:

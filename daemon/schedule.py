@@ -11,12 +11,14 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config.site import Site
-from .clock import Grid, is_set
+from ..monitoring.array import WatchedArray
+from ..monitoring.outcome import Record, iso
+from .delivery.lines import InfluxPoint
 from .delivery.results import commit_outcome, influx_items
+from .runtime.clock import Timetable, is_set
+from .runtime.vitals import Vitals
 from .status.metrics import Metrics
 from .store.journal import Journal
-from .vitals import Vitals
-from .watch.outcome import Point, Record, WatchedArray, iso
 from .workers import jobs
 from .workers.pool import WorkerError, Workers
 
@@ -47,7 +49,7 @@ class Schedule:
         self._site, self._arrays, self._journal, self._workers = site, arrays, journal, workers
         self._vitals, self._metrics, self._caught_up = vitals, metrics, caught_up
         self._grids = {
-            array.name: Grid(array.every.total_seconds(), array.wait.total_seconds())
+            array.name: Timetable(array.every.total_seconds(), array.wait.total_seconds())
             for array in site.arrays
         }
         self._done: dict[str, int] = {}
@@ -68,7 +70,7 @@ class Schedule:
             self._scheduler.add_job(self._tick, grid, (name, last), id=name, next_run_time=first)
             if last is None:
                 log.info("%s: the first cycle is at %s", name, iso(first.timestamp() - grid.delay))
-        self._scheduler.add_job(self._pulse, Grid(_PULSE_SECONDS, 0))
+        self._scheduler.add_job(self._pulse, Timetable(_PULSE_SECONDS, 0))
         self._pulse()
         self._scheduler.start()
 
@@ -155,7 +157,7 @@ class Schedule:
             level = logging.INFO if self._vitals.may_log(f"cycle {name}") else logging.DEBUG
             log.log(level, "assessment: %s at %s: %s", name, iso(when), _figures(found))
 
-    def _heartbeat(self, name: str, began: float, *, ok: bool) -> Point:
+    def _heartbeat(self, name: str, began: float, *, ok: bool) -> InfluxPoint:
         waiting = self._journal.backlog().values()
         counters = self._journal.counters()
         fields = {
@@ -167,4 +169,4 @@ class Schedule:
             "journal_bytes": self._journal.size(),
             **{key: counters[key] for key in ("readings", "rejected", "refused")},
         }
-        return Point("heartbeat", {"array": name}, {k: float(v) for k, v in fields.items()})
+        return InfluxPoint("heartbeat", {"array": name}, {k: float(v) for k, v in fields.items()})

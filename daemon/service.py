@@ -16,18 +16,18 @@ from ..config.load import faults_in
 from ..config.site import Site
 from .delivery.forwarder import Forwarder
 from .delivery.notifications import Sender, deliver
-from .memory import share_one_heap
 from .mqtt.broker import Publisher
 from .mqtt.intake import Intake, retry_messages
 from .mqtt.routing import Router
 from .preflight import preflight
+from .runtime.memory import share_one_heap
+from .runtime.vitals import Vitals
 from .schedule import Schedule
 from .status.document import status_document
 from .status.metrics import Metrics
 from .status.server import Page, StatusServer, json_page
 from .store.journal import Journal
 from .upkeep import Upkeep
-from .vitals import Vitals
 from .workers import jobs
 from .workers.pool import WorkerError, Workers
 

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable
 
 from ..config.site import Site
-from .clock import JumpDetector, is_set
+from ..monitoring.backlog import SITE, watch_backlog
+from ..monitoring.state import load_state
 from .delivery.points import backlog_points
 from .delivery.results import commit_outcome
+from .runtime.clock import JumpDetector, is_set
+from .runtime.vitals import Vitals
 from .store.journal import Journal
 from .store.retention import Retention
-from .vitals import Vitals
-from .watch.backlog import SITE, watch_backlog
-from .watch.state import load_state
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
-"""Arrays of numbers in, frozen results out.
+"""Statistics of one survey or snapshot: numbers in, frozen results out. Start at `assessment`.
 
-The names are listed in `__init__.pyi` and load on first use, so that the site file's options can
-be read without importing scipy.
+The public names are listed in `__init__.pyi` and load on first use, so that the site file's
+options can be read without importing scipy.
 """
 
 import lazy_loader

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .adaptive import Adaptive, adapt, parse_target
 from .arrays import Floats
-from .changes import Changepoint, OddPoint, check_changepoints, find_changes
-from .fitting import choose
-from .hypotheses import FEWEST_FOR_TESTS, Verdict, Verdicts, all_unknown
+from .changepoints.detection import Changepoint, OddPoint, check_changepoints, find_changes
+from .diagnostics.hypotheses import FEWEST_FOR_TESTS, Verdict, Verdicts, all_unknown
+from .fitting.data_checks import Flaw, screen
+from .fitting.estimate import choose
+from .fitting.mean_terms import trend_terms
+from .fitting.result import Fit
+from .fitting.specification import Recipe, make_recipe
 from .options import (
     Changepoints,
     EstimationError,
@@ -22,11 +25,8 @@ from .options import (
     Rule,
     check_choice,
 )
-from .recipe import Recipe, make_recipe
-from .result import Fit
-from .sample import Sample, as_numbers, prepare
-from .screening import Flaw, screen
-from .terms import trend_terms
+from .precision.adaptive import Adaptive, adapt, parse_target
+from .sample import Measurements, as_numbers, prepare
 from .threads import one_thread
 from .zones.detection import Zone, find_zones
 
@@ -180,7 +180,7 @@ def _part(progress: Progress, start: float, end: float) -> Progress:
     return lambda what, done: progress(what, start + (end - start) * done)
 
 
-def _dithered(sample: Sample, recipe: Recipe, flaw: Flaw, seed: int) -> Fit:
+def _dithered(sample: Measurements, recipe: Recipe, flaw: Flaw, seed: int) -> Fit:
     """With the rounding error put back, so that a flip of the last digit is no step."""
     error = (flaw.quantum or 0.0) * np.random.default_rng(seed).normal(0, 0.3, sample.n)
     values = sample.values + error

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .assessment import Assessment, assess, plain
-from .correlation import Model, correlation_model
-from .likelihood import LARGEST_RATIO, Likelihood, Space
-from .maximum import EXACT, descend
-from .newton import Peak, Point
+from .covariance.correlation import Model, correlation_model
+from .fitting.intervals import Interval, Profile
+from .fitting.likelihood import LARGEST_RATIO, Likelihood, Space
+from .fitting.maximum import EXACT, descend
+from .fitting.newton import Evaluation, Peak
+from .fitting.result import Fit, aicc_penalty, distance_to_far_end
+from .fitting.specification import pose
 from .options import EstimationError
-from .profiles import Interval, Profile
-from .recipe import pose
-from .result import Fit, aicc_penalty, distance_to_far_end
 from .sample import as_numbers
 
 
@@ -89,12 +89,12 @@ def fit_jointly(fits: list[Fit]) -> JointFit:
     clean = noisy.limit(-1, 0.0, 0.0)
     likelihoods = [_restricted(fit, model, noisy) for fit in fits]
 
-    def deviance(parameters: Floats, *, slopes: bool = True) -> Point:
+    def deviance(parameters: Floats, *, slopes: bool = True) -> Evaluation:
         each = zip(likelihoods, shifts, strict=True)
         points = [likelihood(parameters + shift, slopes=slopes) for likelihood, shift in each]
         gradient = np.sum([point.gradient for point in points], axis=0)
         curvature = np.sum([point.curvature for point in points], axis=0)
-        return Point(sum(point.deviance for point in points), math.nan, gradient, curvature)
+        return Evaluation(sum(point.deviance for point in points), math.nan, gradient, curvature)
 
     def best_in(space: Space) -> Peak:
         thetas = np.quantile([math.log(fit.theta / length) for fit in fits], (0.25, 0.5, 0.9))

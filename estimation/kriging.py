@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .result import Fit
+from .fitting.mean_terms import design
+from .fitting.result import Fit
 from .simulation import Seed, simulate
-from .terms import design
 
 _BLOCK = 2_000_000
 """Targets are taken in blocks of about this many correlations, to bound the memory."""

@@ -55,7 +55,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Measurements:
     frame: Frame
     positions: Floats
     """Scaled, of shape (n, 1) or (n, 2), in an order that does not depend on the user's."""
@@ -84,7 +84,7 @@ class Sample:
     def distinct(self) -> int:
         return self.n - int(self.repeats.sum())
 
-    def take(self, chosen: Indices) -> "Sample":
+    def take(self, chosen: Indices) -> "Measurements":
         return replace(
             self,
             positions=self.positions[chosen],
@@ -115,7 +115,7 @@ def as_positions(positions: ArrayLike) -> Floats:
     return points
 
 
-def prepare(positions: ArrayLike, values: ArrayLike) -> Sample:
+def prepare(positions: ArrayLike, values: ArrayLike) -> Measurements:
     points, numbers = as_positions(positions), as_numbers("values", values)
     if numbers.shape != (len(points),):
         raise EstimationError(
@@ -127,13 +127,13 @@ def prepare(positions: ArrayLike, values: ArrayLike) -> Sample:
     if missing:
         points, numbers = points[index], numbers[index]
     if not len(index):
-        return Sample(Frame(np.zeros(points.shape[1]), 1.0), points, numbers, index, missing)
+        return Measurements(Frame(np.zeros(points.shape[1]), 1.0), points, numbers, index, missing)
     if max(np.abs(points).max(), np.abs(numbers).max()) > 1e100:
         raise EstimationError(
             "A position or value is beyond 1e100. If it stands for 'no value', leave it empty."
         )
     frame = _frame(points)
-    sample = Sample(frame, frame.scaled(points), numbers, index, missing)
+    sample = Measurements(frame, frame.scaled(points), numbers, index, missing)
     if sample.on_line and (np.diff(sample.positions[:, 0]) > _SAME_PLACE).all():
         return sample
     return _ordered(sample)
@@ -156,7 +156,7 @@ def _line_direction(points: Floats) -> Floats | None:
     return along / np.linalg.norm(along) * np.sign(along[0] or along[1])
 
 
-def _ordered(sample: Sample) -> Sample:
+def _ordered(sample: Measurements) -> Measurements:
     positions = sample.positions.copy()
     for axis in positions.T:
         order = np.argsort(axis)

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .arrays import Floats, recur
-from .correlation import Model, correlation_model
+from .covariance.correlation import Model, correlation_model
+from .covariance.solvers import JITTER, Geometry
 from .options import EstimationError
 from .sample import as_positions
-from .solvers import JITTER, Geometry
 
 Seed = int | np.random.Generator | None
 _LARGE = 1_000

@@ -1,4 +1,7 @@
-"""Users' tables and sensors' payloads: bytes in, values out."""
+"""Users' tables and sensors' payloads: bytes in, values out.
+
+Start at `surveys`, `layouts` or `readings` for files, and at `messages` for MQTT.
+"""
 
 import lazy_loader
 

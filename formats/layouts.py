@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from . import odisi
-from .columns import gather
 from .errors import quoted
-from .headers import plain
+from .instruments import odisi
 from .options import DEFAULTS, TableOptions
-from .sheets import FilePath, open_sheet
+from .tables.columns import gather
+from .tables.headers import plain
+from .tables.sheets import FilePath, open_sheet
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "count", "summe", "gesamt", "moyenne"}
 

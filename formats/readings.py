@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from . import odisi
-from .clocks import Clock
-from .decimals import Decimals
-from .delimited import Row
 from .errors import listed
 from .export import unguarded
-from .headers import Column, plain, usual_names
+from .instruments import odisi
 from .options import DEFAULTS, TableOptions
-from .sheets import FilePath, Sheet, open_sheet
-from .table import Table, open_table
-from .times import datetimes, parse_time, time_zone
+from .tables.clocks import Clock
+from .tables.decimals import Decimals
+from .tables.headers import Column, plain, usual_names
+from .tables.sheets import FilePath, Sheet, open_sheet
+from .tables.table import Table, open_table
+from .text.delimited import Row
+from .text.times import datetimes, parse_time, time_zone
 
 
 class Reading(NamedTuple):

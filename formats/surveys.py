@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from . import odisi
-from .columns import Columns, gather
 from .errors import quoted
-from .grids import read_grid
+from .instruments import odisi
 from .options import DEFAULTS, TableOptions
-from .sheets import FilePath, Sheet, open_sheet
+from .tables.columns import Columns, gather
+from .tables.grids import read_grid
+from .tables.sheets import FilePath, Sheet, open_sheet
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Layouts of sensors, and how well each will do."""
+"""Layouts of sensors, and how well each will do. Start at `planning`."""
 
 import lazy_loader
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..estimation.arrays import Floats
 from ..estimation.options import Progress
-from .conflicts import Ground
-from .line import Line
+from .layouts.conflicts import Ground
+from .layouts.line import LineGround
+from .layouts.optimal import optimise
+from .layouts.segments import possible_segments, segment_counts, segment_positions
 from .member import Limits
-from .optimal import optimise
 from .options import Method, PlacementError, rounded
-from .scores import ScoredLayout, Trial
-from .segments import possible_segments, segment_counts, segment_positions
+from .scoring.scores import LayoutTrial, ScoredLayout
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Methods:
     """Each layout is made when first asked for."""
 
     ground: Ground
-    trial: Trial
+    trial: LayoutTrial
     progress: Progress = field(repr=False)
 
     @property
@@ -55,7 +55,7 @@ class Methods:
     @cached_property
     def segment_search(self) -> tuple[ScoredLayout, ...]:
         """Every number of segments whose gaps keep the limits."""
-        if not isinstance(self.ground, Line):
+        if not isinstance(self.ground, LineGround):
             return ()
         numbers = (k for k in possible_segments(self.limits.count) if k == 1 or self._keeps(k))
         return tuple(self._in_segments(self.ground, number) for number in numbers)
@@ -81,7 +81,7 @@ class Methods:
         min_gap = member.min_gap or min(limits.min_gap, least - limits.tape)
         max_gap = member.max_gap or max(limits.max_gap, most + limits.tape)
         eased = Limits(member, limits.count, max(min_gap, limits.tape), max_gap, limits.tape)
-        return self._in_segments(Line(eased), number)
+        return self._in_segments(LineGround(eased), number)
 
     def _gap_range(self, number: int) -> tuple[float, float]:
         counts = segment_counts(self.limits.count, number)
@@ -92,7 +92,7 @@ class Methods:
         (least, most), limits = self._gap_range(number), self.limits
         return limits.min_gap - limits.slack <= least and most <= limits.max_gap + limits.slack
 
-    def _in_segments(self, line: Line, number: int) -> ScoredLayout:
+    def _in_segments(self, line: LineGround, number: int) -> ScoredLayout:
         counts = segment_counts(self.limits.count, number)
         ideal = segment_positions(self.limits.member.length, counts)
         positions = line.arrange() if number == 1 else line.nearest(line.around_obstacles(ideal))

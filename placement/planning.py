@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..estimation.arrays import Floats
 from ..estimation.options import Progress
-from .conflicts import ground_for, most_sensors
+from .layouts.conflicts import ground_for, most_sensors
 from .member import as_points, distinct, make_member
 from .methods import Methods
 from .options import (
@@ -24,7 +24,7 @@ from .options import (
 )
 from .prior import make_prior
 from .result import Plan
-from .scores import ScoredLayout, Trial
+from .scoring.scores import LayoutTrial, ScoredLayout
 from .sizing import fewest_sensors, make_goal
 
 _THINNEST = 1e-3
@@ -89,7 +89,7 @@ def plan(
     if positive("delta", delta) >= 1:
         raise PlacementError(f"`delta` is {delta}; give a share of θ below 1, such as 0.1.")
     count = None if fields is None else whole("fields", fields, 100, 1_000_000)
-    trial = Trial(prior, float(delta), whole("seed", seed, 0), count)
+    trial = LayoutTrial(prior, float(delta), whole("seed", seed, 0), count)
     goal, report = make_goal(epsilon, mean_error), progress or (lambda what, done: None)
     if method == "segments" and width is not None:
         raise PlacementError("Segments lie along a line; with a `width`, choose another `method`.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..estimation import Geometry, Model, correlation_model, simulate
 from ..estimation.arrays import Floats
-from ..estimation.solvers import Solver
+from ..estimation.covariance.solvers import Solver
 from .options import NuggetMode, PlacementError, choice, positive
 
 _MOST_NOISE = 10.0

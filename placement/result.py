@@ -9,13 +9,13 @@ import numpy as np
 
 from ..estimation.arrays import Floats
 from ..estimation.options import Progress
-from .accuracy import Accuracy
+from .layouts.segments import RuleOfThumb, rule_of_thumb
 from .member import Limits
 from .methods import Methods
 from .options import ASSURANCE
 from .prior import Prior
-from .scores import ScoredLayout
-from .segments import RuleOfThumb, rule_of_thumb
+from .scoring.accuracy import Accuracy
+from .scoring.scores import ScoredLayout
 from .sizing import Goal
 
 

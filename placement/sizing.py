@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..estimation import EstimationError
-from ..estimation.adaptive import Target, parse_target
 from ..estimation.arrays import finite
+from ..estimation.fitting.intervals import Z95
 from ..estimation.options import Progress
-from ..estimation.profiles import Z95
-from .accuracy import reached
-from .conflicts import ground_for, workable
+from ..estimation.precision.adaptive import Target, parse_target
+from .layouts.conflicts import ground_for, workable
 from .member import Member
 from .methods import Methods
 from .options import FEWEST_SENSORS, Method, PlacementError, positive, rounded
 from .prior import Prior
-from .scores import ScoredLayout, Trial
+from .scoring.accuracy import reached
+from .scoring.scores import LayoutTrial, ScoredLayout
 
 _FIRST_TRY = 32
 
@@ -99,7 +99,7 @@ class Sizing:
 
 
 def fewest_sensors(
-    member: Member, trial: Trial, goal: Goal, method: Method, progress: Progress
+    member: Member, trial: LayoutTrial, goal: Goal, method: Method, progress: Progress
 ) -> Sizing:
     """Doubling, then bisection. A regular layout is best for the mean, so it is always tried."""
     curve: list[ScoredLayout] = []

@@ -1,4 +1,4 @@
-"""Figures and HTML pages from results."""
+"""HTML pages from results. Start at a page: `assessment`, `plan` or `status`."""
 
 import lazy_loader
 

@@ -6,9 +6,9 @@ from importlib.metadata import version
 import numpy as np
 
 from ..estimation import Assessment, Fit
+from .charts.field import field_chart
+from .charts.fit import fit_charts, squared_unit
 from .conclusion import Quantity, amount, axis_names, chance, conclude
-from .field_charts import field_chart
-from .fit_charts import fit_charts, squared_unit
 from .pages import render_page
 from .wording import UNKNOWN, against, coordinate, interval, number, place, probability
 

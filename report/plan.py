@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..placement import Plan, ScoredLayout
-from .axes import Axis
-from .charts import Chart
-from .marks import Band, Line, Mark, Points, Rule, Shape, Span, Tone
+from .charts.axes import ChartAxis
+from .charts.chart import Chart
+from .charts.marks import Band, Line, Mark, Points, Rule, Shape, Span, Tone
+from .charts.plan_drawing import strips
 from .pages import render_page
-from .plan_drawing import strips
 from .plan_text import PlanText, Rows, method_name, share
 from .wording import labelled, number
 
@@ -74,9 +74,11 @@ def _setting_out(plan: Plan, sensors: Sequence[str]) -> Rows:
     return rows
 
 
-def _along(plan: Plan) -> Axis:
+def _along(plan: Plan) -> ChartAxis:
     member, start = plan.limits.member, float(plan.origin[0])
-    return Axis(labelled("Position x", member.length_unit), low=start, high=start + member.length)
+    return ChartAxis(
+        labelled("Position x", member.length_unit), low=start, high=start + member.length
+    )
 
 
 def _keep_out(plan: Plan) -> list[Mark]:
@@ -97,9 +99,9 @@ def _overview(plan: Plan, sensors: Sequence[str]) -> Chart:
         old = x[installed], y[installed]
         marks.append(Points(*old, "Installed", "model", "diamond", ids[installed].tolist()))
     if member.width is None:
-        return Chart("The member", _along(plan), Axis(""), marks, wide=True)
+        return Chart("The member", _along(plan), ChartAxis(""), marks, wide=True)
     corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * member.size + plan.origin
-    axes = (Axis(labelled(f"Position {name}", member.length_unit)) for name in "xy")
+    axes = (ChartAxis(labelled(f"Position {name}", member.length_unit)) for name in "xy")
     outline = Line(corners[:, 0], corners[:, 1], tone="reference")
     caption = "Close sensors may hide each other here; the setting-out table lists every one."
     title = f"The surface: {PlanText(plan).title}"
@@ -122,7 +124,7 @@ def _layouts(plan: Plan) -> Chart:
         marks.append(
             Points(x, np.full(layout.n, -row), method_name(layout), _tone(layout), _shape(layout))
         )
-    rows = Axis("", low=0.4 - len(plan.comparison), high=0.6)
+    rows = ChartAxis("", low=0.4 - len(plan.comparison), high=0.6)
     return Chart("The layouts", _along(plan), rows, marks, wide=True)
 
 
@@ -143,7 +145,7 @@ def _steps(plan: Plan, text: PlanText) -> list[Chart]:
         "A step in the mean that one survey shows 4 times in 5. Beyond a curve's ends it shows "
         "only as an odd sensor. The daemon, which compares with a baseline, finds smaller ones."
     )
-    size = Axis(labelled("Step", text.value_unit), low=0)
+    size = ChartAxis(labelled("Step", text.value_unit), low=0)
     return [Chart("Smallest step found", _along(plan), size, marks, caption, True)] if marks else []
 
 
@@ -157,9 +159,9 @@ def _curve(plan: Plan) -> Chart:
         marks.append(Line(counts, errors, tone=_tone(tried[0])))
         marks.append(Points(counts, errors, method.capitalize(), _tone(tried[0]), _shape(tried[0])))
     marks += [Rule(y=1.0, label="Target", tone="model"), Rule(x=plan.layout.n, tone="data")]
-    error = Axis("Error (times the target)", "log")
+    error = ChartAxis("Error (times the target)", "log")
     return Chart(
-        "Accuracy against count", Axis("Sensors (count)", "count"), error, marks, wide=True
+        "Accuracy against count", ChartAxis("Sensors (count)", "count"), error, marks, wide=True
     )
 
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from markupsafe import Markup
 
-from .charts import Chart
+from .charts.chart import Chart
+from .charts.status import history_charts, present_charts
 from .pages import render, render_page
-from .status_charts import history_charts, present_charts
 from .views import AlertView, ArrayView, Moment, SensorView, SiteView
 from .wording import UNKNOWN, against, counted, duration, interval, moment, number, place
 

@@ -13,37 +13,80 @@ MAY_IMPORT = {
     "placement": {"estimation"},
     "config": {"estimation"},
     "formats": set(),
+    "monitoring": {"estimation", "config", "formats"},
     "report": {"estimation", "placement"},
-    "daemon": {"config", "formats", "estimation", "report"},
+    "daemon": {"config", "formats", "estimation", "monitoring", "report"},
 }
+# The parts of each package, lowest first. A part imports only those before it.
+ORDER = {
+    "estimation": "arrays options threads sample covariance fitting simulation kriging fick "
+    "changepoints zones diagnostics precision assessment groups",
+    "placement": "options prior member information layouts scoring methods sizing result planning "
+    "survey",
+    "config": "fields watch notify servers site load minimal",
+    "formats": "errors options export text tables instruments messages surveys layouts readings",
+    "monitoring": "array state outcome wording sensors reference rules alerts backlog cycle "
+    "layouts windows replaying summary",
+    "report": "wording pages views conclusion plan_text charts assessment plan status",
+    "daemon": "runtime store delivery mqtt workers status grafana export preflight schedule upkeep "
+    "service",
+}
+MOST_MODULES = 15
 
 
-def imports(folder):
-    """What a folder's modules import from outside it, by the first name in each import."""
+def imports(path):
+    """Every name that a module or a folder imports, as a tuple. Ours start with "spanwatch"."""
     found = set()
-    for path in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.pyi")]:
-        depth = len(path.relative_to(ROOT / folder).parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for file in [path] if path.is_file() else [*path.rglob("*.py"), *path.rglob("*.pyi")]:
+        own = ("spanwatch", *file.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                found |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not 0 < node.level <= depth:
-                names = [node.module] if node.module else [alias.name for alias in node.names]
-                found |= {name.split(".")[0] for name in names}
+                found |= {tuple(alias.name.split(".")) for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                module = (*own[: -node.level], *(node.module.split(".") if node.module else ()))
+                found |= {(*module, alias.name) for alias in node.names}
     return found
+
+
+def imported_from(path, *package):
+    depth = len(package)
+    return {name[depth] for name in imports(path) if name[:depth] == package}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_a_package_imports_only_what_it_may(package):
-    assert imports(package) & {*MAY_IMPORT, "cli", "spanwatch"} == MAY_IMPORT[package]
+    assert imported_from(ROOT / package, "spanwatch") - {package} == MAY_IMPORT[package]
 
 
-# A cycle is given its time, and needs datetime only to spell it.
-@pytest.mark.parametrize(("folder", "let"), [("estimation", set()), ("daemon/watch", {"datetime"})])
+@pytest.mark.parametrize("package", ORDER)
+def test_no_import_runs_upward_inside_a_package(package):
+    order = ORDER[package].split()
+    inits = (ROOT / package).glob("*/__init__.py")
+    paths = [*(ROOT / package).glob("[!_]*.py"), *(init.parent for init in inits)]
+    assert sorted(path.stem for path in paths) == sorted(order)
+    for path in paths:
+        above = order[order.index(path.stem) + 1 :]
+        assert not imported_from(path, "spanwatch", package) & set(above), path.stem
+
+
+def test_each_folder_is_small_and_says_what_it_holds():
+    for init in (
+        path for top in (*MAY_IMPORT, "cli") for path in (ROOT / top).rglob("__init__.py")
+    ):
+        assert len(list(init.parent.glob("[!_]*.py"))) <= MOST_MODULES, init.parent
+        assert ast.get_docstring(ast.parse(init.read_text(encoding="utf-8"))), init
+
+
+# A cycle is given its time, and needs datetime only to spell it. A replay sorts in SQLite.
+@pytest.mark.parametrize(
+    ("folder", "let"), [("estimation", {}), ("monitoring", {"windows.py": {"sqlite3"}})]
+)
 def test_estimates_and_cycles_have_no_files_clock_or_network(folder, let):
     outside = {"os", "sys", "io", "pathlib", "time", "datetime", "socket", "logging", "sqlite3"}
-    rest_of_daemon = {path.stem for path in (ROOT / "daemon").iterdir()}
-    assert "numpy" in imports(folder)
-    assert imports(folder) & (outside | rest_of_daemon) == let
+    outside -= {"datetime"} if folder == "monitoring" else set()
+    used = {file.name: imported_from(file) & outside for file in (ROOT / folder).rglob("*.py")}
+    assert "numpy" in imported_from(ROOT / folder)
+    assert {name: found for name, found in used.items() if found} == let
 
 
 def test_the_wheel_lists_every_package():

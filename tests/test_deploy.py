@@ -11,9 +11,9 @@ import yaml
 from spanwatch.config import load_site
 from spanwatch.daemon.grafana.dashboard import GRAFANA_VERSION
 from spanwatch.daemon.grafana.provisioning import provisioning
-from spanwatch.daemon.layouts import read_arrays
 from spanwatch.daemon.mqtt.broker import BrokerError, Link
 from spanwatch.daemon.preflight import preflight
+from spanwatch.monitoring.layouts import read_arrays
 from tests.servers import Mosquitto, program, wait_for
 from tests.sites import make_site, send, timed
 

@@ -1,1 +1,1 @@
-"""One module a command, each with a function of the same name."""
+"""One module for each subcommand. Each imports what it needs late, so that `--help` is quick."""

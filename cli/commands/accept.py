@@ -25,10 +25,10 @@ def accept(
     """Make an array's present state its baseline, and its findings known."""
     from ...config import load_site
     from ...daemon.delivery.results import commit_outcome
-    from ...daemon.layouts import read_arrays
     from ...daemon.store.journal import Journal
-    from ...daemon.watch.acceptance import accept_present, accept_sensors
-    from ...daemon.watch.state import load_state
+    from ...monitoring.alerts.acceptance import accept_present, accept_sensors
+    from ...monitoring.layouts import read_arrays
+    from ...monitoring.state import load_state
 
     site = load_site(site_file)
     name = site.array(array).name if array else None

@@ -11,7 +11,7 @@ from ..terminal import UsageError, complain, say, say_table
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...daemon.watch.outcome import WatchedArray
+    from ...monitoring.array import WatchedArray
 
 _MOST_SHOWN = 20
 
@@ -76,7 +76,7 @@ def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float)
     from ...daemon.mqtt.probe import listen
     from ...daemon.mqtt.routing import Router
     from ...daemon.store.journal import Batch
-    from ...daemon.watch.outcome import iso
+    from ...monitoring.outcome import iso
 
     router, heard = Router(site, arrays), Batch()
     count = 0

@@ -22,7 +22,7 @@ def export(
 ) -> None:
     """Write the journal's readings, assessments or alerts as CSV."""
     from ...config import load_site
-    from ...daemon.store.export import export_table
+    from ...daemon.export import export_table
     from ...daemon.store.journal import Journal
     from ...formats import write_csv
 

@@ -16,7 +16,7 @@ from ..terminal import UsageError, complain, say
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...daemon.watch.outcome import WatchedArray
+    from ...monitoring.array import WatchedArray
 
 _Reading = tuple[float, "WatchedArray", str, float]
 _SIMULATED = "Simulated sensors"
@@ -71,7 +71,7 @@ def publish(
 ) -> None:
     """Send a file of readings, or simulated sensors, to the site's broker."""
     from ...config import load_site
-    from ...daemon.layouts import read_arrays
+    from ...monitoring.layouts import read_arrays
 
     if simulate == (readings is not None):
         raise UsageError("Give either a file of readings or --simulate.")
@@ -122,12 +122,11 @@ def _from_file(
     from contextlib import closing
     from heapq import merge
 
-    from ...daemon.replay import History
-    from ...daemon.store.database import micros
     from ...formats import read_readings
+    from ...monitoring.windows import SortedReadings, micros
 
     source = read_readings(path, table, [sensor for one in arrays for sensor in one.sensors])
-    with closing(History(arrays, source)) as history:
+    with closing(SortedReadings(arrays, source)) as history:
         if not history.count:
             raise UsageError(
                 f"{path} has no sensor of the site's layouts; use the same ids in both."
@@ -184,7 +183,7 @@ def _send(site: "Site", readings: Iterable[_Reading], *, paced: bool) -> int:
     from itertools import chain, islice
 
     from ...daemon.mqtt.broker import Publisher
-    from ...daemon.watch.outcome import iso
+    from ...monitoring.outcome import iso
 
     readings = iter(readings)
     first = list(islice(readings, 1))  # a long file is read now, not on an idle connection

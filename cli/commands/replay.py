@@ -1,5 +1,4 @@
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,9 +10,9 @@ from ..tables import reads_table, say_notes
 from ..terminal import UsageError, check_output, complain, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
-    from ...daemon.replay import History
-    from ...daemon.summary import Tally
-    from ...daemon.watch.outcome import WatchedArray
+    from ...monitoring.array import WatchedArray
+    from ...monitoring.summary import Tally
+    from ...monitoring.windows import SortedReadings
 
 
 @reads_table("time", "sensor", "value", "date_order", "timezone", "start")
@@ -30,15 +29,12 @@ def replay(
     json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
     """Show what the daemon would have done with a file of readings."""
-    from contextlib import closing
-
+    from ... import monitoring
     from ...config import load_site
-    from ...daemon.layouts import read_arrays
-    from ...daemon.replay import History
-    from ...daemon.replay import replay as cycles
     from ...daemon.status.view import Recorder, replay_view
-    from ...daemon.summary import Tally
     from ...formats import read_readings
+    from ...monitoring.layouts import read_arrays
+    from ...monitoring.summary import Tally
 
     site = load_site(site_file)
     chosen = site.array(array).name if array else None
@@ -46,12 +42,14 @@ def replay(
     check_output("--report", report, keep=readings)
     source = read_readings(readings, table, [s for one in arrays for s in one.sensors])
     failures = _Failures()
-    with closing(History(arrays, source)) as history, progress_bar() as progress:
-        say_notes([*source.notes, *_notes(readings, arrays, history, source.missing)])
-        arrays = [_with_unit(one, source.unit) for one in arrays]
-        tallies = {one.name: Tally(one) for one in arrays}
-        recorders = {one.name: Recorder(one) for one in arrays}
-        for outcome in cycles(arrays, history, failures.add, estimates=json or bool(report)):
+    cycles = monitoring.replay(
+        site, source, array=array, estimates=json or bool(report), on_failure=failures.add
+    )
+    say_notes([*source.notes, *_notes(readings, arrays, cycles.readings, source.missing)])
+    with progress_bar() as progress:
+        tallies = {one.name: Tally(one) for one in cycles.arrays}
+        recorders = {one.name: Recorder(one) for one in cycles.arrays}
+        for outcome in cycles:
             tallies[outcome.array].add(outcome)
             if report:
                 recorders[outcome.array].add(outcome)
@@ -62,7 +60,7 @@ def replay(
                     say_json(event)
                 else:
                     say(event_line(event))
-            progress("Replaying", history.fraction(outcome.time))
+            progress("Replaying", cycles.readings.fraction(outcome.time))
     if failures.last and not any(tally.snapshots for tally in tallies.values()):
         raise failures.last
     if failures.count:
@@ -82,22 +80,16 @@ class _Failures:
     last: Exception | None = None
 
     def add(self, array: str, time: float, error: Exception) -> None:
-        from ...daemon.watch.messages import moment
+        from ...monitoring.wording import moment
 
         if self.count == 0:
             complain(f"{array}: the cycle of {moment(time)} failed: {error}")
         self.count, self.last = self.count + 1, error
 
 
-def _with_unit(array: "WatchedArray", unit: str | None) -> "WatchedArray":
-    """The file's unit, unless the site file gives one or calibrates the readings into another."""
-    settings = array.settings
-    if not unit or settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
-        return array
-    return replace(array, settings=settings.model_copy(update={"unit": unit}))
-
-
-def _notes(file: Path, arrays: list["WatchedArray"], history: "History", missing: int) -> list[str]:
+def _notes(
+    file: Path, arrays: list["WatchedArray"], history: "SortedReadings", missing: int
+) -> list[str]:
     unknown = ", ".join(history.unknown)
     if not history.count and not unknown:
         raise UsageError(f"{file}: every value is missing; choose their column with --value.")

@@ -32,8 +32,8 @@ def run(
         signal.signal(number, lambda received, _frame: signals.append(received))
 
     from ...config import load_site
+    from ...daemon.runtime.systemd import tell_systemd
     from ...daemon.service import Service
-    from ...daemon.systemd import tell_systemd
 
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))

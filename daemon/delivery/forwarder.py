@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 
 from ...config.servers import Influxdb
-from ..network import pause_after
+from ..runtime.network import pause_after
+from ..runtime.vitals import Vitals
 from ..store.journal import INFLUXDB, Journal
 from ..store.rejects import Reject
-from ..vitals import Vitals
 from .influx import Unavailable, Writer
 from .lines import reading_line
 

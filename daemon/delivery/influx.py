@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 import urllib3
 
 from ...config.servers import Influxdb
-from ..network import explain
+from ..runtime.network import explain
 
 _LONGEST_RETRY_AFTER = 3600
 # A proxy, a TLS port or a missing org answers 400 too, whatever the lines are.

@@ -3,10 +3,17 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 _IN_NAMES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _IN_TEXT = str.maketrans({"\\": "\\\\", '"': r"\"", "\n": " ", "\r": " "})
 _LONGEST_TEXT = 10_000
+
+
+class InfluxPoint(NamedTuple):
+    measurement: str
+    tags: dict[str, str]
+    fields: dict[str, float | str]
 
 
 def _series(measurement: str, tags: Mapping[str, str]) -> str:

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING
 from ...config.fields import ConfigError
 from ...config.notify import NotifySettings, Receiver
 from ...config.watch import SEVERITIES
+from ...monitoring.alerts.notifications import open_alert_record
+from ...monitoring.outcome import Notification, Outcome, iso
 from ..store.journal import INFLUXDB, Journal
-from ..watch.announcements import open_alert_record
-from ..watch.outcome import Notification, Outcome, iso
 
 if TYPE_CHECKING:
     from apprise import Apprise

@@ -7,17 +7,19 @@ point in every cycle.
 from collections.abc import Iterable
 
 from ...config.watch import KINDS, SEVERITIES, Kind
-from ..watch.health import SYMPTOMS, conditions
-from ..watch.outcome import Outcome, Point, Record, WatchedArray
+from ...monitoring.array import WatchedArray
+from ...monitoring.outcome import Outcome, Record
+from ...monitoring.sensors.health import SYMPTOMS, conditions
+from .lines import InfluxPoint
 
 _VERDICTS = {"holds": 1.0, "broken": 0.0}
 
 
-def points(array: WatchedArray, outcome: Outcome) -> list[Point]:
+def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
     tags = {"array": array.name}
     found = _alert_points(outcome, (kind for kind in KINDS if kind != "backlog"))
     if outcome.assessment:
-        found.append(Point("assessment", tags, figures(outcome.assessment)))
+        found.append(InfluxPoint("assessment", tags, figures(outcome.assessment)))
     health = outcome.state.health
     for name, now in conditions(health).items():
         if now != "disabled":
@@ -26,11 +28,11 @@ def points(array: WatchedArray, outcome: Outcome) -> list[Point]:
             }
             if (last := health.sensors[name].time) is not None:
                 fields["age"] = max(outcome.time - last, 0.0)
-            found.append(Point("sensor_state", tags | {"sensor": name}, fields))
+            found.append(InfluxPoint("sensor_state", tags | {"sensor": name}, fields))
     return found + _profile_points(array, outcome)
 
 
-def _profile_points(array: WatchedArray, outcome: Outcome) -> list[Point]:
+def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
     """The cycle's snapshot, with the positions that a dashboard needs to draw it."""
     state = outcome.state
     if not state.recent or state.recent[-1].time != outcome.time:
@@ -41,15 +43,15 @@ def _profile_points(array: WatchedArray, outcome: Outcome) -> list[Point]:
         fields["value"] = value
         if (baseline := state.baseline.values.get(sensor)) is not None:
             fields |= {"baseline": baseline, "change": value - baseline}
-        found.append(Point("profile", {"array": array.name, "sensor": sensor}, fields))
+        found.append(InfluxPoint("profile", {"array": array.name, "sensor": sensor}, fields))
     return found
 
 
-def backlog_points(outcome: Outcome) -> list[Point]:
+def backlog_points(outcome: Outcome) -> list[InfluxPoint]:
     return _alert_points(outcome, ["backlog"])
 
 
-def _alert_points(outcome: Outcome, kinds: Iterable[Kind]) -> list[Point]:
+def _alert_points(outcome: Outcome, kinds: Iterable[Kind]) -> list[InfluxPoint]:
     found = []
     for kind in kinds:
         firing = [alert for alert in outcome.state.firing if alert.finding.kind == kind]
@@ -61,7 +63,7 @@ def _alert_points(outcome: Outcome, kinds: Iterable[Kind]) -> list[Point]:
         }
         if firing and (position := firing[0].finding.position):
             fields |= dict(zip("xy", position, strict=False))
-        found.append(Point("alert", {"array": outcome.array, "kind": kind}, fields))
+        found.append(InfluxPoint("alert", {"array": outcome.array, "kind": kind}, fields))
     return found
 
 

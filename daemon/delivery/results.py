@@ -4,17 +4,17 @@ import logging
 from collections.abc import Iterable
 
 from ...config.site import Site
-from ..store.database import micros
+from ...monitoring.outcome import Outcome
+from ...monitoring.state import dump_state
+from ...monitoring.windows import micros
 from ..store.journal import INFLUXDB, Journal
-from ..watch.outcome import Outcome, Point
-from ..watch.state import dump_state
-from .lines import line
+from .lines import InfluxPoint, line
 from .notifications import deliveries
 
 log = logging.getLogger(__name__)
 
 
-def influx_items(site: Site, points: Iterable[Point], time: float) -> list[tuple[str, str]]:
+def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list[tuple[str, str]]:
     """What to put in the outbox for these points."""
     if not site.influxdb:
         return []
@@ -25,7 +25,7 @@ def influx_items(site: Site, points: Iterable[Point], time: float) -> list[tuple
 
 
 def commit_outcome(
-    journal: Journal, site: Site, outcome: Outcome, points: Iterable[Point], revision: int
+    journal: Journal, site: Site, outcome: Outcome, points: Iterable[InfluxPoint], revision: int
 ) -> bool:
     """False, with nothing stored, if the array's state is no longer at this revision."""
     committed = journal.commit(

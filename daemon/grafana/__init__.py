@@ -1,1 +1,1 @@
-"""Grafana's data source, dashboards and alert rules for a site."""
+"""Grafana's data source, dashboards and alert rules for a site. Start at `provisioning`."""

@@ -6,8 +6,8 @@ from datetime import timedelta
 from typing import Any
 
 from ...config.fields import format_duration
-from ..watch.backlog import SITE
-from ..watch.outcome import WatchedArray
+from ...monitoring.array import WatchedArray
+from ...monitoring.backlog import SITE
 from .influxql import Source
 
 Json = dict[str, Any]

@@ -14,8 +14,8 @@ from ...config.load import faults_in
 from ...config.servers import Influxdb
 from ...config.site import Array, Site
 from ...config.watch import KINDS
-from ..watch.backlog import SITE
-from ..watch.outcome import WatchedArray
+from ...monitoring.array import WatchedArray
+from ...monitoring.backlog import SITE
 from .dashboard import Json, dashboard
 from .influxql import Source
 

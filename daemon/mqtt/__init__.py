@@ -1,1 +1,1 @@
-"""From the broker into the journal."""
+"""From the MQTT broker into the journal. Start at `intake`."""

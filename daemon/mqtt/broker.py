@@ -10,13 +10,13 @@ from contextlib import suppress
 from typing import Any, Self
 
 from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage, MQTTv5, MQTTv311
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...config.servers import Mqtt
-from ..network import explain
+from ..runtime.network import explain
 
 _ANSWER_SECONDS = 15
 _KEEPALIVE_SECONDS = 60
@@ -31,25 +31,6 @@ class BrokerError(OSError):
 
 class _NotUnderstood(BrokerError):
     """The broker may speak another version of MQTT."""
-
-
-class _Client(Client):
-    def _handle_publish(self) -> MQTTErrorCode:
-        """Read an MQTT 5 message without properties as the 3.1.1 message that it is.
-
-        paho builds its tables of all properties anew for each message, which takes longer than
-        decoding and storing the reading.
-        """
-        packet, has_id = self._in_packet["packet"], bool(self._in_packet["command"] & 0b110)
-        properties = 2 + int.from_bytes(packet[:2]) + 2 * has_id
-        if self._protocol != MQTTv5 or packet[properties : properties + 1] != b"\0":
-            return super()._handle_publish()
-        del packet[properties]
-        self._protocol = MQTTv311
-        try:
-            return super()._handle_publish()
-        finally:
-            self._protocol = MQTTv5
 
 
 class Link:
@@ -88,7 +69,7 @@ class Link:
 
     def _client(self, session: str | None) -> Client:
         settings, modern = self._settings, self.version == "5"
-        client = _Client(
+        client = Client(
             CallbackAPIVersion.VERSION2,
             session or f"spanwatch-{uuid.uuid4().hex[:12]}",
             clean_session=None if modern else not session,

@@ -10,11 +10,11 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from ...config.fields import ConfigError
 from ...config.site import Site
-from ..clock import is_set
-from ..network import pause_after
+from ..runtime.clock import is_set
+from ..runtime.network import pause_after
+from ..runtime.vitals import Vitals
 from ..store.journal import Batch, Journal
 from ..store.rejects import Kind, Reject, kept_rejects
-from ..vitals import Vitals
 from .broker import BrokerError, Link
 from .routing import Message, Router
 

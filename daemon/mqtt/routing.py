@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ...config.site import Array, Site
 from ...formats import FormatError, PayloadFormat, decode
+from ...monitoring.array import WatchedArray
+from ...monitoring.outcome import iso
 from ..store.journal import Batch
 from ..store.rejects import Kind, Reject
-from ..watch.outcome import WatchedArray, iso
 from .topics import disjoint_filters, topic_pattern
 
 _MOST_STRANGERS = 10_000

@@ -1,13 +1,13 @@
 """The state of a site, as one JSON document."""
 
 from ...config.site import Array, Site
+from ...monitoring.alerts.notifications import open_alert_record
+from ...monitoring.backlog import SITE
+from ...monitoring.outcome import Record, iso
+from ...monitoring.sensors.health import conditions
+from ...monitoring.state import State, load_state
 from ..store.database import is_running
 from ..store.journal import Journal
-from ..watch.announcements import open_alert_record
-from ..watch.backlog import SITE
-from ..watch.health import conditions
-from ..watch.outcome import Record, iso
-from ..watch.state import State, load_state
 
 
 def status_document(site: Site, journal: Journal) -> Record:

@@ -9,9 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ...config.watch import SEVERITIES
+from ...monitoring.outcome import Outcome
+from ..runtime.vitals import Vitals
 from ..store.journal import Journal
-from ..vitals import Vitals
-from ..watch.outcome import Outcome
 
 _COUNTERS = {
     "readings": "Readings stored.",

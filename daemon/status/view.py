@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from ...config.site import Site
+from ...monitoring.array import WatchedArray
+from ...monitoring.backlog import SITE
+from ...monitoring.outcome import Outcome, Record
+from ...monitoring.sensors.health import conditions
+from ...monitoring.state import State, load_state
 from ...report.views import AlertView, ArrayView, EventView, Moment, SensorView, SiteView
 from ..store.journal import Journal
-from ..watch.backlog import SITE
-from ..watch.health import conditions
-from ..watch.outcome import Outcome, Record, WatchedArray
-from ..watch.state import State, load_state
 
 _LIVE_MOMENTS = 300
 _REPLAY_MOMENTS = 2000

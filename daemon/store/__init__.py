@@ -1,1 +1,1 @@
-"""The journal, which everything enters and leaves through."""
+"""The journal: the SQLite file that everything enters and leaves through. Start at `journal`."""

@@ -24,10 +24,6 @@ class JournalError(ValueError):
     """The journal cannot be used. The message names the cause and the cure."""
 
 
-def micros(seconds: float) -> int:
-    return round(seconds * 1e6)
-
-
 def count(db: sqlite3.Connection, increments: Mapping[str, int]) -> None:
     db.executemany(
         "INSERT INTO counters VALUES (?, ?) "

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from .database import Database, Mode, count, micros
+from ...monitoring.windows import micros
+from .database import Database, Mode, count
 from .rejects import Reject, set_aside
 
 INFLUXDB = "influxdb"

@@ -8,7 +8,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from ...config.site import Site
-from .database import count, micros
+from ...monitoring.windows import micros
+from .database import count
 from .journal import Journal
 from .rejects import trim
 

@@ -3,24 +3,28 @@
 import importlib
 from pathlib import Path
 
+from ...monitoring.array import WatchedArray
+from ...monitoring.outcome import Outcome
+from ...monitoring.state import load_state
+from ..delivery.lines import InfluxPoint
 from ..delivery.points import points
 from ..store.journal import Journal
-from ..watch.outcome import Outcome, Point, WatchedArray
-from ..watch.state import load_state
 
 
 def warm_up() -> None:
     """Load all that a cycle needs, so that the first one is not taken for a slow one."""
     from ...estimation import assess, simulate
 
-    importlib.import_module("..watch.cycle", __package__)
+    importlib.import_module("...monitoring.cycle", __package__)
     positions = range(20)
     assess(positions, simulate(positions, 2.0)).to_dict()
 
 
-def cycle(state_dir: Path, array: WatchedArray, time: float) -> tuple[Outcome, list[Point], int]:
+def cycle(
+    state_dir: Path, array: WatchedArray, time: float
+) -> tuple[Outcome, list[InfluxPoint], int]:
     """The outcome, its points, and the revision of the state that it started from."""
-    from ..watch.cycle import run_cycle
+    from ...monitoring.cycle import run_cycle
 
     with Journal.open(state_dir) as journal:
         state, revision = journal.state(array.name)

@@ -1,4 +1,4 @@
 """Zones of abrupt change on a surface, after Gabriel, Allard and Bacro.
 
-`detection` is the way in. `evidence` decides whether the mean changes, and `drawing` shows where.
+Start at `detection`. `search` decides whether the mean changes, and `drawing` shows where.
 """

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Floats, Indices
-from ..likelihood import Likelihood, Space
-from ..maximum import descend
-from ..newton import Point
+from ..fitting.likelihood import Likelihood, Space
+from ..fitting.maximum import descend
+from ..fitting.newton import Evaluation
 from .grid import Cover, Flags
 
 _NEIGHBOURS = 20
@@ -69,7 +69,7 @@ def from_pairs(
     offsets = np.subtract(*likelihood.geometry.positions[pairs.T]).T
     halves = np.subtract(*residuals[pairs.T]) ** 2 / 2 + 1e-14
 
-    def deviance(parameters: Floats, slopes: bool = True) -> Point:
+    def deviance(parameters: Floats, slopes: bool = True) -> Evaluation:
         squares = (offsets / np.exp(parameters[:-1, None])) ** 2
         lags, ratio = np.sqrt(squares.sum(axis=0) + 1e-60), space.ratio(parameters)
         variogram = 1 - model.correlation(lags) + ratio + 1e-9
@@ -79,7 +79,9 @@ def from_pairs(
         rates = np.vstack((along * model.derivative(lags), by_nugget)) / variogram
         rates -= rates.mean(axis=1, keepdims=True)
         total = float(np.log(variance * variogram).sum())
-        return Point(total, variance, rates @ (halves / variogram) / -variance, rates @ rates.T)
+        return Evaluation(
+            total, variance, rates @ (halves / variogram) / -variance, rates @ rates.T
+        )
 
     parameters = notched(descend(deviance, space, start, _CLOSE_ENOUGH).parameters, space)
     return Covariance(parameters, deviance(np.array(parameters)).variance)

@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
+from ..changepoints.ratio_test import starting_mean
+from ..fitting.result import Fit
 from ..kriging import krige
 from ..options import Progress
-from ..result import Fit
-from ..trials import starting_mean
 from .drawing import Map, Region, draw
-from .evidence import FEWEST_FREE, Evidence, Kind, Search, Step
 from .grid import Cover, cover
+from .search import FEWEST_FREE, Evidence, Kind, Search, Step
 from .steps import Shapes, discs, straight_edges
 
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..likelihood import Likelihood
+from ..fitting.likelihood import Likelihood
 from ..options import Progress
 from .areas import local_level, parts_above, threshold_of
 from .covariance import Covariance, crossing, from_pairs, near_pairs, notched
-from .evidence import Evidence, Finding, Step
 from .gradient import GradientField
 from .grid import Cover, Flags, distances
+from .search import Evidence, Finding, Step
 from .whitening import whitener_for
 
 _MOST_ROUNDS = 4

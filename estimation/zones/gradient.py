@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Indices
-from .grid import Grid
+from .grid import Raster
 from .whitening import Whitener
 
 _BLOCK = 20_000
@@ -27,7 +27,7 @@ class GradientField:
     """The test at each node. See `tail.Tests`."""
 
     whitener: Whitener
-    grid: Grid
+    grid: Raster
     spacing: float
     """The usual distance between neighbouring sensors."""
     rank = 2

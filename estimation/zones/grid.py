@@ -21,7 +21,7 @@ _TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Raster:
     """A map has one value for each cell that is inside, in the order of `nodes`."""
 
     origin: Floats
@@ -105,16 +105,16 @@ class Cover:
     """The usual length of a link."""
 
     @cached_property
-    def coarse(self) -> Grid:
+    def coarse(self) -> Raster:
         """For testing: T changes little within a third of a spacing."""
         return self._grid(6)
 
     @cached_property
-    def fine(self) -> Grid:
+    def fine(self) -> Raster:
         """For drawing."""
         return self._grid(16)
 
-    def _grid(self, cells_per_point: int) -> Grid:
+    def _grid(self, cells_per_point: int) -> Raster:
         points, mesh = self.mesh.points, self.mesh
         cells = max(min(cells_per_point * max(len(points), 40), _MOST_CELLS), len(points))
         corners = points[mesh.simplices[self.kept]]
@@ -129,7 +129,7 @@ class Cover:
             # Where the member is narrower than a cell, it may hold no cell's centre.
             middles = np.rint((corners.mean(axis=1) - origin) / cell).astype(np.intp)
             inside[tuple(np.clip(middles, 0, shape - 1).T)] = True
-        return Grid(origin, cell, inside)
+        return Raster(origin, cell, inside)
 
     def border(self, side: Flags) -> Indices:
         """The links from one side of a division to the other; across a gap, the shortest way."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..solvers import Geometry
+from ..covariance.solvers import Geometry
 
 
 @dataclass(frozen=True, eq=False)

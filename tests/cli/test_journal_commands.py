@@ -11,10 +11,10 @@ import pytest
 
 from spanwatch.config import load_site
 from spanwatch.daemon.delivery.results import commit_outcome
-from spanwatch.daemon.layouts import read_arrays
 from spanwatch.daemon.store.journal import Batch, Journal
-from spanwatch.daemon.watch.cycle import run_cycle
-from spanwatch.daemon.watch.state import State
+from spanwatch.monitoring.cycle import run_cycle
+from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.state import State
 from tests.sites import PAST, write_site
 
 

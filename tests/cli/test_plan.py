@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from spanwatch.config import load_site
-from spanwatch.daemon.layouts import read_arrays
 from spanwatch.estimation import simulate
 from spanwatch.formats import read_layout
+from spanwatch.monitoring.layouts import read_arrays
 
 QUICK = ("--fields", 100)
 SMALL = ("--length", 10, "--sensors", 10, "--theta", 0.5, *QUICK)

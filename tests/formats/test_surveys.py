@@ -5,7 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from spanwatch.formats import FormatError, TableOptions, read_columns, read_survey, sheets
+from spanwatch.formats import FormatError, TableOptions, read_columns, read_survey
+from spanwatch.formats.tables import sheets
 
 X = [0.25, 0.5, 1.125, 2.0]
 VALUES = [1204.5, -13.25, 980.0, 1.234]

@@ -1,1 +1,0 @@
-"""One array over time: snapshot, baseline, findings and alerts. No clock, files or network."""

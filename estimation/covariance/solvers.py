@@ -1,0 +1,144 @@
+"""A model on a set of positions, and the solver that suits the two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist
+
+from ..arrays import Floats
+from ..options import EstimationError
+from .correlation import Model
+from .dense import DenseSolver
+from .markov import MarkovSolver
+
+MOST_DENSE_POINTS = 5_000
+JITTER = 1e-10
+"""Added to every nugget ratio, so that smooth models and repeated positions still factorise."""
+
+
+class Solver(Protocol):
+    """Linear algebra on K = R(θ) + g·I, with g = τ²/σ². `rows` has shape (k, n).
+
+    The parameters are each log θ, then g; M stands for K⁻¹·∂K/∂parameter.
+    """
+
+    log_det: float
+
+    def solve(self, rows: Floats) -> Floats:
+        """K⁻¹ applied to each row."""
+        ...
+
+    def whiten(self, rows: Floats) -> Floats:
+        """The inverse of K's lower Cholesky factor applied to each row."""
+        ...
+
+    def derivatives(self, rows: Floats) -> Floats:
+        """∂K/∂log θ applied to each row, for each θ: shape (θs, k, n)."""
+        ...
+
+    def traces(self) -> Floats:
+        """Tr(M) for each parameter."""
+        ...
+
+    def trace_products(self) -> Floats:
+        """Tr(M·M) for each pair of parameters."""
+        ...
+
+    def inverse_diagonal(self) -> Floats:
+        """The diagonal of K⁻¹."""
+        ...
+
+    def inverse_upper(self, rows: Floats) -> Floats:
+        """The part of K⁻¹ above its diagonal applied to each row."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    positions: Floats
+    """Shape (n, 1), sorted, or (n, 2)."""
+    model: Model
+    anisotropic: bool = False
+
+    def __post_init__(self) -> None:
+        n, dimensions = self.positions.shape
+        if dimensions > self.model.dimensions:
+            raise EstimationError(
+                f"The {self.model.name} model is valid on a line only; on a surface its "
+                "counterpart is spherical."
+            )
+        if n > MOST_DENSE_POINTS and not self.markov:
+            cure = "" if dimensions > 1 else ", or use the exponential model, which has no limit"
+            every = -(-n // MOST_DENSE_POINTS)
+            raise EstimationError(
+                f"{n:,} points are too many: surfaces, and models other than the exponential, take "
+                f"at most {MOST_DENSE_POINTS:,}. Thin them to one in {every}, spread evenly, or "
+                f"split the member into parts{cure}."
+            )
+
+    @property
+    def markov(self) -> bool:
+        return self.positions.shape[1] == 1 and self.model.name == "exponential"
+
+    @property
+    def axes(self) -> int:
+        """How many θs there are."""
+        return 2 if self.anisotropic else 1
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """On a line, the distance from each point back to the one before."""
+        x = self.positions[:, 0]
+        return np.concatenate(((np.inf,), x[1:] - x[:-1]))
+
+    @cached_property
+    def _distances(self) -> Floats:
+        if self.anisotropic:
+            return np.array([pdist(axis[:, None]) for axis in self.positions.T], dtype=float)
+        return np.asarray(pdist(self.positions), dtype=float)[None]
+
+    @cached_property
+    def nearest(self) -> Floats:
+        """The distance from each distinct position to its nearest neighbour, sorted."""
+        if self.positions.shape[1] == 1:
+            gaps = np.concatenate((self.gaps[self.gaps > 0], (np.inf,)))
+            return np.sort(np.minimum(gaps[1:], gaps[:-1]))
+        distinct = np.unique(self.positions, axis=0)
+        return np.sort(np.asarray(KDTree(distinct).query(distinct, k=2)[0])[:, 1])
+
+    @property
+    def spacing(self) -> float:
+        """The median distance to a nearest neighbour."""
+        return float(self.nearest[len(self.nearest) // 2])
+
+    def solver(self, theta: ArrayLike, ratio: float = 0.0) -> Solver:
+        thetas = np.atleast_1d(np.asarray(theta, dtype=float))
+        if self.markov:
+            return MarkovSolver(self.gaps, thetas[0], ratio + JITTER)
+        return DenseSolver(self._distances, self.model, thetas, ratio + JITTER)
+
+    def correlation_with(self, targets: Floats, theta: ArrayLike) -> Floats:
+        """ρ between each target and each position: shape (targets, n)."""
+        scale = np.asarray(theta, dtype=float)
+        return self.model.correlation(
+            np.asarray(cdist(targets / scale, self.positions / scale), float)
+        )
+
+
+def log_theta_covariance(solver: Solver, n: int, *, nugget: bool) -> Floats:
+    """The covariance of the estimates of log θ, from the joint Fisher matrix.
+
+    σ², and the nugget if it is fitted, count as unknown. Infinite where θ cannot be estimated.
+    """
+    traces = solver.traces()
+    information = (solver.trace_products() - np.outer(traces, traces) / n) / 2
+    own, cross, other = information[:-1, :-1], information[:-1, -1], information[-1, -1]
+    if nugget and other > 0:
+        own = own - np.outer(cross, cross) / other
+    if np.linalg.eigvalsh(own)[0] < 1e-12:
+        return np.full_like(own, np.inf)
+    return np.linalg.inv(own).astype(float)

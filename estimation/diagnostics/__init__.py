@@ -1,0 +1,1 @@
+"""Whether the fitted model holds: verdicts, residuals and variograms. Start at `hypotheses`."""

@@ -1,0 +1,109 @@
+"""`fit`: maximum likelihood, and the choice of nugget, power and model by AICc."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from ..covariance.correlation import all_models
+from ..covariance.solvers import MOST_DENSE_POINTS
+from ..options import NoEstimateError, Nugget
+from ..sample import Measurements, prepare
+from .data_checks import screen
+from .maximum import EXACT, climb, maximise
+from .mean_terms import Terms, trend_terms
+from .result import Candidate, Fit
+from .specification import Recipe, make_recipe, pose
+
+_POWERS = (-1.0, 2.0)
+
+
+def fit(
+    positions: ArrayLike,
+    values: ArrayLike,
+    *,
+    model: str = "exponential",
+    nu: float | None = None,
+    nugget: Nugget = False,
+    transform: str | None = None,
+    trend: str = "constant",
+    estimator: str = "ml",
+    anisotropic: bool = False,
+    bias: float = 0.0,
+) -> Fit:
+    """Fit Z(x) = trend(x) + σ·G(x) + τ·noise, where G has the correlation ρ(distance / θ).
+
+    `positions` has shape (n,) or (n, 2), in any order; missing values are left out. `nugget` is
+    True, False, "auto" or a known τ². `bias` is subtracted before the transform.
+    """
+    sample = prepare(positions, values)
+    recipe = make_recipe(
+        sample,
+        model=model,
+        nu=nu,
+        nugget=nugget,
+        transform=transform,
+        trend=trend,
+        estimator=estimator,
+        anisotropic=anisotropic,
+        bias=bias,
+    )
+    flaw = screen(sample)
+    if flaw and flaw.fatal:
+        raise NoEstimateError(flaw.reason)
+    return choose(sample, recipe, trend_terms(trend, sample.positions))
+
+
+def choose(sample: Measurements, recipe: Recipe, terms: Terms) -> Fit:
+    """Fit, choosing the Box-Cox power and the model where the recipe leaves them open."""
+    if recipe.scale.name == "boxcox":
+        recipe = _with_best_power(sample, recipe, terms)
+    if not recipe.choose_model or sample.n > MOST_DENSE_POINTS:
+        return estimate(sample, recipe, terms)
+    models = all_models(sample.positions.shape[1])
+    best, rows = None, []
+    for model in models:
+        tried = estimate(sample, replace(recipe, model=model), terms)
+        rows.append((tried.aicc, tried.model, tried.theta, tried.practical_range))
+        best = tried if best is None or tried.aicc < best.aicc else best
+    assert best is not None
+    candidates = tuple(
+        Candidate(name, theta, reach, aicc, math.exp(min(aicc - best.aicc, 1e3) / 2))
+        for aicc, name, theta, reach in sorted(rows, key=lambda row: row[0])
+        if math.isfinite(aicc)
+    )
+    return replace(best, candidates=candidates)
+
+
+def estimate(sample: Measurements, recipe: Recipe, terms: Terms, tolerance: float = EXACT) -> Fit:
+    """Fit the recipe's model on the recipe's scale."""
+    problem = pose(sample, recipe, terms)
+    found = Fit(sample, recipe, terms, problem, maximise(problem.likelihood, tolerance))
+    if not math.isfinite(found.ml_peak.deviance):
+        raise NoEstimateError(
+            f"The {found.model} model cannot be fitted to points this close together. Turn the "
+            "nugget on, or use the exponential model."
+        )
+    if recipe.nugget != "auto":
+        return found
+    plain = replace(problem.likelihood, space=problem.likelihood.space.limit(-1, 0.0, 0.0))
+    peak = found.ml_peak
+    if peak.parameters[-1] > 0:
+        rugged = recipe.model.rugged
+        peak = maximise(plain, tolerance) if rugged else climb(plain, peak.parameters, tolerance)
+    simpler = Fit(sample, recipe, terms, replace(problem, likelihood=plain), peak)
+    return simpler if simpler.aicc <= found.aicc else found
+
+
+def _with_best_power(sample: Measurements, recipe: Recipe, terms: Terms) -> Recipe:
+    unit = math.exp(np.log(sample.values - recipe.scale.bias).mean())
+
+    def with_power(power: float) -> Recipe:
+        return replace(recipe, scale=replace(recipe.scale, power=float(power), unit=unit))
+
+    def deviance(power: float) -> float:
+        return estimate(sample, with_power(power), terms, 1e-6).original_deviance
+
+    return with_power(optimize.fminbound(deviance, *_POWERS, xtol=1e-3))  # pyright: ignore[reportArgumentType]

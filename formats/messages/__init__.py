@@ -1,0 +1,1 @@
+"""From an MQTT payload to readings. Start at `payloads`."""

@@ -1,0 +1,79 @@
+"""The two formats whose readings no path can pick out: SenML and Campbell's CSIJSON."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..errors import FormatError, quoted
+from ..text.times import from_epoch
+from .fields import Sample, as_name, as_value, is_value, shown
+from .paths import follow
+
+# RFC 8428, section 4.5.3: a smaller time is relative to now.
+_SENML_ABSOLUTE = 2**28
+_SENML_VERSION = 10
+
+
+def senml(
+    pack: Any, sensor: str | None, received: float, sentinels: frozenset[float]
+) -> Iterator[Sample]:
+    """Base fields carry forward. Records of text, flags, data or sums alone are passed over."""
+    if type(pack) is not list or not all(type(record) is dict for record in pack):
+        raise FormatError("a SenML pack is a list of objects, and this is not")
+    base_name, base_time, base_value = "", 0.0, 0.0
+    for record in pack:
+        if demand := next((key for key in record if key.endswith("_")), None):
+            raise FormatError(f"the SenML field {quoted(demand)} must be understood, and is not")
+        if _senml_number(record, "bver", 0) > _SENML_VERSION:
+            raise FormatError(f"SenML versions after {_SENML_VERSION} are not understood")
+        base_name = _senml_text(record, "bn", base_name)
+        base_time = _senml_number(record, "bt", base_time)
+        base_value = _senml_number(record, "bv", base_value)
+        if "v" not in record:
+            continue
+        name = base_name + _senml_text(record, "n", "") or sensor
+        if not name:
+            raise FormatError('a SenML record has no name ("bn" or "n"), and the topic gives none')
+        value = as_value(record["v"], sentinels)
+        if value is not None and base_value:
+            value = as_value(base_value + value, frozenset())
+        time = base_time + _senml_number(record, "t", 0.0)
+        resolved = from_epoch(time if time >= _SENML_ABSOLUTE else received + time)
+        if time and resolved is None:
+            raise FormatError(f"the SenML time {time:g} is out of range")
+        yield Sample(as_name(name), value, resolved if time else None)
+
+
+def csijson(
+    message: Any, as_time: Callable[[Any], float | None], sentinels: frozenset[float]
+) -> Iterator[Sample]:
+    """Each field is a sensor, and each record a time. Fields of text are passed over."""
+    fields, records = follow(message, ("head", "fields")), follow(message, ("data",))
+    if type(fields) is not list or type(records) is not list:
+        raise FormatError("CSIJSON has the lists head.fields and data, and this has not")
+    if not all(type(field) is dict for field in fields):
+        raise FormatError("a CSIJSON field is not an object with a name")
+    names = [as_name(field.get("name")) for field in fields]
+    for record in records:
+        values = follow(record, ("vals",))
+        if type(values) is not list or len(values) != len(names):
+            raise FormatError(f"a CSIJSON record does not have the {len(names)} vals of its head")
+        time = as_time(record.get("time"))
+        for name, value in zip(names, values, strict=True):
+            if is_value(value):
+                yield Sample(name, as_value(value, sentinels), time)
+
+
+def _senml_number(record: dict[str, Any], key: str, default: float) -> float:
+    if key not in record:
+        return default
+    number = as_value(record[key], frozenset()) if is_value(record[key]) else None
+    if number is None:
+        raise FormatError(f'the SenML field "{key}" is {shown(record[key])}, not a number')
+    return number
+
+
+def _senml_text(record: dict[str, Any], key: str, default: str) -> str:
+    text = record.get(key, default)
+    if type(text) is not str:
+        raise FormatError(f'the SenML field "{key}" is {shown(text)}, not text')
+    return text

@@ -1,0 +1,1 @@
+"""From a file to a table with named columns. Start at `sheets`, then `table`."""

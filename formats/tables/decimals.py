@@ -1,0 +1,140 @@
+"""A sheet's cells as numbers, with the file's own evidence deciding what `1,234` means."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..errors import FormatError, quoted
+from ..options import DecimalMark
+from ..text.numbers import SENTINELS, meanings, says_no_value
+from .headers import Column
+from .sheets import Sheet
+
+NumberReader = Callable[[str, int], float]
+"""From a cell and its line to a number, or NaN where the cell says that there is none."""
+
+# Often a sentinel, but too plausible as a measurement to be dropped unasked.
+_SUSPECTS = frozenset({-999.0, -999.9, -999.99, -9999.9, 9999.0, 99999.0, -32768.0, 65535.0})
+
+
+@dataclass(frozen=True)
+class Decimals:
+    sheet: Sheet
+    first_line: int
+    _settled: dict[int, DecimalMark] = field(default_factory=dict)
+
+    def reader(self, column: Column, *, measured: bool = True) -> NumberReader:
+        """Loggers' sentinels are missing values only in a `measured` column, not in a position."""
+        special = self._special if measured else frozenset()
+        settled, index = self._settled, column.index
+        if self.sheet.options.decimal:
+            settled[index] = self.sheet.options.decimal
+
+        def read(cell: str, line: int) -> float:
+            mark = settled.get(index)
+            try:
+                if "_" in cell or ("." in cell and mark != "point"):
+                    raise ValueError
+                number = float(cell.replace(",", ".") if mark == "comma" else cell)
+            except ValueError:
+                number = self._number(cell, line, column)
+            if number in special:
+                return self._sentinel(number)
+            return number if math.isfinite(number) else math.nan
+
+        return read
+
+    @cached_property
+    def _sentinels(self) -> frozenset[float]:
+        given = (meanings(text.strip()).values() for text in self.sheet.options.missing)
+        return SENTINELS | {next(iter(numbers)) for numbers in given if numbers}
+
+    @cached_property
+    def _special(self) -> frozenset[float]:
+        return self._sentinels | _SUSPECTS
+
+    def _sentinel(self, number: float) -> float:
+        if number in self._sentinels:
+            self.sheet.note(f'{number:.10g} was read as a logger\'s "no value".')
+            return math.nan
+        self.sheet.note(
+            f'{number:g} was read as a measurement. If it means "no value", '
+            f"give {self.sheet.options.spell('missing', f'{number:g}')}."
+        )
+        return number
+
+    def _number(self, cell: str, line: int, column: Column) -> float:
+        found = meanings(cell)
+        options = self.sheet.options
+        if not found:
+            if says_no_value(cell) or cell.casefold() in map(str.casefold, options.missing):
+                return math.nan
+            raise self.sheet.error(
+                f"{quoted(cell)} is not a number. Correct it (a unit goes in the header), delete "
+                f'the row, or if it means "no value" give {options.spell("missing", "TEXT")}.',
+                line,
+                str(column),
+            )
+        if options.decimal:
+            if options.decimal not in found:
+                raise self.sheet.error(
+                    f"{quoted(cell)} does not have a decimal {options.decimal}. Correct it, or "
+                    f"leave out {options.spell('decimal', options.decimal)}.",
+                    line,
+                    str(column),
+                )
+            return found[options.decimal]
+        if column.index not in self._settled and len(self._evidence[column.index]) == 1:
+            (self._settled[column.index],) = self._evidence[column.index]
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        if column.index not in self._settled:
+            self._settled[column.index] = self._settle(cell, line, column)
+        mark = self._settled[column.index]
+        if ("." in cell) != (mark == "point"):
+            self.sheet.note(
+                f"column {column} has decimal {mark}s, so its other marks were read as "
+                "separating thousands."
+            )
+        return found[mark]
+
+    def _settle(self, cell: str, line: int, column: Column) -> DecimalMark:
+        """The mark of a column whose own cells do not show it, from the rest of the file."""
+        written: DecimalMark = "point" if "." in cell else "comma"
+        elsewhere: set[DecimalMark] = {mark for marks in self._evidence.values() for mark in marks}
+        if elsewhere == {written}:
+            return written
+        # Points are decimal unless something hints at a locale that groups thousands with them.
+        if not elsewhere and written == "point" and self.sheet.delimiter != ";":
+            if self.sheet.delimiter != ",":
+                self.sheet.note(
+                    f"{quoted(cell)} was read with a decimal point. If the point separates "
+                    f"thousands, give {self.sheet.options.spell('decimal', 'comma')}."
+                )
+            return written
+        raise self._ambiguous(cell, line, column)
+
+    def _ambiguous(self, cell: str, line: int, column: Column) -> FormatError:
+        found, spell = meanings(cell), self.sheet.options.spell
+        return self.sheet.error(
+            f"{quoted(cell)} could be {found['point']:g} or {found['comma']:g}. Give "
+            f"{spell('decimal', 'point')} for the first or {spell('decimal', 'comma')} for the "
+            "second.",
+            line,
+            str(column),
+        )
+
+    @cached_property
+    def _evidence(self) -> dict[int, set[DecimalMark]]:
+        """For each column, the marks of the cells that can be read in only one way."""
+        marks: dict[int, set[DecimalMark]] = defaultdict(set)
+        enough = self.sheet.sample[-1][0]
+        for line, cells in self.sheet.rows():
+            if line > enough and marks:
+                break
+            for index, cell in enumerate(cells if line >= self.first_line else ()):
+                if ("." in cell or "," in cell) and len(found := meanings(cell)) == 1:
+                    marks[index].update(found)
+        return marks

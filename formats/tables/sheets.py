@@ -1,0 +1,120 @@
+"""A file as rows of cells, be it text or a workbook."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+from ..errors import FormatError
+from ..options import TableOptions
+from ..text import delimited
+from ..text.delimited import Row
+from ..text.encodings import find_encoding
+
+FilePath = str | PathLike[str]
+
+# For the files that are held in memory: surveys and layouts. Readings have no limit.
+MAX_BYTES = 100_000_000
+MAX_POINTS = 1_000_000
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_TABLES = {
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"): "is compressed; unpack it first",
+    (b"%PDF",): "is a PDF; export the table as CSV or xlsx",
+    (b"<?xml", b"<html", b"<!DOCTYPE", b"<table"): "is a web page or XML; save it as CSV or xlsx",
+    (b'{"', b"{\n", b"{\r", b"[{", b"[\n", b"[\r"): "is JSON; save the table as CSV or xlsx",
+    (b'"TOB',): "is a Campbell binary table; convert it to TOA5",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows()` starts again from the top each time. `notes` gathers what was assumed."""
+
+    name: str
+    options: TableOptions
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str | None
+    notes: list[str]
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """The first rows, from which the shape of the table is judged."""
+        rows, cells = [], 0
+        for row in islice(self.rows(), 300):
+            rows.append(row)
+            cells += len(row[1])
+            if cells > 20_000 and len(row[1]) * 8 < cells:
+                break
+        return rows
+
+    def note(self, text: str) -> None:
+        if (note := f"{self.name}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def error(self, text: str, line: int | None = None, column: str | None = None) -> FormatError:
+        place = [self.name]
+        if line is not None:
+            place.append(f"{'line' if self.delimiter else 'row'} {line}")
+        if column is not None:
+            place.append(f"column {column}")
+        return FormatError(f"{', '.join(place)}: {text}")
+
+
+def open_sheet(file: FilePath, options: TableOptions, *, streamed: bool = False) -> Sheet:
+    path = Path(file)
+    head = _head(path)
+    if not streamed:
+        _refuse_huge(path)
+    for starts, fault in _NOT_TABLES.items():
+        if head.startswith(starts):
+            raise FormatError(f"{path} {fault}.")
+    sheet = (_workbook if head.startswith(_WORKBOOKS) else _text)(path, options)
+    if not sheet.sample:
+        raise FormatError(f"{sheet.name} is empty.")
+    return sheet
+
+
+def _head(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise FormatError(f"{path} is a folder; name a file in it.")
+        if path.exists() and not path.is_file():
+            raise FormatError(f"{path} is a pipe or a device; save its content to a file first.")
+        with path.open("rb") as file:
+            return file.read(16)
+    except OSError as error:
+        raise FormatError(f"{path} cannot be read: {(error.strerror or '').lower()}.") from None
+
+
+def _refuse_huge(path: Path) -> None:
+    if path.stat().st_size > MAX_BYTES or path.read_bytes().count(b"\n") > MAX_POINTS + 1:
+        raise FormatError(
+            f"{path} is over the limit of {MAX_BYTES // 10**6} MB and {MAX_POINTS:,} rows for a "
+            "survey or a layout; thin or split it."
+        )
+
+
+def _workbook(path: Path, options: TableOptions) -> Sheet:
+    from .workbooks import read_sheet
+
+    notes: list[str] = []
+    name, rows = read_sheet(path, options, notes)
+    return Sheet(f"{path}, sheet {name}", options, lambda: iter(rows), None, notes)
+
+
+def _text(path: Path, options: TableOptions) -> Sheet:
+    if options.sheet is not None:
+        raise FormatError(
+            f"{path} is text and has no sheets; leave out {options.spell('sheet', options.sheet)}."
+        )
+    notes: list[str] = []
+    encoding = find_encoding(path, options, notes)
+    delimiter = delimited.find_delimiter(delimited.lines(path, encoding, options), options)
+
+    def rows() -> Iterator[Row]:
+        return delimited.split(path, delimited.lines(path, encoding, options), delimiter)
+
+    return Sheet(str(path), options, rows, delimiter, notes)

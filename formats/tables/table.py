@@ -1,0 +1,216 @@
+"""A sheet with a header: choosing its columns, and walking its rows."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..errors import FormatError, listed, quoted
+from ..text.delimited import SPACES, Row
+from ..text.numbers import meanings, says_no_value
+from .decimals import Decimals
+from .headers import USUAL_NAMES, Column, plain, usual_names
+from .outline import Outline, find_outline, is_figure
+from .sheets import Sheet
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    outline: Outline
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.outline.columns
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self.outline.preamble)
+
+    @cached_property
+    def decimals(self) -> Decimals:
+        return Decimals(self.sheet, self.outline.first_line)
+
+    def sample(self, column: Column) -> list[str]:
+        """The first cells of a column, less the empty ones."""
+        rows = (cells for line, cells in self.sheet.sample if line >= self.outline.first_line)
+        cells = (cells[column.index] for cells in rows if column.index < len(cells))
+        return [cell for cell in cells if not says_no_value(cell)]
+
+    def chosen(self, role: str, choice: str) -> Column:
+        """The column that the user named, by its header, its name less the unit, or its number."""
+        for matches in (
+            [column for column in self.columns if column.header == choice],
+            [column for column in self.columns if plain(column.header) == plain(choice) != ""],
+            [column for column in self.columns if plain(column.name) == plain(choice) != ""],
+            [column for column in self.columns if str(column.index + 1) == choice],
+        ):
+            if matches:
+                return self._only(role, matches)
+        raise self.sheet.error(
+            f"there is no column {quoted(choice)} for {self.sheet.options.spell(role, 'COLUMN')}. "
+            f"{self._inventory()}"
+        )
+
+    def named(
+        self, role: str, taken: Collection[Column], others: Iterable[str] = ()
+    ) -> Column | None:
+        """The column with one of the role's usual names."""
+        free = [column for column in self.columns if column not in taken]
+        for names in usual_names(role, others):
+            matches = [column for column in free if plain(column.name) in names]
+            if role in ("x", "y"):
+                # "Location" may just as well hold words.
+                matches = [column for column in matches if not self._holds_words(column)] or [
+                    column for column in matches if plain(column.name) == role
+                ]
+            if matches:
+                return self._only(role, matches)
+        return None
+
+    def starting_with(self, role: str, taken: Collection[Column]) -> Column | None:
+        """The column of figures whose name starts as the role's do: "Distance from the pier"."""
+        starts = {name for name in set().union(*usual_names(role)[:2]) if len(name) > 3}
+        matches = [
+            column
+            for column in self.columns
+            if column not in taken
+            and column.index in self.outline.figures
+            and plain(column.name).partition(" ")[0] in starts
+        ]
+        return self._only(role, matches) if matches else None
+
+    def spare_numbers(self, taken: Collection[Column]) -> list[Column]:
+        """The columns of numbers that have no role yet, less those that only count the rows."""
+        spare = [
+            column
+            for column in self.columns
+            if column not in taken
+            and column.index in self.outline.figures
+            and any(map(meanings, self.sample(column)))
+        ]
+        counters = usual_names("counter")[0] if self.has_header else set()
+        return [
+            column
+            for column in spare
+            if plain(column.name) not in counters or not all(map(str.isdigit, self.sample(column)))
+        ]
+
+    def lone_number(self, role: str, taken: Collection[Column], hint: str = "") -> Column:
+        """The only column of numbers left, which then has the role whatever its name."""
+        spare = self.spare_numbers(taken)
+        # Empty at the top, or with units in its cells: it may be the one that was meant.
+        doubtful = [
+            column
+            for column in self.columns
+            if column.header
+            and column not in taken
+            and column.index not in self.outline.figures
+            and not self._holds_words(column)
+        ]
+        if len(spare or doubtful) != 1:
+            raise self.unfilled(role, spare, hint)
+        if spare and doubtful:
+            self.sheet.note(
+                f'column {spare[0]} was read as "{role}", because column {doubtful[0]} does not '
+                f"start with plain numbers. Choose with {self.sheet.options.spell(role, 'COLUMN')}."
+            )
+        return (spare or doubtful)[0]
+
+    def spare_words(self, taken: Collection[Column]) -> list[Column]:
+        free = (column for column in self.columns if column not in taken)
+        return [c for c in free if c.index not in self.outline.figures and self.sample(c)]
+
+    def unfilled(self, role: str, candidates: Sequence[Column] = (), hint: str = "") -> FormatError:
+        option = self.sheet.options.spell(role, "COLUMN")
+        if len(candidates) > 1:
+            choices = ", ".join(map(str, candidates[:8])) + (", …" if candidates[8:] else "")
+            return self.sheet.error(
+                f'more than one column could be "{role}": {choices}. Choose with {option}.{hint}'
+            )
+        return self.sheet.error(
+            f'there is no column for "{role}". {self._inventory()} Give one that header, or '
+            f"choose it with {option}."
+        )
+
+    def rows(self) -> Iterator[Row]:
+        """The rows of data, each at least as wide as the header."""
+        width, first_line = len(self.columns), self.outline.first_line
+        preamble = self.outline.preamble
+        remarks: list[Row] = []
+        for row in self.sheet.rows():
+            line, cells = row
+            if line < first_line:
+                continue
+            if cells in preamble:
+                self.sheet.note("the header is repeated further down; all parts were read as one.")
+                continue
+            if cells[0][:1] == "#" and self._is_comment(cells):
+                continue
+            if (len(cells) < 2 or not cells[1]) and self._is_remark(cells):
+                remarks.append(row)
+                continue
+            if remarks:
+                raise self.sheet.error(
+                    f"{quoted(remarks[0][1][0])} interrupts the table. Complete or delete the "
+                    "row, or start it with # to make it a comment.",
+                    remarks[0][0],
+                )
+            yield row if len(cells) == width else (line, self._fitted(line, cells))
+        if remarks:
+            line, cells = remarks[0]
+            self.sheet.note(f"the text from line {line} on was left out: {quoted(cells[0])}.")
+
+    def _only(self, role: str, matches: list[Column]) -> Column:
+        # A test rig repeats its time column for each amplifier: equal columns leave no doubt.
+        if any(self.sample(match) != self.sample(matches[0]) for match in matches[1:]):
+            raise self.unfilled(role, matches)
+        return matches[0]
+
+    def _holds_words(self, column: Column) -> bool:
+        return any(cell[0].isalpha() for cell in self.sample(column)[:1]) and (
+            column.index not in self.outline.figures
+        )
+
+    def _inventory(self) -> str:
+        if not self.has_header:
+            return f"The file has no header; its columns are numbered 1 to {len(self.columns)}."
+        headers = [column.header for column in self.columns if column.header]
+        if len(headers) == 1 and self.sheet.delimiter:
+            return (
+                f"The only column is {quoted(headers[0])}; if there should be more, "
+                f"give {self.sheet.options.spell('delimiter', 'MARK')}."
+            )
+        return f"The columns are {listed(headers)}."
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """`#N/A` is a missing value and `#3` may be a sensor."""
+        if says_no_value(cells[0]):
+            return False
+        return (
+            cells[0][1:2] in ("", " ")
+            or 0 in self.outline.figures
+            or not any(map(is_figure, cells[1:]))
+        )
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        return " " in cells[0] and not any(cells[1:]) and not is_figure(cells[0])
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str]:
+        width, delimiter = len(self.columns), self.sheet.delimiter
+        # Between spaces an empty cell leaves no trace, so the cells after it would shift.
+        if any(cells[width:]) or (delimiter == SPACES and width > 2):
+            cure = {
+                ",": "If the numbers have decimal commas, save the file with semicolons.",
+                SPACES: "Write NAN for an empty cell, and quote names that contain spaces.",
+            }.get(delimiter or "", "Give every column a header.")
+            raise self.sheet.error(
+                f"the row has {len(cells)} cells and the table has {width} columns. {cure}", line
+            )
+        return cells + [""] * (width - len(cells))
+
+
+def open_table(sheet: Sheet, names: Iterable[str | None] = ()) -> Table:
+    """`names` are headers to expect besides the usual ones."""
+    expected = {name for role in USUAL_NAMES for group in usual_names(role) for name in group}
+    expected |= {plain(name) for name in names if name and not name.isdigit()}
+    return Table(sheet, find_outline(sheet, expected - {""}))

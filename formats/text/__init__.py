@@ -1,0 +1,1 @@
+"""From bytes to characters, cells, numbers and times. Start at `delimited`."""

@@ -1,0 +1,150 @@
+"""The rows of a text file, whatever separates its cells."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, cast
+
+from ..errors import FormatError, quoted
+from ..options import TableOptions
+from .numbers import meanings
+from .times import datetimes
+
+Row = tuple[int, list[str]]
+"""The line on which a row starts, and its cells without their padding."""
+
+MAX_LINE = 4_000_000
+SPACES = " "
+
+_DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": SPACES}
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060\x00\x1a")
+_SPACED_CELL = re.compile(
+    r'"(?P<quoted>(?:[^"]|"")*)"(?!\S)'
+    r"|\d+[-/.]\d+[-/.]\d+ +\d+:\d\d\S*(?: [AP]M\b)?|\bdate +time\b"
+    r"|[^ \t\n]+(?: (?:\([^()]*\)|\[[^][]*\]))?",  # a header keeps its unit
+    re.IGNORECASE,
+)
+
+# Text is decoded in blocks, so an exception could not name the line. No valid text holds this mark.
+_UNDECODED = "\ud800"
+codecs.register_error("spanwatch.mark", lambda error: (_UNDECODED, cast(Any, error).end))
+
+
+def tidy(text: str) -> str:
+    """Make text that looks the same be the same."""
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
+    with path.open(encoding=encoding, errors="spanwatch.mark") as file:
+        number = 0
+        try:
+            while line := file.readline(MAX_LINE):
+                number += 1
+                if len(line) == MAX_LINE:
+                    raise FormatError(
+                        f"{path}, line {number} is longer than the limit of {MAX_LINE:,} "
+                        "characters. Is this a table?"
+                    )
+                if line.isascii() and "\0" not in line and "\x1a" not in line:
+                    yield line
+                elif _UNDECODED in line:
+                    raise UnicodeError
+                else:
+                    yield tidy(line)
+        except UnicodeError:
+            raise FormatError(
+                f"{path}, line {max(number, 1)} is not {encoding} text. Save the file as UTF-8, "
+                f"or give its encoding, such as {options.spell('encoding', 'cp1252')}."
+            ) from None
+
+
+def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
+    """The user's word, a `sep=` line, or else the mark that best cuts rows into whole figures."""
+    if options.delimiter is not None:
+        delimiter = _DELIMITERS.get(options.delimiter.replace("\\t", "tab"), options.delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise FormatError(
+                f"{quoted(delimiter)} is not a delimiter; write comma, semicolon, tab, space or "
+                f"one character, as in {options.spell('delimiter', 'tab')}."
+            )
+        return delimiter
+    sample = [line[:500] for line in islice((line for line in text if line.strip()), 100)]
+    if sample and (declared := _DECLARED.fullmatch(sample[0].rstrip("\n"))):
+        return declared[1] if declared[1] != '"' else ","
+    candidates = list(_DELIMITERS.values())
+    if options.spacing and options.decimal == "comma" and not any('"' in line for line in sample):
+        candidates.remove(",")
+    return max(candidates, key=lambda delimiter: _merit(sample, delimiter))
+
+
+def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Every row that is not blank."""
+    if delimiter == SPACES:
+        rows = enumerate(map(_split_at_spaces, text), 1)
+    else:
+        rows = _split_at_mark(path, text, delimiter)
+    for line, cells in rows:
+        if any(cells) and not (line == 1 and cells[0].lower().startswith("sep=")):
+            yield line, cells
+
+
+def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
+    rows = [
+        _split_at_spaces(line)
+        if delimiter == SPACES
+        else [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
+        for line in sample
+    ]
+    rows = [row for row in rows if len(row) > 1]
+    if len(rows) < len(sample) / 4:
+        return False, 0, 0
+    even = len(rows) == len(sample) and len(set(map(len, rows))) == 1
+    # Cut at its commas, "12,5 100,25" would leave "5 100", which is a number too.
+    whole = sum(
+        len(cell)
+        for row in rows
+        for cell in row
+        if (meanings(cell) and not (delimiter == "," and " " in cell)) or datetimes(cell)
+    )
+    if delimiter != SPACES:
+        return even, whole, len(rows)
+    # Spaces also cut inside names and after other delimiters, so they must do clearly better.
+    leftovers = any(re.search(r"[;|]|,(?!\d)|[^\d],", cell) for row in rows for cell in row)
+    return even and not leftovers and not any("\t" in line for line in sample), 0.75 * whole, 0
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    return [
+        cell[0] if cell["quoted"] is None else cell["quoted"].replace('""', '"').strip()
+        for cell in _SPACED_CELL.finditer(line)
+    ]
+
+
+def _split_at_mark(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise csv.Error
+            yield line, list(map(str.strip, cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise FormatError(
+            f'{path}, line {line}: a cell runs on without end. Close or remove its quote (").'
+        ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell that spans lines holds rows of the table, and not just a long remark."""
+    inner = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
+    return any(
+        len(parts) >= max(2, len(cells)) and any(meanings(part.strip()) for part in parts)
+        for parts in inner
+    )

@@ -1,0 +1,1 @@
+"""From findings to alerts, and who hears of them. Start at `lifecycle`."""

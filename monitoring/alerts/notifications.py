@@ -1,0 +1,97 @@
+"""From alerts that fired or resolved to their records, and to as few notifications as will do."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...config.watch import SEVERITIES
+from ..outcome import Notification, Outcome, Record, iso
+from ..state import Alert
+from ..wording import listed, resolved_message
+from .lifecycle import Update
+
+_MOST_LINES = 12
+
+
+def alert_record(member: str, alert: Alert, time: float, state: str, message: str) -> Record:
+    finding = alert.finding
+    position = finding.position
+    return {
+        "type": "alert",
+        "array": member,
+        "time": iso(time),
+        "id": alert.id,
+        "kind": finding.kind,
+        "state": state,
+        "severity": alert.severity,
+        "position": position and (position[0] if len(position) == 1 else list(position)),
+        "sensor": finding.sensors[0] if len(finding.sensors) == 1 else None,
+        "sensors": list(finding.sensors),
+        "source": finding.source,
+        "size": finding.size,
+        "p_value": finding.p_value,
+        "since": iso(alert.since),
+        "message": message,
+    }
+
+
+def open_alert_record(member: str, alert: Alert) -> Record:
+    """An alert as it stands now, pending or firing."""
+    if alert.fired is None:
+        return alert_record(
+            member, alert, alert.since, "pending", f"{member}: {alert.finding.what}."
+        )
+    return alert_record(member, alert, alert.fired, "firing", alert.message)
+
+
+def announce(member: str, update: Update, time: float, assessment: Record | None = None) -> Outcome:
+    """One notification for all that fired in this cycle, and one for all that ended.
+
+    Structural alerts that are still pending are named in it and join its incident, so the second
+    edge of a patch does not page again a cycle later. An incident ends with its last alert.
+    """
+    alerts, just_fired = update.state.alerts, set(update.fired)
+    fired = [alert for alert in alerts if alert.id in just_fired]
+    news = [alert for alert in fired if alert.incident is None]
+    leaders = [alert for alert in news if alert.finding.structural]
+    followers: list[Alert] = []
+    if leaders:
+        followers = [
+            alert
+            for alert in alerts
+            if alert.fired is None and alert.incident is None and alert.finding.structural
+            if _rank(alert) <= max(map(_rank, leaders))
+        ]
+        joined = {alert.id for alert in leaders + followers if _rank(alert)}
+        alerts = tuple(replace(a, incident=leaders[0].id) if a.id in joined else a for a in alerts)
+    state = replace(update.state, alerts=alerts)
+
+    ended = [(alert, resolved_message(member, alert, why)) for alert, why in update.resolved]
+    going_on = {alert.incident for alert in state.firing} - {None}
+    over = [(alert, message) for alert, message in ended if alert.incident not in going_on]
+
+    notifications = []
+    if news:
+        also = [f"Also seen, not yet confirmed: {alert.finding.what}." for alert in followers]
+        notifications.append(_notification(member, [(a, a.message) for a in news], "", also))
+    if over:
+        notifications.append(_notification(member, over, "resolved"))
+    events = [open_alert_record(member, alert) for alert in fired]
+    events += [alert_record(member, alert, time, "resolved", text) for alert, text in ended]
+    return Outcome(member, time, state, assessment, tuple(events), tuple(notifications))
+
+
+def _rank(alert: Alert) -> int:
+    return SEVERITIES.index(alert.severity)
+
+
+def _notification(
+    member: str, told: list[tuple[Alert, str]], label: str, more: Sequence[str] = ()
+) -> Notification:
+    told = sorted(told, key=lambda pair: (-_rank(pair[0]), not pair[0].finding.structural))
+    severity = told[0][0].severity
+    kinds = dict.fromkeys(alert.finding.kind.replace("_", " ") for alert, _ in told)
+    lines = [*(message for _, message in told), *more]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more: see `spanwatch status`."]
+    title = f"[{label or severity}] {member}: {listed(list(kinds))}"
+    return Notification(severity, title, "\n\n".join(lines))

@@ -1,0 +1,50 @@
+"""An array as a cycle sees it: its sensors, their positions and its settings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config.watch import WatchSettings
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class WatchedArray:
+    name: str
+    sensors: tuple[str, ...]
+    positions: Floats
+    settings: WatchSettings
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {sensor: i for i, sensor in enumerate(self.sensors)}
+
+    @cached_property
+    def enabled(self) -> tuple[str, ...]:
+        own = self.settings.sensors
+        return tuple(s for s in self.sensors if s not in own or not own[s].disabled)
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """Shape (n, 1) on a line and (n, 2) on a surface."""
+        return np.asarray(self.positions, float).reshape(len(self.sensors), -1)
+
+    @property
+    def is_line(self) -> bool:
+        return self.coordinates.shape[1] == 1
+
+    def position_of(self, sensor: str) -> tuple[float, ...]:
+        return tuple(self.coordinates[self.index[sensor]].tolist())
+
+    def vector(self, values: dict[str, float]) -> Floats:
+        """Values in the layout's order, NaN where there is none."""
+        return np.array([values.get(sensor, np.nan) for sensor in self.sensors])
+
+    def nearest(self, position: tuple[float, ...], values: Floats, count: int) -> list[int]:
+        """The indices of the closest sensors that have a value, closest first."""
+        distances = ((self.coordinates - position) ** 2).sum(axis=1)
+        order = np.argsort(distances, kind="stable")
+        return order[np.isfinite(values[order])][:count].tolist()

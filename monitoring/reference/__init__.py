@@ -1,0 +1,1 @@
+"""What an array is compared with. Start at `baseline`."""

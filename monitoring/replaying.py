@@ -1,0 +1,112 @@
+"""The daemon's cycle, run over a history instead of the clock."""
+
+import heapq
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from ..config.site import Site
+from ..formats import Readings
+from .array import WatchedArray
+from .cycle import run_cycle
+from .layouts import read_arrays
+from .outcome import Outcome
+from .sensors.snapshot import Reading
+from .state import State
+from .windows import NEVER, SortedReadings, micros
+
+OnFailure = Callable[[str, float, Exception], None]
+
+
+class Replay(Iterator[Outcome]):
+    """The outcome of every cycle of every array, in order of time. Each runs when it is asked for.
+
+    `readings` says how many readings were used (`count`), repeated a sensor and time
+    (`duplicates`) or belong to no layout (`unknown`, by sensor). An array starts from its entry in
+    `states`, or else afresh. The other arguments are those of `replay`.
+    """
+
+    def __init__(
+        self,
+        arrays: Sequence[WatchedArray],
+        readings: Iterable[Reading],
+        *,
+        estimates: bool = True,
+        on_failure: OnFailure | None = None,
+        states: Mapping[str, State] | None = None,
+    ) -> None:
+        self.arrays = tuple(arrays)
+        self.readings = SortedReadings(arrays, readings)
+        weakref.finalize(self, self.readings.close)
+        starts = states or {}
+        each = [
+            _replay_array(one, starts.get(one.name, State()), self.readings, on_failure, estimates)
+            for one in arrays
+        ]
+        self._outcomes = heapq.merge(*each, key=lambda outcome: outcome.time)
+
+    def __next__(self) -> Outcome:
+        return next(self._outcomes)
+
+
+def replay(
+    site: Site,
+    readings: Iterable[Reading],
+    *,
+    array: str | None = None,
+    estimates: bool = True,
+    on_failure: OnFailure | None = None,
+) -> Replay:
+    """What the daemon would have done with these readings. Nothing is stored or sent.
+
+    Args:
+        site: The site file, from `load_site`.
+        readings: From `read_readings`, or any (time, sensor, value) in any order, with the time
+            in seconds since 1970, UTC.
+        array: The name of the one array to replay. Default: all.
+        estimates: False leaves the estimates of θ out of each assessment. That is several times
+            faster, and the alerts are the same.
+        on_failure: Called with the array's name, the time and the error when a cycle fails. The
+            replay then goes on, as the daemon does. Default: the error is raised.
+    """
+    chosen = site.array(array).name if array else None
+    unit = readings.unit if isinstance(readings, Readings) else None
+    arrays = [
+        _with_unit(one, unit) for one in read_arrays(site).values() if chosen in (None, one.name)
+    ]
+    return Replay(arrays, readings, estimates=estimates, on_failure=on_failure)
+
+
+def _with_unit(array: WatchedArray, unit: str | None) -> WatchedArray:
+    """The file's unit, unless the site file gives one or calibrates the readings into another."""
+    settings = array.settings
+    if not unit or settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
+        return array
+    return replace(array, settings=settings.model_copy(update={"unit": unit}))
+
+
+def _replay_array(
+    array: WatchedArray,
+    state: State,
+    history: SortedReadings,
+    on_failure: OnFailure | None,
+    estimates: bool,
+) -> Iterator[Outcome]:
+    settings = array.settings
+    every, span = (micros(length.total_seconds()) for length in (settings.every, settings.span))
+    time = NEVER
+    while (upcoming := history.first_after(array.name, time)) is not None:
+        # Once an outage has been reported and learnt from, more empty cycles change nothing.
+        outage = state.health.too_few
+        settled = outage.faulty and outage.length > 2 * outage.usual + settings.fire_after
+        time = -(-upcoming // every) * every if time == NEVER or settled else time + every
+        try:
+            readings = history.window(array.name, time - span, time)
+            outcome = run_cycle(array, state, readings, time / 1e6, estimates=estimates)
+        except Exception as error:
+            if on_failure is None:
+                raise
+            on_failure(array.name, time / 1e6, error)
+        else:
+            state = outcome.state
+            yield outcome

@@ -1,0 +1,1 @@
+"""The rules that look at a cycle and return findings. Start at `spatial`."""

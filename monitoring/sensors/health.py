@@ -1,0 +1,200 @@
+"""Which sensors can be believed: silent, stuck and out-of-range ones, and too few to assess.
+
+Radio links drop readings and coarse loggers repeat them, so no fixed count suits every array. A
+streak is a fault once this array's own rate of that symptom would give one so long only once in
+fifty years.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from ...config.watch import Kind, WatchSettings
+from ..array import WatchedArray
+from ..state import Finding, Health, Sensor, Streak, Values
+from ..wording import amount, place
+from .snapshot import Heard, calibration
+
+SYMPTOMS: dict[Kind, str] = {
+    "sensor_silent": "silent",
+    "sensor_stuck": "stuck",
+    "sensor_out_of_range": "out_of_range",
+}
+_FIFTY_YEARS = 50 * 365.25 * 86_400
+_RATE_MEMORY = 100  # cycles
+_USUAL_DECAY = 0.998  # per cycle
+_SUSPECT = 4.0  # −log of the chance of a run of repeats that is kept out of the assessment
+_FIRST_CONTACT = 600.0  # seconds that a new site is given to connect its sensors
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """`values` are fit to assess. `changed` sensors are new, moved, recalibrated or disabled."""
+
+    health: Health
+    values: Values
+    changed: frozenset[str]
+    findings: tuple[Finding, ...]
+
+
+def check_sensors(
+    array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float
+) -> Checkup:
+    settings = array.settings
+    sensors, changed = _enrol(array, health.sensors)
+    fresh = any(heard.readings[-1][0] != sensors[s].time for s, heard in snapshot.items())
+    health = replace(health, layout=array.sensors, fresh=fresh, sensors=sensors)
+    values = {}
+    if fresh:
+        health = _follow(array, health, snapshot, time)
+        values = {
+            sensor: heard.value
+            for sensor, heard in snapshot.items()
+            if heard.value is not None and not _suspect(health.sensors[sensor].stuck, settings)
+        }
+    too_few = _advance(health.too_few, len(values) < settings.min_sensors, time, settings)
+    if too_few.length and (health.cycles or time - too_few.since >= _FIRST_CONTACT):
+        too_few = _judge_silence(too_few, time, settings, 0.0)
+    health = replace(health, too_few=too_few)
+    findings = _faults(array, health) if fresh else []
+    if too_few.faulty:
+        findings.append(_too_few(array, len(values), fresh, too_few.since))
+    return Checkup(health, values, changed, tuple(findings))
+
+
+def condition(sensor: Sensor | None) -> str:
+    """The sensor's fault, or else "ok" or "disabled"."""
+    if sensor is None:
+        return "disabled"
+    return next((name for name in SYMPTOMS.values() if getattr(sensor, name).faulty), "ok")
+
+
+def conditions(health: Health) -> dict[str, str]:
+    """Of every sensor in the layout. A dead array raises one alert, but none of it is "ok"."""
+    dead = health.too_few.faulty and not health.fresh
+    return {
+        name: "silent" if dead and name in health.sensors else condition(health.sensors.get(name))
+        for name in health.layout
+    }
+
+
+def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
+    # Sensors that left the layout are remembered, so a row deleted by mistake keeps its reference.
+    sensors = {name: sensor for name, sensor in known.items() if name not in array.index}
+    for name in array.enabled:
+        setup = (*array.position_of(name), *calibration(array.settings, name))
+        same = name in known and known[name].setup == setup
+        sensors[name] = known[name] if same else Sensor(setup)
+    return sensors, frozenset(s for s in array.sensors if sensors.get(s) is not known.get(s))
+
+
+def _repeats(sensor: Sensor, heard: Heard | None) -> bool | None:
+    if heard is None or heard.value is None or sensor.time is None:
+        return None
+    new = {value for time, value in heard.readings if time > sensor.time}
+    return new == {sensor.value} if new else None
+
+
+def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float) -> Health:
+    settings, cycles = array.settings, health.cycles + 1
+    before = {name: health.sensors[name] for name in array.enabled}
+    symptoms = {
+        "silent": {name: name not in snapshot for name in before},
+        "stuck": {name: _repeats(sensor, snapshot.get(name)) for name, sensor in before.items()},
+    }
+    rates = dict(health.rates)
+    for symptom, shown in symptoms.items():
+        sound = [
+            shows
+            for name, shows in shown.items()
+            if shows is not None and not getattr(before[name], symptom).faulty
+        ]
+        if sound:
+            share = sum(sound) / len(sound)
+            old = rates.get(symptom, share)
+            rates[symptom] = old + (share - old) / min(cycles, _RATE_MEMORY)
+
+    needed = math.log(len(before) * _FIFTY_YEARS / settings.every.total_seconds())
+    # Repeats are not independent where they are common: a coarse logger holds a plateau for weeks.
+    needed_stuck = needed * (1 + 8 * rates.get("stuck", 0.0))
+    sensors = dict(health.sensors)
+    for name, old in before.items():
+        heard = snapshot.get(name)
+        silent = _advance(old.silent, heard is None, time, settings, rates.get("silent", 1))
+        stuck = _advance(old.stuck, symptoms["stuck"][name], time, settings, rates.get("stuck", 1))
+        outside = _advance(old.out_of_range, heard and heard.value is None, time, settings)
+        new = Sensor(
+            old.setup,
+            *(heard.readings[-1] if heard else (old.time, old.value)),
+            silent=_judge_silence(silent, time, settings, needed),
+            stuck=_judge(stuck, settings, needed_stuck),
+            out_of_range=_judge(outside, settings, 0.0),
+            returned=old.returned,
+        )
+        recovered = condition(old) != "ok" and condition(new) == "ok"
+        sensors[name] = replace(new, returned=time) if recovered else new
+    return replace(health, sensors=sensors, rates=rates, cycles=cycles)
+
+
+def _advance(
+    streak: Streak, shows: bool | None, time: float, settings: WatchSettings, rate: float = 1.0
+) -> Streak:
+    if shows is None or not (shows or streak.length or streak.usual):
+        return streak
+    if shows:
+        since = streak.since if streak.length else time
+        surprise = streak.surprise - math.log(max(rate, 1e-6))
+        return Streak(streak.length + 1, since, surprise, streak.usual, streak.faulty)
+    # A long outage teaches only a little patience, but each one teaches more: a flaky sensor
+    # grows quiet, while one that was repaired is soon missed again.
+    learnt = min(streak.length, 2 * streak.usual + settings.fire_after)
+    usual = max(streak.usual * _USUAL_DECAY, learnt if streak.faulty else streak.length)
+    return Streak(usual=usual)
+
+
+def _judge(streak: Streak, settings: WatchSettings, needed: float) -> Streak:
+    long = streak.length >= settings.fire_after and streak.length > 2 * streak.usual
+    return replace(streak, faulty=True) if long and streak.surprise >= needed else streak
+
+
+def _judge_silence(streak: Streak, time: float, settings: WatchSettings, needed: float) -> Streak:
+    if settings.silent_after is None:
+        return _judge(streak, settings, needed)
+    limit = (settings.silent_after - settings.every).total_seconds()
+    overdue = streak.length and time - streak.since >= limit
+    return replace(streak, faulty=True) if overdue else streak
+
+
+def _suspect(stuck: Streak, settings: WatchSettings) -> bool:
+    """Left out a cycle before its odd value could fire a structural alert."""
+    return stuck.length >= max(settings.fire_after - 1, 1) and stuck.surprise >= _SUSPECT
+
+
+def _faults(array: WatchedArray, health: Health) -> list[Finding]:
+    findings = []
+    for name in array.enabled:
+        sensor = health.sensors[name]
+        for kind, symptom in SYMPTOMS.items():
+            streak: Streak = getattr(sensor, symptom)
+            if streak.faulty:
+                position = array.position_of(name)
+                value = amount(sensor.value or 0.0, array.settings.unit, digits=6)
+                does = {
+                    "silent": "sends no readings",
+                    "stuck": f"repeats {value} while the others move",
+                    "out_of_range": f"reads {value}, outside the valid range",
+                }[symptom]
+                what = f"{name} ({place(array, position)}) {does}"
+                findings.append(
+                    Finding(kind, "sensors", what, position, (name,), since=streak.since)
+                )
+    return findings
+
+
+def _too_few(array: WatchedArray, working: int, fresh: bool, since: float) -> Finding:
+    what = "no readings arrive, so the member is not being watched"
+    if fresh:
+        what = (
+            f"{working} of {len(array.enabled)} sensors work, and it takes "
+            f"{array.settings.min_sensors} to watch the member"
+        )
+    return Finding("too_few_sensors", "sensors", what, since=since)

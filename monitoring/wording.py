@@ -1,0 +1,71 @@
+"""The words of an alert: which member, what, where, how much, since when, and what to check."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ..config.watch import Kind
+from .array import WatchedArray
+from .state import Alert
+
+_ACCEPT = "if the cause is known and harmless, run `spanwatch accept`"
+_ADVICE: dict[Kind, str] = {
+    "changepoint": f"Inspect the member there for a crack, a joint or a change of load; {_ACCEPT}",
+    "zone": f"Inspect the surface along that edge for cracking, water or a repair; {_ACCEPT}",
+    "local_anomaly": "Inspect the member there for a crack, then check the sensor for drift or a "
+    "loose fixing",
+    "stationarity": "Compare the profile with the baseline, and look for a change of load, "
+    f"support or exposure; {_ACCEPT}",
+    "gaussianity": "Treat θ and its interval with care; for positive, skewed values set "
+    'transform = "log"',
+    "ergodicity": "Do not carry this member's mean and variance over to others",
+    "resolution": "Add close pairs of sensors if θ matters; `spanwatch plan` places them",
+    "precision": "Check that the sensors all work, and that the member can give this epsilon",
+    "sensor_silent": "Check its power, cable and radio link",
+    "sensor_stuck": "It is left out until it moves. Check the sensor and its logger channel",
+    "sensor_out_of_range": "It is left out. Check its wiring and calibration, and look for damage "
+    "that has overloaded it",
+    "sensor_shifted": "If it was replaced or refitted, run `spanwatch accept` with --sensor; "
+    "if not, inspect the member there",
+    "too_few_sensors": "Check the logger, its power and the link to the broker; if it uploads in "
+    "batches, set `delay` above their interval",
+    "backlog": "They are kept and retried. Check the uplink, and the log for the reason",
+}
+
+
+def amount(value: float, unit: str, digits: int = 3) -> str:
+    if value and not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits}g} {unit}".rstrip()
+    number = np.format_float_positional(value, digits, fractional=False, trim="-")
+    return f"{number} {unit}".rstrip()
+
+
+def place(array: WatchedArray, position: tuple[float, ...]) -> str:
+    """To a thousandth of the array's size, which suits a beam and UTM coordinates alike."""
+    size = float(np.ptp(array.coordinates, axis=0).max()) or 1.0
+    decimals = max(0, 3 - int(np.floor(np.log10(size))))
+    numbers = (np.format_float_positional(value, decimals, trim="-") for value in position)
+    unit = array.settings.length_unit
+    return ", ".join(f"{a} = {n} {unit}".rstrip() for a, n in zip("xy", numbers, strict=False))
+
+
+def moment(time: float) -> str:
+    text = datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
+    return text.removesuffix(":00") + " UTC"
+
+
+def clause(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def firing_message(member: str, alert: Alert) -> str:
+    finding = alert.finding
+    return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {_ADVICE[finding.kind]}."
+
+
+def resolved_message(member: str, alert: Alert, why: str) -> str:
+    return f"{member}: {why}. The alert, from {moment(alert.since)}, was: {alert.finding.what}."

@@ -1,0 +1,1 @@
+"""What a layout will deliver, measured on simulated members. Start at `scores`."""

@@ -1,0 +1,101 @@
+"""How near the estimates from a layout come to the truth, over many simulated members."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...estimation.arrays import Floats
+from ...estimation.assessment import plain
+from ..options import ASSURANCE
+from ..prior import Prior
+from .estimates import Estimates, estimate_all, joined
+
+LOSS = 0.1
+"""The share of the sensors that a plan supposes may fail."""
+_LOSSES = 10
+_MOST_NUMBERS = 2_000_000
+_ONE_SD = math.erf(0.5**0.5)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Lengths are in the member's unit. Of θx and θy, the figures are those of the worse one."""
+
+    fields: int
+    axis: int
+    """0, or 1 where the figures are those of θy."""
+    theta: float
+    """The true θ of the simulated fields."""
+    theta_low: float
+    """The estimate lies between this and `theta_high` on 4 members in 5."""
+    theta_high: float
+    log_error: float
+    """|log(θ̂/θ)| stays under this on 68 % of members: a standard deviation that tails spare."""
+    within: float
+    """The probability that θ̂ lies within ±Δ of θ (Schoefs's equation 13)."""
+    squared_error: float
+    """The mean of ((θ̂ − θ)/θ)² (equation 15). A few wild estimates can dominate it."""
+    median_beta: float
+    beta: float
+    """β stays under this on 4 members in 5. Infinite where more have an open interval."""
+    open_share: float
+    """Of intervals that have no upper end."""
+    unresolved_share: float
+    """Of members that show no correlation at all. They are misses to `within` and `log_error`."""
+    mean_error: float
+    """The estimated mean is this near the true one on 95 % of members."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(asdict(self))
+
+
+def simulate_estimates(
+    positions: Floats, prior: Prior, fields: int, random: np.random.Generator
+) -> Estimates:
+    batches = np.array_split(np.arange(fields), math.ceil(fields * len(positions) / _MOST_NUMBERS))
+    drawn = (prior.fields(positions, len(batch), random) for batch in batches)
+    return joined([estimate_all(positions, prior, batch) for batch in drawn])
+
+
+def simulate_losses(
+    positions: Floats, prior: Prior, fields: int, random: np.random.Generator
+) -> Estimates:
+    """With a tenth of the sensors gone, a different tenth for each tenth of the fields."""
+    n, parts = len(positions), []
+    order, lost = random.permutation(n), math.ceil(LOSS * n)
+    for turn in range(_LOSSES):
+        kept = np.sort(np.roll(order, turn * n // _LOSSES)[lost:])
+        parts.append(simulate_estimates(positions[kept], prior, -(-fields // _LOSSES), random))
+    return joined(parts)
+
+
+def summarise(estimates: Estimates, prior: Prior, delta: float, axis: int | None) -> Accuracy:
+    """An unresolved estimate follows the spacing, so it is a miss even if it falls on θ."""
+    ratios = estimates.thetas / np.array(prior.thetas)[:, None]
+    misses = np.where(estimates.unresolved, np.inf, np.abs(np.log(ratios)))
+    errors = [reached(along, _ONE_SD) for along in misses]
+    axis = int(np.argmax(errors)) if axis is None else axis
+    ratios, betas, tail = ratios[axis], estimates.betas[axis], (1 - ASSURANCE) / 2
+    low, high = np.quantile(estimates.thetas[axis], (tail, 1 - tail)).tolist()
+    return Accuracy(
+        fields=len(ratios),
+        axis=axis,
+        theta=prior.thetas[axis],
+        theta_low=low,
+        theta_high=high,
+        log_error=errors[axis],
+        within=float(np.mean((np.abs(ratios - 1) <= delta) & ~estimates.unresolved[axis])),
+        squared_error=float(np.mean((ratios - 1) ** 2)),
+        median_beta=reached(betas, 0.5),
+        beta=reached(betas),
+        open_share=float(np.isinf(betas).mean()),
+        unresolved_share=float(estimates.unresolved[axis].mean()),
+        mean_error=reached(np.abs(estimates.means), 0.95) * prior.sigma,
+    )
+
+
+def reached(values: Floats, share: float = ASSURANCE) -> float:
+    """What this share of the values do not exceed. Some may be infinite."""
+    return float(np.quantile(values, share, method="inverted_cdf"))

@@ -1,0 +1,172 @@
+"""The likelihood of many fields at once, on a grid of θ and of the nugget ratio g.
+
+`fit` searches each field's likelihood by itself. Here all fields share the nodes, so a matrix is
+factorised once for them all, and a spline through the nodes stands in for the search.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from ...estimation.arrays import Floats
+from ...estimation.covariance.solvers import JITTER
+from ...estimation.fitting.likelihood import parameter_space
+from ..information import log_theta_sd
+from ..prior import Prior
+
+Singles = NDArray[np.floating]
+"""In single precision: half the memory and twice the speed; a deviance keeps three decimals."""
+
+_GROWTH = 0.24
+"""Each step away from the expected value is longer than the last by about this share."""
+_SPLIT = 8
+"""So many fine points to each step between nodes."""
+_LARGEST_EIGEN = 400
+"""On more points than this the filter, which is linear in their number, is the faster."""
+_CACHED = 40_000
+"""So many numbers at a time stay in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterAxis:
+    nodes: Floats
+    fine: Floats
+    spline: Singles
+    """Shape (fine, nodes): from values at the nodes to values at the fine points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Generalised least squares for a constant mean. The axes are (θ node, g node, row)."""
+
+    squares: Singles
+    means: Singles
+    log_det: Singles
+    """log|K|."""
+    log_weight: Singles
+    """log 1′K⁻¹1, which the restricted likelihood adds."""
+
+    def deviance(self, n: int) -> Singles:
+        return _profiled(self.squares, n) + self.log_det
+
+    def restricted_deviance(self, n: int) -> Singles:
+        return _profiled(self.squares, n - 1) + (self.log_det + self.log_weight)
+
+
+def _profiled(squares: Singles, freedom: int) -> Singles:
+    return np.float32(freedom) * np.log(np.maximum(squares, 1e-6) / np.float32(freedom))
+
+
+class LikelihoodGrid:
+    """Over the same bounds as `fit`, and finest where the prior expects the peak.
+
+    θ is in member lengths, as it is there. Of two θs, the nodes of the second run fastest.
+    """
+
+    def __init__(self, positions: Floats, prior: Prior) -> None:
+        self.n = len(positions)
+        self.length = float(np.ptp(positions, axis=0).max())
+        self.geometry = prior.geometry((positions - positions.min(axis=0)) / self.length)
+        self.space = parameter_space(self.geometry, nugget=prior.nugget != "off")
+        self.expected = np.append(
+            np.log(np.array(prior.thetas) / self.length), self.space.q(prior.ratio)
+        ).clip(*self.space.bounds)
+        self._errors = log_theta_sd(positions, replace(prior, nugget="off"))
+
+    @cached_property
+    def thetas(self) -> tuple[ParameterAxis, ...]:
+        rugged, alone = self.geometry.model.rugged, len(self._errors) == 1
+        longest = (0.35 if alone else 0.45) / (4 if rugged else 1)
+        growth = _GROWTH * (1 if alone else 1.25) / (2 if rugged else 1)
+        steps = np.clip(1.3 * self._errors, 0.02, longest)
+        return tuple(
+            _axis(self.space.bounds[:, k], self.expected[k], step, growth)
+            for k, step in enumerate(steps)
+        )
+
+    @cached_property
+    def nuggets(self) -> ParameterAxis:
+        """In the likelihood's q, which is 0 for no nugget."""
+        if not self.space.has_nugget:
+            return ParameterAxis(np.zeros(1), np.zeros(1), np.ones((1, 1), np.float32))
+        return _axis(self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH)
+
+    def sums(self, rows: Floats) -> Sums:
+        """`rows` has shape (k, n)."""
+        ratios = np.array([self.space.ratio(q[None]) for q in self.nuggets.nodes]) + JITTER
+        thetas = np.exp(list(itertools.product(*(axis.nodes for axis in self.thetas))))
+        columns = np.ascontiguousarray(rows.T, dtype=np.float32)
+        filtered = self.geometry.markov and (len(ratios) == 1 or self.n > _LARGEST_EIGEN)
+        squares, totals, weights, log_det = (self._filter if filtered else self._rotate)(
+            columns, thetas, ratios
+        )
+        weights, log_det = (one[..., None].astype(np.float32) for one in (weights, log_det))
+        means = totals / weights
+        return Sums(squares - means * totals, means, log_det, np.log(weights))
+
+    def _rotate(
+        self, columns: Singles, thetas: Floats, ratios: Floats
+    ) -> tuple[Singles, Singles, Floats, Floats]:
+        """z′K⁻¹z, 1′K⁻¹z, 1′K⁻¹1 and log|K|. One eigendecomposition serves every g."""
+        shape = (len(thetas), len(ratios))
+        squares, totals = np.empty((2, *shape, columns.shape[1]), np.float32)
+        weights, log_det = np.empty((2, *shape))
+        for node, theta in enumerate(thetas):
+            matrix = self.geometry.correlation_with(self.geometry.positions, theta)
+            values, vectors = np.linalg.eigh(_flushed(matrix))
+            inverse = 1 / (np.maximum(values, 0) + ratios[:, None])
+            ones = vectors.sum(axis=0)
+            rotated = _flushed(vectors.T).astype(np.float32) @ columns
+            totals[node] = _flushed(inverse * ones).astype(np.float32) @ rotated
+            squares[node] = inverse.astype(np.float32) @ np.square(rotated, out=rotated)
+            weights[node], log_det[node] = inverse @ ones**2, -np.log(inverse).sum(axis=1)
+        return squares, totals, weights, log_det
+
+    def _filter(
+        self, columns: Singles, thetas: Floats, ratios: Floats
+    ) -> tuple[Singles, Singles, Floats, Floats]:
+        """The same four by the Kalman filter of `MarkovSolver`, run for every node at once."""
+        lags = np.diff(self.geometry.positions[:, 0], append=np.inf)[:, None, None] / thetas
+        r = _flushed(np.exp(-lags))
+        pivots, gains, ones = np.empty((3, self.n, len(thetas), len(ratios)))
+        doubt, expected = np.ones(pivots.shape[1:]), np.zeros(pivots.shape[1:])
+        for k in range(self.n):
+            pivots[k], ones[k] = doubt + ratios, 1 - expected
+            gains[k] = doubt / pivots[k]
+            expected = r[k] * (expected + gains[k] * ones[k])
+            doubt = r[k] ** 2 * gains[k] * ratios - np.expm1(-2 * lags[k])
+        steps = np.stack(np.broadcast_arrays(r, r * gains, 1 / pivots, ones / pivots), axis=1)
+        steps = steps[..., None].astype(np.float32)
+        squares, totals = np.zeros((2, *pivots.shape[1:], columns.shape[1]), np.float32)
+        size = max(_CACHED // pivots[0].size, 256)
+        for start in range(0, columns.shape[1], size):
+            part = slice(start, start + size)
+            predicted, square, total = np.zeros((3, *squares[..., part].shape), np.float32)
+            for values, (carry, gain, precision, pull) in zip(columns[:, part], steps, strict=True):
+                error = values - predicted
+                square += precision * error * error
+                total += pull * error
+                predicted *= carry
+                predicted += gain * error
+            squares[..., part], totals[..., part] = square, total
+        return squares, totals, (ones**2 / pivots).sum(axis=0), np.log(pivots).sum(axis=0)
+
+
+def _flushed(numbers: Floats) -> Floats:
+    """Products of smaller numbers are subnormal, which slows the processor down tenfold."""
+    return np.where(np.abs(numbers) < 1e-15, 0.0, numbers)
+
+
+def _axis(bounds: Floats, centre: float, step: float, growth: float) -> ParameterAxis:
+    scale = step / growth
+    first, last = (math.asinh((end - centre) / scale) for end in bounds)
+    count = max(math.ceil((last - first) / growth), 3)
+    even = np.linspace(first, last, count * _SPLIT + 1)
+    spline = CubicSpline(even[::_SPLIT], np.eye(count + 1))(even)
+    fine = (centre + scale * np.sinh(even)).clip(*bounds)
+    return ParameterAxis(fine[::_SPLIT], fine, _flushed(spline).astype(np.float32))

@@ -1,0 +1,169 @@
+"""Delivery, to a webhook on loopback and to a real broker."""
+
+import json
+import signal
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from spanwatch.config import ConfigError, load_site
+from spanwatch.config.notify import NotifySettings
+from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver, deliveries
+from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.store.journal import Journal
+from spanwatch.monitoring.outcome import Notification, Outcome
+from spanwatch.monitoring.state import State, load_state
+from tests.servers import Daemon, wait_for
+from tests.sites import looping, send, write_site
+
+
+class Webhook(ThreadingHTTPServer):
+    """Answers 503 while it is `down`."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"json://127.0.0.1:{self.server_address[1]}/secret-path"
+        self.down, self.refused, self.received = False, 0, []
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    @property
+    def titles(self):
+        return [message["title"] for message in self.received]
+
+    def table(self, name="hook"):
+        return f'[[notify.receivers]]\nname = "{name}"\nurl = "{self.url}"\n'
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        down = self.server.down
+        self.server.refused += down
+        self.server.received += [] if down else [message]
+        self.send_response(503 if down else 200)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+def settings_for(**receivers):
+    listed = [{"name": name} | keys for name, keys in receivers.items()]
+    return NotifySettings.model_validate({"receivers": listed})
+
+
+def outcome_with(*severities):
+    notifications = tuple(Notification(s, f"{s} {i}", "text") for i, s in enumerate(severities))
+    return Outcome("beam", 0, State(), notifications=notifications)
+
+
+def test_a_receiver_gets_its_severity_and_worse_and_its_url_stays_out_of_the_outbox():
+    settings = settings_for(
+        office={"url": "json://127.0.0.1/a"},
+        pager={"url": "json://127.0.0.1/b", "severity": "critical"},
+    )
+    items = deliveries("quay", settings, outcome_with("info", "warning", "critical"))
+    assert [channel for channel, _ in items] == ["notify:office", "notify:office", "notify:pager"]
+    assert "127.0.0.1" not in str(items)
+
+
+def test_a_receiver_that_is_down_gets_everything_later_in_order_and_holds_nobody_up(
+    tmp_path, running
+):
+    late, prompt = running(Webhook()), running(Webhook())
+    late.down = True
+    settings = settings_for(late={"url": late.url}, prompt={"url": prompt.url})
+    journal, sender = running(Journal.open(tmp_path, "own")), Sender("quay", settings, None)
+    for item in deliveries("quay", settings, outcome_with("warning", "critical")):
+        journal.enqueue(*item)
+    with looping(lambda stop: deliver(journal, sender, stop)):
+        wait_for(lambda: len(prompt.received) == 2 and late.refused)
+        late.down = False
+        wait_for(lambda: not journal.backlog())
+    assert late.titles == prompt.titles == ["warning 0 at quay", "critical 1 at quay"]
+
+
+def test_errors_say_why_and_never_show_the_url(running):
+    hook = running(Webhook())
+    hook.down = True
+    settings = settings_for(hook={"url": hook.url})
+    with pytest.raises(DeliveryError, match="503") as refusal:
+        Sender("quay", settings, None).send(
+            *deliveries("quay", settings, outcome_with("warning"))[0]
+        )
+    with pytest.raises(ConfigError, match="hook") as fault:
+        Sender("quay", settings_for(hook={"url": "nonsense://secret-path"}), None)
+    assert "secret-path" not in f"{refusal.value} {fault.value}"
+
+
+def test_the_notify_command_says_whether_its_test_arrived(tmp_path, running, spanwatch):
+    up, down = running(Webhook()), running(Webhook())
+    down.down = True
+    result = spanwatch("notify", write_site(tmp_path, tables=up.table("up") + down.table("down")))
+    assert (result.returncode, result.stdout) == (1, "up: delivered.\n")
+    assert result.stderr.startswith("down: not delivered")
+    assert up.titles == ["[test] spanwatch at quay"]
+
+
+def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_accepted(
+    tmp_path, mosquitto, running, spanwatch
+):
+    hook = running(Webhook())
+    hook.down = True
+    # Pauses in this test's own sending must not count as a dead array.
+    keys = 'every = "500ms"\nwindow = "2s"\nbaseline = "1s"\nfire_after = 6\nsilent_after = "1h"'
+    path = write_site(tmp_path, mosquitto.url, sensors=40, array=keys, tables=hook.table())
+    site, daemon = load_site(path), running(Daemon(path))
+    journal, random = running(Journal.open(site.site.state_dir)), np.random.default_rng(1)
+
+    def state():
+        return load_state(journal.state("beam")[0])
+
+    def steps():
+        return [alert for alert in state().alerts if alert.finding.kind == "changepoint"]
+
+    def send_until(condition):
+        def tick():
+            values = random.normal(size=40) + 20 * (np.arange(40) >= 25)
+            send(site, [(f"quay/beam/s{i}", str(value)) for i, value in enumerate(values)])
+            return condition()
+
+        return wait_for(tick, lambda: daemon.log, pause=0.25)
+
+    send_until(steps)
+    daemon.stop(signal.SIGKILL)
+    (pending,) = steps()
+    assert pending.fired is None
+    daemon.start()
+    send_until(lambda: hook.refused)
+    daemon.stop(signal.SIGKILL)
+    (firing,) = steps()
+    assert (firing.id, firing.since) == (pending.id, pending.since)
+
+    hook.down, restarted = False, time.time()
+    daemon.start()
+    send_until(lambda: state().recent[0].time > restarted and not journal.backlog())
+    assert hook.titles == ["[warning] beam: changepoint at quay"]
+    assert [e["state"] for e in journal.records("event") if e["kind"] == "changepoint"] == [
+        "firing"
+    ]
+
+    retained = []
+    with Link(site.broker, on_message=lambda _c, _u, message: retained.append(message)) as link:
+        link.subscribe(["spanwatch/quay/beam/alerts"])
+        link.until(lambda: retained)
+    assert retained[0].retain
+    assert firing.id in [alert["id"] for alert in json.loads(retained[0].payload)["alerts"]]
+
+    assert spanwatch("accept", path, "--note", "a joint").returncode == 0
+    accepted = time.time()
+    send_until(lambda: state().recent[0].time > accepted and len(hook.received) == 2)
+    assert "accepted (a joint)" in hook.received[1]["message"]
+    assert not [alert for alert in state().firing if alert.finding.structural]
