@@ -58,12 +58,12 @@ def _options(
 
 
 def main() -> None:
-    # Our matrices are small: BLAS threads cost more than they give, and would starve intake.
+    # The matrices are small, so more BLAS threads only add overhead and take CPU from the intake.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="spanwatch")
     except ValueError as error:
-        # Each package has its own error for wrong input. Any other ValueError is a fault of ours.
+        # Each package has its own error for wrong input. Any other ValueError is a bug.
         if not type(error).__module__.startswith("spanwatch."):
             raise
         complain(str(error))

@@ -99,7 +99,7 @@ class _Beam:
         return result
 
     def whole_assessment(self) -> Record | None:
-        """A busy machine may start a cycle before all the readings are in."""
+        """A recent assessment with every sensor, or None. A busy machine's cycles may miss some."""
         recent = self.service.journal.records("assessment", self.array.name, last=5)
         return next((record for record in recent if record["n"] == SENSORS), None)
 

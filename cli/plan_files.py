@@ -17,7 +17,11 @@ _PLANNED_KEYS = "unit length_unit model nu nugget anisotropic epsilon transform"
 
 
 def check_folder(folder: Path, inputs: Sequence[Path], *, force: bool) -> None:
-    """Before the long work. A former plan is replaced; a site that someone has set up is not."""
+    """Check the --out folder before planning starts.
+
+    An unedited plan may be replaced. Edited files, or a folder where a daemon has run, need
+    `force`. The input files are never overwritten.
+    """
     if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
         raise UsageError(f"--out: {blocker} is a file; name a folder.")
     if not folder.exists():
@@ -34,7 +38,7 @@ def _in_use(folder: Path) -> str | None:
         return f"a daemon has run in {folder}"
     if site.exists() and not _as_written(site):
         return f"{site} has been edited"
-    # The page is written last, and the layout is where a moved sensor is recorded.
+    # The page is written last, so a layout that is newer than the page has been edited.
     if layout.exists() and not (page.exists() and layout.stat().st_mtime <= page.stat().st_mtime):
         return f"{layout} has been edited, or is not from a plan"
     return None
@@ -59,7 +63,7 @@ def sensor_ids(plan: Plan, known: Mapping[tuple[float, ...], str]) -> list[str]:
 
 
 def write_plan(folder: Path, plan: Plan, sensors: Sequence[str], page: str, **keys: Any) -> None:
-    """`keys` go in the site file's array, beside the options that the plan holds for."""
+    """Write the three files. The site file's array gets the plan's `assess_options` and `keys`."""
     points, layout = plan.positions.reshape(len(sensors), -1).tolist(), io.StringIO()
     rows = ((sensor, *point) for sensor, point in zip(sensors, points, strict=True))
     write_csv(layout, ["sensor", *"xy"[: len(points[0])]], rows)

@@ -15,7 +15,7 @@ from .terminal import UsageError
 
 
 def numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
-    """Separated by colons. A comma may be a decimal mark, so it is never read as either."""
+    """Read numbers separated by colons. A comma is refused, since it may be a decimal mark."""
     try:
         return tuple(float(part) for part in text.split(":"))
     except ValueError:
@@ -23,20 +23,20 @@ def numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
 
 
 def with_flags(message: str, names: dict[str, str]) -> str:
-    """The planner names its arguments in backticks; the user typed flags, or gave files."""
+    """Replace each `argument` in a planner's message with its entry in `names`, or its flag."""
     return re.sub(r"`(\w+)`", lambda m: names.get(m[1], f"--{m[1].replace('_', '-')}"), message)
 
 
 @dataclass
 class Inputs:
-    """Files add to the `options` what the user did not type."""
+    """The planner's `options`: what the user typed, completed from the files that are read."""
 
     options: dict[str, Any]
     table: TableOptions
     unit: str = ""
     notes: list[str] = field(default_factory=list)
     sensors: dict[tuple[float, ...], str] = field(default_factory=dict)
-    """The ids of those that a file names, by position."""
+    """The sensor ids read from layout files, by position."""
 
     def read_layout(self, path: Path) -> np.ndarray:
         layout = formats.read_layout(path, replace(self.table, value=None, spacing=None))
@@ -49,7 +49,7 @@ class Inputs:
         return positions
 
     def read_survey(self, path: Path, transform: str | None, *, anisotropic: bool) -> np.ndarray:
-        """Take the prior from it, and return its extent."""
+        """Take θ, its range, σ and the noise from a survey, and return its extent on each axis."""
         survey = formats.read_survey(path, replace(self.table, sensor=None))
         positions = self._in_unit(path, survey.positions, survey.length_unit)
         fitting = {
@@ -84,7 +84,7 @@ class Inputs:
         return np.array([float(f"{side:.9g}") for side in extent])
 
     def _in_unit(self, path: Path, positions: np.ndarray, unit: str | None) -> np.ndarray:
-        """Without --length-unit, the first unit that a file states is the plan's."""
+        """The positions in the plan's unit: --length-unit, or else the first that a file states."""
         if unit is None:
             return positions
         unit = unit.lower()

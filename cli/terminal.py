@@ -11,7 +11,7 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 
 class UsageError(ValueError):
-    """The arguments are wrong. The message names the cause and the cure."""
+    """The arguments are wrong. The message names the cause and what to do."""
 
 
 def check_output(option: str, path: Path | None, keep: Path | None = None) -> None:
@@ -27,7 +27,7 @@ def check_output(option: str, path: Path | None, keep: Path | None = None) -> No
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot steer the terminal."""
+    """Escape control characters, so that text from a file cannot send commands to the terminal."""
     return _CONTROLS.sub(lambda match: ascii(match.group())[1:-1], text)
 
 

@@ -18,7 +18,7 @@ from pydantic import (
 
 
 class ConfigError(ValueError):
-    """The site file is wrong. The message names the file, each key at fault and the cure."""
+    """The site file is wrong. The message names the file, each key at fault and what to do."""
 
 
 class Section(BaseModel):
@@ -54,7 +54,7 @@ def parse_duration(value: object) -> timedelta:
     elif _is_duration(value):
         seconds = sum(float(count) * _SECONDS[unit] for count, unit in _PART.findall(value))
     else:
-        # "1M" may mean a month, so it gets no guess.
+        # "1M" may mean a month, so "1m" (a minute) is not suggested for it.
         guess = "" if re.search(r"M\b", value) else "".join(value.lower().split()).replace(",", ".")
         for unit, spellings in _SPELLINGS.items():
             guess = re.sub(rf"(?<=\d)({spellings})(?![a-z])", unit, guess)
@@ -130,7 +130,7 @@ SitePath = Annotated[Path, PlainValidator(_resolve)]
 
 @dataclass(frozen=True, repr=False)
 class SecretSource:
-    """Where a password or token is kept. Only the commands that need it read it."""
+    """Where a password or token is kept. It is read only when `reveal` is called."""
 
     text: str | None = None
     env: str | None = None

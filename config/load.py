@@ -32,7 +32,15 @@ _EXPECTED = {
 
 
 def load_site(path: Path | str) -> Site:
-    """The file's settings. Layouts and secrets are not read yet."""
+    """Read and check a site file. The layouts and secrets that it names are not read yet.
+
+    Args:
+        path: The TOML file: UTF-8, or UTF-16 with a byte order mark, and at most 5 MB. Relative
+            paths inside it start from its folder.
+
+    Raises:
+        ConfigError: The file cannot be read or is wrong. The message has one line for each fault.
+    """
     path = Path(path)
     document = _parse(path, _read(path))
     try:

@@ -11,7 +11,18 @@ def minimal_site(
     layout: str = "layout.csv",
     **array_keys: str | float | bool | Sequence[float] | None,
 ) -> str:
-    """TOML for one array and a broker on this machine. Keys that are None are left out."""
+    """The text of a site file with one array and a broker on this machine.
+
+    Args:
+        name: The site's name. Each run of characters other than letters, digits, "_", "." and "-"
+            becomes one "-". A "-" or "_" at either end is dropped, and an empty name becomes
+            "site".
+        array: The array's name, cleaned in the same way.
+        layout: The path of the layout file, relative to the site file.
+        **array_keys: More keys of the [[arrays]] table, such as `unit="µm/m"`. They are not checked
+            here. They replace the defaults, which are `every="1h"`, `baseline="7d"` and the topic
+            "NAME/ARRAY/{sensor}". A key whose value is None is left out.
+    """
     name, array = (re.sub(r"[^\w.-]+", "-", text).strip("-_") or "site" for text in (name, array))
     keys = {
         "name": array,

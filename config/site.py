@@ -58,6 +58,22 @@ class Payload(Section):
 
 
 class Array(WatchSettings):
+    """One [[arrays]] table: the sensors of one layout, and how they are received and watched.
+
+    `spanwatch check --example` explains every key. Those of the cycle, the model and the alerts are
+    inherited from `WatchSettings`.
+
+    Attributes:
+        name: Unique within the site, and the `array` tag in InfluxDB. It may not start with "_".
+        layout: The file of sensor ids and positions, relative to the site file. It must exist.
+        layout_format: How to read that file. Default: detected from the file.
+        topic: The MQTT topic of the readings. It may hold the wildcards + and #, and "{sensor}"
+            once. The daemon needs it; a replay does not.
+        payload: How to decode a message. Default: the "plain" preset.
+        delay: How long a cycle waits for late readings. Default: a fifth of `every`, and at most
+            one minute.
+    """
+
     name: Name
     layout: SitePath
     layout_format: LayoutFormat = LayoutFormat()
@@ -107,11 +123,28 @@ class Array(WatchSettings):
         return "/".join("+" if SENSOR in level else level for level in levels)
 
     def topic_of(self, sensor: str) -> str:
-        """A topic on which this array would hear the sensor."""
+        """A topic on which to publish a reading for this array. Each wildcard becomes "_".
+
+        Args:
+            sensor: The sensor's id. It replaces "{sensor}" in the array's topic, if that is there.
+        """
         return (self.topic or "").replace("+", "_").replace("#", "_").replace(SENSOR, sensor)
 
 
 class Site(Section):
+    """The settings of a site file, as `load_site` returns them. Each attribute is one table.
+
+    Attributes:
+        site: The site's name, state folder and time zone, and the limits on its cycles.
+        mqtt: The broker. The daemon needs it; a replay does not.
+        influxdb: Where readings and results are sent. Default: they stay in the journal only.
+        journal: How long the journal keeps readings (default: 400 days), and its largest size
+            (default: 2 GB).
+        status: The address of the status page. Default: no page is served.
+        notify: Where alerts are sent. Default: to a retained MQTT topic only.
+        arrays: At least one array, each with a name of its own.
+    """
+
     site: SiteSettings
     mqtt: Mqtt | None = None
     influxdb: Influxdb | None = None
@@ -122,6 +155,12 @@ class Site(Section):
     _path: Path = PrivateAttr(Path("site.toml"))
 
     def model_post_init(self, context: Any) -> None:
+        """Remember the file's path, for messages. Pydantic calls this after validation.
+
+        Args:
+            context: The validation context, with the file under "path". Without it the path is
+                "site.toml".
+        """
         self._path = (context or {}).get("path", self._path)
 
     @property
@@ -142,7 +181,7 @@ class Site(Section):
 
     @property
     def broker(self) -> Mqtt:
-        """The [mqtt] table, for the commands that cannot do without it."""
+        """The [mqtt] table. Raises ConfigError if the site file has none."""
         if not self.mqtt:
             raise ConfigError(f"{self.path}: {NO_BROKER}.")
         return self.mqtt
@@ -152,6 +191,11 @@ class Site(Section):
         return self.broker.client_id or f"spanwatch-{self.site.name}"
 
     def array(self, name: str) -> Array:
+        """The array with this name. Raises ConfigError, listing the names, if there is none.
+
+        Args:
+            name: The `name` key of one of the [[arrays]] tables. Case matters.
+        """
         for array in self.arrays:
             if array.name == name:
                 return array

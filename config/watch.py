@@ -29,7 +29,7 @@ Kind = Literal[
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-# These describe the layout or the model, not a change in the member, so they page nobody.
+# These describe the layout or the model, not a change in the member, so they default to "info".
 _INFORMATIVE: tuple[Kind, ...] = ("gaussianity", "ergodicity", "resolution")
 
 
@@ -157,4 +157,10 @@ class WatchSettings(Section):
         return self.window or self.every
 
     def severity(self, kind: Kind) -> Severity | Literal["off"]:
+        """The severity of a kind of alert, or "off" if `severities` turns it off.
+
+        Args:
+            kind: One of `KINDS`. Unless `severities` lists it, "gaussianity", "ergodicity" and
+                "resolution" are "info", and every other kind is "warning".
+        """
         return self.severities.get(kind, "info" if kind in _INFORMATIVE else "warning")

@@ -19,7 +19,7 @@ _ALERT_COLUMNS = (
 def export_table(
     journal: Journal, what: str, arrays: Sequence[str], since: float | None, until: float | None
 ) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-    """A header and streamed rows in order of time. One array's readings are fit for `replay`."""
+    """A header, and rows streamed in order of time. `replay` can read one array's readings."""
     if what == "readings":
         header = ["time", "sensor", "value", "array"][: 3 if len(arrays) == 1 else 4]
         merged = heapq.merge(*(_readings(journal, array, since, until) for array in arrays))

@@ -1,4 +1,4 @@
-"""Everything about a site that can be found wrong before the daemon starts."""
+"""Check a site's layouts, topics, secrets and certificates before the daemon starts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

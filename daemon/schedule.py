@@ -54,7 +54,7 @@ class Schedule:
         }
         self._done: dict[str, int] = {}
         self._stopping = False
-        # It warns of every tick that finds the last one still running, which `_tick` makes up for.
+        # APScheduler warns when it skips a tick because the last still runs; `_tick` catches up.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
@@ -81,7 +81,7 @@ class Schedule:
             self._scheduler.shutdown()
 
     def follow_clock(self) -> None:
-        """After a jump of the clock, the times that the jobs wait for mean nothing."""
+        """Work out each job's next run again, after the wall clock has jumped."""
         for job in self._scheduler.get_jobs():
             job.reschedule(job.trigger)
 
@@ -124,7 +124,7 @@ class Schedule:
                 yield when
 
     def _await_queue(self, seconds: float) -> None:
-        """Until the broker has handed over what it kept, every sensor would seem silent."""
+        """Wait up to `seconds` for the broker's queued messages, or sensors would seem silent."""
         deadline = time.monotonic() + seconds
         while not self._stopping and time.monotonic() < deadline and not self._caught_up.wait(0.1):
             pass

@@ -1,4 +1,4 @@
-"""The daemon: its parts, each on a thread, and the rule that none of them dies unnoticed."""
+"""The daemon: start each part on its own thread, and detect a thread that dies or stalls."""
 
 import logging
 import math
@@ -45,7 +45,11 @@ class ServiceError(OSError):
 
 
 class Service:
-    """`start` returns at once, whichever servers are down. Call `check` now and then."""
+    """The daemon of one site.
+
+    `start` returns at once, even if the broker or InfluxDB is down. Call `check` regularly: it
+    raises ServiceError if a thread has died or stalled.
+    """
 
     def __init__(self, site: Site) -> None:
         self.site = site
@@ -79,7 +83,7 @@ class Service:
         self.journal = journal = parts.enter_context(Journal.open(site.site.state_dir, "own"))
         metrics = Metrics(arrays, journal, vitals)
         loops = {"status server": self._bind(metrics).run} if site.status else {}
-        with suppress(sqlite3.OperationalError):  # on a full disk the threads say so, and wait
+        with suppress(sqlite3.OperationalError):  # the threads report a full disk, and wait
             journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
             journal.leave_note("forwarding", bool(site.influxdb))
         shortest = min(array.every for array in site.arrays).total_seconds()
@@ -111,7 +115,7 @@ class Service:
         self._parts.close()
 
     def _join(self) -> None:
-        # A thread that waits on a silent server is left behind: all it holds is in the journal.
+        # A thread still waiting for a server after 3 s is abandoned; its data is in the journal.
         deadline = time.monotonic() + _STOP_SECONDS
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
@@ -127,7 +131,7 @@ class Service:
         return self._warm.wait(timeout)
 
     def _keep_running(self, name: str, loop: Callable[[threading.Event], None]) -> None:
-        """A full disk or a locked journal may pass, so the loop restarts. All else is fatal."""
+        """Run a loop. Restart it after a full disk or a locked journal; other errors are fatal."""
         try:
             while not self._stop.is_set():
                 try:
@@ -160,7 +164,7 @@ class Service:
     def _on_jump(self, seconds: float) -> None:
         self._schedule.follow_clock()
         if seconds > 0:
-            # What seemed to come from the future may only have been ahead of a slow clock.
+            # Messages set aside as dated in the future may be valid now that the clock is later.
             retry_messages(self.journal, Router(self.site, self._arrays), "future")
 
     def _retain(self, topic: str, payload: str) -> None:
@@ -189,7 +193,7 @@ class Service:
         return json_page(document, 503 if document["status"] == "failing" else 200)
 
     def _status_page(self) -> Page:
-        """One at a time, and shared for a moment, so that visitors cannot crowd out intake."""
+        """Render one page at a time and reuse it for 1 s, so visitors cannot slow the intake."""
         from ..report import status_page
         from .status.view import site_view
 

@@ -1,4 +1,4 @@
-"""The daemon's chores: follow the clock, prune the journal, watch the backlog, say how it is."""
+"""Periodic work: follow the clock, prune the journal, watch the backlog, record the health."""
 
 import logging
 import threading

@@ -1,4 +1,4 @@
-"""`spanwatch check`: find what is wrong with a site before the daemon has to."""
+"""`spanwatch check`: find what is wrong with a site before the daemon is started."""
 
 import time
 from importlib.resources import files

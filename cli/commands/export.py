@@ -35,7 +35,7 @@ def export(
     with Journal.open(site.site.state_dir) as journal:
         header, rows = export_table(journal, what, names, start, end)
         if out:
-            # Excel needs the mark to show θ and µ.
+            # Excel needs the byte order mark to show θ and µ.
             encoding = "utf-8" if what == "readings" else "utf-8-sig"
             with out.open("w", encoding=encoding, newline="") as stream:
                 write_csv(stream, header, rows)
@@ -46,7 +46,7 @@ def export(
 
 
 def _just_before(option: str, text: str | None) -> float | None:
-    """The journal's ranges hold their end and not their start; people expect the opposite."""
+    """The time less 1 µs: turns the journal's since < t ≤ until into since ≤ t < until."""
     from ...formats import FormatError, parse_time
 
     try:

@@ -1,4 +1,4 @@
-"""`spanwatch publish`: play the sensors' part."""
+"""`spanwatch publish`: send recorded or simulated readings to the broker, as sensors would."""
 
 import json
 import math

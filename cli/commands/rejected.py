@@ -1,4 +1,4 @@
-"""`spanwatch rejected`: what was set aside, and a second try."""
+"""`spanwatch rejected`: list what was set aside, or try it again."""
 
 from collections import deque
 from pathlib import Path

@@ -15,7 +15,7 @@ class _Formatter(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
     def formatMessage(self, record: logging.LogRecord) -> str:
-        """One line, whatever a sender put in a topic or a payload."""
+        """Escape line breaks and control characters, which a topic or a payload may hold."""
         return printable(super().formatMessage(record)).replace("\n", "\\n")
 
 
@@ -26,7 +26,7 @@ def run(
     ] = False,
 ) -> None:
     """Store what the sensors send, assess it on schedule and raise alerts, until stopped."""
-    # A handler may interrupt any line, so it takes no lock, as setting an Event would.
+    # A list, because setting an Event takes a lock, which can deadlock in a signal handler.
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _frame: signals.append(received))

@@ -1,4 +1,4 @@
-"""From the journal to InfluxDB, newest first, so that a backlog never holds up the present."""
+"""Send the journal's contents to InfluxDB, newest first, so a backlog does not delay new data."""
 
 import logging
 import threading

@@ -1,4 +1,4 @@
-"""Write to InfluxDB, by either of its paths, and decide what each answer means."""
+"""Write to InfluxDB through /write or /api/v2/write, and decide what each answer means."""
 
 import gzip
 import json
@@ -37,7 +37,7 @@ _Post = Callable[[bytes], _Answer]
 
 
 def _database_path(settings: Influxdb, password: str) -> _Post:
-    """influxdb-client knows only /api/v2/write, which InfluxDB before 1.8 lacks."""
+    """Post to /write with urllib3: influxdb-client has only /api/v2/write, new in InfluxDB 1.8."""
     query = {"db": settings.database, "rp": settings.retention_policy, "precision": "ns"}
     url = f"{settings.url}/write?{urlencode({k: v for k, v in query.items() if v})}"
     headers = {"Content-Type": "text/plain; charset=utf-8"}
@@ -73,7 +73,7 @@ def _bucket_path(settings: Influxdb, token: str) -> _Post:
     )
 
     def post(body: bytes) -> _Answer:
-        # WriteApi hides the status, and a captive portal's 200 must not pass for a write.
+        # WriteApi hides the HTTP status, which is needed to tell a write from a login page's 200.
         try:
             answer: Any = WriteService(client.api_client).post_write_with_http_info(
                 settings.org or "-",
@@ -117,7 +117,7 @@ class Writer:
         """Returns InfluxDB's reason for each line it refused, by index; the rest are written.
 
         Versions differ in whether they keep the rest of a refused batch. Writing a point twice is
-        harmless, so the batch is halved until the lines at fault stand alone. `alive` is called
+        harmless, so the batch is halved until each line at fault is sent alone. `alive` is called
         before each request.
         """
         alive()

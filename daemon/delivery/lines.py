@@ -25,7 +25,7 @@ def _series(measurement: str, tags: Mapping[str, str]) -> str:
 def line(
     measurement: str, tags: Mapping[str, str], fields: Mapping[str, float | str | None], micros: int
 ) -> str | None:
-    """Fields that are None or not finite are left out, and with them all there is no line."""
+    """One line, without the fields that are None or not finite. None if no field is left."""
     pairs = [
         f'{key}="{value[:_LONGEST_TEXT].translate(_IN_TEXT)}"'
         if isinstance(value, str)

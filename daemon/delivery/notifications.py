@@ -1,7 +1,7 @@
-"""Getting alerts to people: what goes into the outbox, and the loop that empties it.
+"""Send alerts to people: what goes into the outbox, and the loop that empties it.
 
-Each receiver has its own channel, so one that is down neither holds up nor repeats the others'.
-An item leaves the outbox after it has been delivered: a crash in between sends it twice.
+Each receiver has its own channel, so retries for one that is down do not resend to the others. An
+item leaves the outbox after it has been delivered: a crash in between sends it twice.
 """
 
 import json
@@ -31,7 +31,7 @@ _APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
 
 
 class DeliveryError(Exception):
-    """It did not arrive. The message says why, and never holds the receiver's URL."""
+    """A notification was not delivered. The message says why, without the receiver's URL."""
 
 
 def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
@@ -65,7 +65,10 @@ def _dump(site: str, notification: Notification) -> str:
 
 
 class Sender:
-    """`publish(topic, payload)` retains a message on the broker, or raises OSError."""
+    """Sends outbox items to the receivers and to the MQTT alert topic.
+
+    `publish(topic, payload)` must retain a message on the broker, or raise OSError.
+    """
 
     def __init__(
         self, site: str, settings: NotifySettings, publish: Callable[[str, str], None]
@@ -93,7 +96,7 @@ class Sender:
 
 
 def send_test(site: str, receiver: Receiver) -> None:
-    """Straight to the receiver, so that a wrong URL shows now and not in the outbox."""
+    """Send a test notification, bypassing the outbox so that a wrong URL fails at once."""
     body = f"Nothing is wrong. Alerts of severity {receiver.severity} or worse will arrive here."
     _notify(_open(receiver), Notification("info", f"[test] spanwatch at {site}", body))
 

@@ -82,7 +82,7 @@ def figures(record: Record) -> dict[str, float | str]:
 
 
 def _numbers(document: Record, prefix: str = "") -> dict[str, float | str]:
-    """Each number, and each interval as _low and _high."""
+    """The document's numbers as fields. An interval becomes two, ending in _low and _high."""
     numbers: dict[str, float | str] = {}
     for key, value in document.items():
         if isinstance(value, int | float):

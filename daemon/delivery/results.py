@@ -27,7 +27,7 @@ def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list
 def commit_outcome(
     journal: Journal, site: Site, outcome: Outcome, points: Iterable[InfluxPoint], revision: int
 ) -> bool:
-    """False, with nothing stored, if the array's state is no longer at this revision."""
+    """Store the outcome. Returns False, and stores nothing, if the state is not at `revision`."""
     committed = journal.commit(
         outcome.array,
         outcome.time,

@@ -56,7 +56,7 @@ def provisioning(
 
 
 def _uid(*names: str, salt: str = "") -> str:
-    """Readable, unique, and within Grafana's 40 characters."""
+    """A Grafana uid, at most 40 characters long: the names, then a hash that makes it unique."""
     slug = re.sub(r"[^a-z0-9]+", "-", " ".join(names).lower()).strip("-")[:31]
     return f"{slug}-{hashlib.sha256(json.dumps([salt, names]).encode()).hexdigest()[:8]}".lstrip(
         "-"
@@ -64,7 +64,7 @@ def _uid(*names: str, salt: str = "") -> str:
 
 
 def _plain(text: str) -> str:
-    """Grafana reads a single $ in these files as the start of an environment variable."""
+    """Escape $ as $$. Grafana reads a single $ as the start of an environment variable."""
     return text.replace("$", "$$")
 
 
@@ -76,7 +76,7 @@ def _yaml(**content: object) -> str:
 
 
 def _datasource(influxdb: Influxdb, url: str) -> Json:
-    """The daemon's own login never goes here: Grafana takes one that can only read."""
+    """Grafana's data source. It takes a read-only login from Grafana's environment."""
     database = influxdb.database or influxdb.bucket or ""
     uid = _uid("spanwatch", database, salt=url)
     settings = {"dbName": _plain(database), "httpMode": "GET", "version": "InfluxQL"}
@@ -102,7 +102,7 @@ def _array_rules(source: Source, array: Array) -> Iterator[Json]:
         query = source.query('max("adaptive_met")', "assessment", by=by_array)
         summary = f"β has stayed above the target ε on {_MEMBER}."
         yield _rule(source, "precision", query, ("lt", 0.5), recent, summary)
-    # A silent series has no labels, and would resolve any other rule. This one is there for that.
+    # The other rules cannot fire when no points arrive, so this one alerts on missing data.
     query = source.query('max("ok")', "heartbeat", by=by_array)
     summary = "No cycle has succeeded lately: the gateway, its uplink or its daemon is down."
     rule = _rule(source, "heartbeat", query, ("lt", 0.5), recent, summary)

@@ -1,4 +1,4 @@
-"""A connection to the MQTT broker, driven by its caller's thread, whose faults name themselves."""
+"""A connection to the MQTT broker. It has no thread of its own: the caller drives it."""
 
 import select
 import socket
@@ -26,7 +26,7 @@ _BAD_LOGIN = ("Bad user name or password", "Not authorized")
 
 
 class BrokerError(OSError):
-    """The broker cannot be reached, or refuses. The message names the cause and the cure."""
+    """The broker cannot be reached, or refuses. The message names the cause and what to do."""
 
 
 class _NotUnderstood(BrokerError):
@@ -34,7 +34,7 @@ class _NotUnderstood(BrokerError):
 
 
 class Link:
-    """One connection. Nothing outlives it, so a message's id is never used on another."""
+    """One connection. It never reconnects, so a message id is never acknowledged on another."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Link:
         session: str | None = None,
         on_message: Callable[[Client, Any, MQTTMessage], None] | None = None,
     ) -> None:
-        """With a `session` the broker keeps subscriptions, and messages, while we are away."""
+        """Connect. `session` is a client id under which the broker keeps messages when offline."""
         self._settings = settings
         self._filters: Sequence[str] = ()
         self._connack: ReasonCode | None = None
@@ -92,7 +92,7 @@ class Link:
         return client
 
     def _on_log(self, _client: Client, _user: Any, level: int, text: str) -> None:
-        # paho tells of a TLS alert that comes after the handshake only in its log.
+        # paho reports a TLS alert that comes after the handshake only in its log.
         if level == MQTT_LOG_ERR:
             self._trouble = text
 
@@ -147,7 +147,7 @@ class Link:
             raise self._lost()
 
     def acknowledge(self, ids: Iterable[int]) -> None:
-        """paho writes each acknowledgement by itself; corked, they leave in few segments."""
+        """Acknowledge these messages. paho writes each separately, so TCP_CORK groups them."""
         for mid in ids:
             self.client.ack(mid, 1)
         self._cork(True)
@@ -233,7 +233,7 @@ class Publisher(Link):
             )
 
     def pause(self, seconds: float) -> None:
-        """Wait without letting the connection lapse."""
+        """Wait this many seconds, while keeping the connection alive."""
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
             if self.exchange(min(left, 1)):

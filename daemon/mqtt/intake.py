@@ -1,4 +1,4 @@
-"""From the broker into the journal. A message is acknowledged after its commit, and at once."""
+"""Store the broker's messages in the journal, and acknowledge each right after its commit."""
 
 import logging
 import sqlite3
@@ -52,7 +52,7 @@ class Intake:
         failures = 0
         while not stop.is_set():
             self._vitals.beat("intake", _STALL_SECONDS)
-            # What the last connection left is stored, though it can no longer be acknowledged.
+            # Store the last connection's messages, though they can no longer be acknowledged.
             self._commit()
             if not is_set():
                 self._vitals.report(
@@ -81,7 +81,7 @@ class Intake:
                 self._owed.clear()
 
     def _on_message(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
-        # Two readings without times of their own must not be taken for one.
+        # Arrival times are kept 2 µs apart, so that readings dated on arrival are not duplicates.
         now = time.time()
         self._received = self._received + 2e-6 if -1 < now - self._received < 2e-6 else now
         self._messages.append(as_message(message, self._received))
@@ -110,7 +110,10 @@ class Intake:
                 self._on_subscribed(link)
 
     def _drain(self, link: Link) -> None:
-        """Read until the socket is dry. The broker sends no more than its window before an ack."""
+        """Read until no message is waiting, or the batch has 2,000 messages or 1 MB.
+
+        Waiting for a full batch would stall: the broker limits its unacknowledged messages.
+        """
         messages = self._messages
         while (count := len(messages)) < _BATCH_MESSAGES and self._bytes < _BATCH_BYTES:
             link.read()
@@ -139,7 +142,7 @@ class Intake:
             try:
                 self._router.route(message, batch)
             except Exception as error:
-                # The broker would send it again and again, so no payload may end this thread.
+                # Set it aside: the broker would resend it and crash this thread at every start.
                 reason = f"spanwatch failed on this payload ({error!r}); please report it"
                 topic, payload, received, _ = message
                 batch.rejects.append(Reject("message", received, topic, reason, payload))

@@ -54,7 +54,10 @@ class Router:
         return [(route, match.groupdict().get("sensor")) for route, match in matches if match]
 
     def route(self, message: Message, batch: Batch, now: float | None = None) -> None:
-        """Add what the message holds to the batch. `now` is its arrival, unless it is a retry."""
+        """Add the message's readings to the batch, or the reason why it is set aside.
+
+        `now` is the time from which `max_future` counts. Default: the message's arrival.
+        """
         topic, payload, received, retained = message
         if topic in self._own_topics:
             return
@@ -78,7 +81,7 @@ class Router:
                 if value is None:
                     batch.counts["no_value"] += 1
                 elif time is None and retained:
-                    # The broker replays it at each connection, and its age is anyone's guess.
+                    # The broker replays it at each connection, and its age is unknown.
                     batch.counts["retained"] += 1
                 elif time is None:
                     batch.readings.append((route.array, round(received * 1e6), sensor, value, 0))
@@ -98,11 +101,11 @@ class Router:
     def _fault(
         self, known: set[str], unknown: dict[str, str], unreadable: list[str], batch: Batch
     ) -> tuple[Kind, str] | None:
-        """Why to set a message aside. What one array used, the others on its topic may ignore."""
+        """Why to set a message aside, or None. It is enough that one array knows each sensor."""
         strangers = [name for name in unknown if name not in known]
         batch.counts["unknown_sensor"] += len(strangers)
         if known:
-            # Battery voltages and the like come with every message: one example is enough.
+            # Extras such as battery voltage come in every message, so each is reported only once.
             room = max(0, _MOST_STRANGERS - len(self._strangers))
             strangers = [name for name in strangers if name[:200] not in self._strangers][:room]
             self._strangers.update(name[:200] for name in strangers)

@@ -1,4 +1,4 @@
-"""A gateway's wall clock may start in the past, and may jump either way."""
+"""Cope with a gateway's wall clock, which may start in the past and may jump either way."""
 
 import math
 import time
@@ -11,7 +11,7 @@ _JUMP_SECONDS = 2
 
 
 def is_set() -> bool:
-    """False for a clock that shows a time before this program was written."""
+    """False while the clock shows a time before 2025, which means that it has not been set."""
     return time.time() > _EARLIEST
 
 
@@ -20,7 +20,7 @@ class JumpDetector:
         self._offset = time.time() - time.monotonic()
 
     def jump(self) -> float:
-        """How far the wall clock has jumped since the last call, or 0."""
+        """The seconds by which the wall clock jumped since the last call; 0 if 2 s or less."""
         before, self._offset = self._offset, time.time() - time.monotonic()
         step = self._offset - before
         return step if abs(step) > _JUMP_SECONDS else 0.0

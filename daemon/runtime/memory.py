@@ -1,4 +1,4 @@
-"""Keep a long-lived process with many threads from hoarding freed memory."""
+"""Make a long-lived process with many threads return freed memory to the system."""
 
 import ctypes
 import platform
@@ -7,10 +7,11 @@ _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from mallopt(3)
 
 
 def share_one_heap() -> None:
-    """glibc gives each thread a heap of its own, and each stays at the largest it ever was.
+    """Make all threads share one glibc heap. Does nothing with another C library.
 
-    Python's threads take turns anyway, so one heap costs no speed. A fixed threshold sends large
-    blocks straight back to the system.
+    By default each thread gets its own heap, which stays at its peak size. Python's threads run one
+    at a time, so sharing costs no speed. Blocks of 128 KiB or more are mapped separately, so that
+    they go back to the system when they are freed.
     """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt

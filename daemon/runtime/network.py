@@ -9,7 +9,7 @@ _TLS_CURE = "check whether this port speaks TLS, and whether it wants a cert_fil
 
 
 def explain(error: BaseException) -> str:
-    """The cause at the bottom of a library's exception, and its cure."""
+    """The network or TLS error behind a library's exception, and what to do about it."""
     cause: BaseException | None = error
     while cause and not isinstance(cause, OSError):
         wrapped = (part for part in cause.args if isinstance(part, BaseException))
@@ -39,5 +39,8 @@ def explain(error: BaseException) -> str:
 
 
 def pause_after(failures: int) -> float:
-    """Seconds to wait: doubling, and spread out so that a fleet does not return all at once."""
+    """Seconds to wait before a retry: 0.5 after one failure, doubling up to 30.
+
+    Each wait is shortened at random by up to 30 %, so that gateways do not all retry together.
+    """
     return min(0.25 * 2 ** min(failures, 10), _LONGEST_PAUSE) * random.uniform(0.7, 1)

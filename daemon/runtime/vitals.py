@@ -37,17 +37,17 @@ class Vitals:
         return True
 
     def report(self, part: str, text: str, *, lasting: float = math.inf) -> None:
-        """The problem stands until it is cleared, or is not reported again within `lasting`."""
+        """Record a problem. It ends when cleared, or `lasting` seconds after its last report."""
         with self._lock:
             before = self._problems.get(part, _Problem("", logged=False))
-            # A problem's first words tell its kind; later ones may differ at every try.
+            # The log limit goes by the first 12 characters, as the rest may differ at every try.
             news = (before.text != text or not before.logged) and self.may_log(part + text[:12])
             self._problems[part] = _Problem(text, news or before.logged, time.monotonic() + lasting)
         if news:
             log.error("%s: %s", part, text)
 
     def expect(self, part: str, text: str) -> None:
-        """A problem that every start goes through, and that needs no line in the log."""
+        """Record a problem without logging it, such as "not connected yet" at the start."""
         with self._lock:
             self._problems[part] = _Problem(text, logged=False)
 
@@ -58,7 +58,7 @@ class Vitals:
             log.info("%s: working again", part)
 
     def beat(self, thread: str, within: float) -> None:
-        """A thread's promise to call again within so many seconds."""
+        """Record that a thread is alive. It is stalled if it does not call in `within` seconds."""
         self._due[thread] = time.monotonic() + within
 
     def stalled(self) -> list[str]:

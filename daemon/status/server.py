@@ -55,7 +55,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_PUT = do_PATCH = do_DELETE = do_POST
 
     def _page(self) -> Page:
-        # A web page elsewhere could otherwise read this one by pointing its own name at loopback.
+        # Against DNS rebinding: another website could read this page by resolving to loopback.
         if self.server.private and not _is_address_or_localhost(self.headers.get("Host", "")):
             return Page(b"Ask for this page by the name localhost.\n", status=403)
         if not (make := self.server.pages.get(self.path.partition("?")[0])):

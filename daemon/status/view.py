@@ -53,7 +53,7 @@ def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> S
 
 
 class Recorder:
-    """Keeps what the page needs of one array's replay, thinned so that its size is bounded."""
+    """Keeps what the page needs of one array's replay, thinned to at most 2,000 assessments."""
 
     def __init__(self, array: WatchedArray) -> None:
         self._array, self._state = array, State()

@@ -21,7 +21,7 @@ _RESERVE = 32_000_000
 
 
 class JournalError(ValueError):
-    """The journal cannot be used. The message names the cause and the cure."""
+    """The journal cannot be used. The message names the cause and what to do."""
 
 
 def count(db: sqlite3.Connection, increments: Mapping[str, int]) -> None:
@@ -52,7 +52,7 @@ def is_running(state_dir: Path) -> bool:
 
 
 def _lock(state_dir: Path) -> sqlite3.Connection:
-    """An open transaction is a lock that works on every system and dies with its process."""
+    """Lock the folder with an open transaction, which is portable and ends with the process."""
     lock = _connect(state_dir / "daemon.lock", "rwc", timeout=1)
     try:
         lock.execute("PRAGMA journal_mode = OFF")
@@ -171,7 +171,7 @@ class Database:
         return closing(_connect(self.path, "ro"))
 
     def size(self) -> int:
-        """The bytes in use, which fall as soon as rows are deleted."""
+        """The bytes in use. Free pages are not counted, so this falls when rows are deleted."""
         with self.reading() as db:
             return db.execute(
                 "SELECT (page_count - freelist_count) * page_size "
@@ -179,11 +179,14 @@ class Database:
             ).fetchone()[0]
 
     def shortfall(self) -> int:
-        """How many bytes the disk lacks of the reserve that delivering and pruning need."""
+        """The bytes to free on the disk to restore the reserve for delivering and pruning.
+
+        The reserve is 32 MB, or a quarter of the disk if that is less.
+        """
         disk = shutil.disk_usage(self.path.parent)
         return max(0, min(_RESERVE, disk.total // 4) - disk.free)
 
     def shrink(self) -> None:
-        """Give some of the unused pages back to the disk."""
+        """Give up to 2,000 unused pages back to the disk."""
         with self._turn:
             self._writer.executescript("PRAGMA incremental_vacuum(2000)")

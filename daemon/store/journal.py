@@ -45,7 +45,7 @@ class Unsent(NamedTuple):
 
 @dataclass
 class Batch:
-    """What intake made of some messages."""
+    """The readings, rejects and counts from some messages, to be stored in one transaction."""
 
     readings: list[tuple[str, int, str, float, int]] = field(default_factory=list)
     """Array, time in microseconds, sensor, value, and seconds of lag."""
@@ -101,7 +101,7 @@ class Journal(Database):
     def store(self, batch: Batch, *, replacing: Iterable[int] = ()) -> int:
         """Commit a batch and return how many readings were new.
 
-        The first value for a sensor and time stands. `replacing` names the set-aside messages
+        The first value for a sensor and time is kept. `replacing` names the set-aside messages
         that the batch was made from.
         """
         id_ = self._id
@@ -121,7 +121,7 @@ class Journal(Database):
 
     @staticmethod
     def _conflicts(db: sqlite3.Connection, row: tuple[int, int, int, float, int]) -> bool:
-        """Set a reading aside if another value already stands for its sensor and time."""
+        """Set a reading aside if a different value is already stored for its sensor and time."""
         other = db.execute(
             "SELECT a.name, s.name, value FROM readings, names a, names s "
             "WHERE (array, time, sensor) = (?, ?, ?) AND value != ? "
@@ -198,7 +198,7 @@ class Journal(Database):
         *,
         last: int | None = None,
     ) -> Iterator[dict[str, Any]]:
-        """Records with since < time ≤ until, oldest first; with `last`, only the newest few."""
+        """Records with since < time ≤ until, oldest first; with `last`, that many of the newest."""
         query = (
             "SELECT time, id, document FROM records "
             "WHERE kind = ? AND array = ? AND time > ? AND time <= ? ORDER BY "
@@ -249,7 +249,7 @@ class Journal(Database):
             return list(map(Unsent._make, rows))
 
     def mark_sent(self, ids: Sequence[int], refused: Mapping[int, Reject]) -> None:
-        """Record InfluxDB's answer to these readings: written, but for those it refused."""
+        """Mark these readings as written to InfluxDB, except those in `refused`."""
         update = "UPDATE readings SET delivery = ? WHERE id IN (SELECT value FROM json_each(?))"
         with self.writing() as db:
             settled = db.execute(update, (1, json.dumps(ids))).rowcount
@@ -258,7 +258,7 @@ class Journal(Database):
             set_aside(db, list(refused.values()))
 
     def requeue_refused(self) -> int:
-        """Offer InfluxDB everything it refused once more, and return how many lines that is."""
+        """Queue again everything that InfluxDB refused, and return how many lines that is."""
         with self.writing() as db:
             readings = db.execute(
                 "UPDATE readings SET delivery = 0 WHERE delivery != 1 AND delivery = 2"

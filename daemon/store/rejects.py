@@ -1,4 +1,4 @@
-"""What was set aside, with its reason. The table is bounded: the oldest entries give way."""
+"""What was set aside, with the reason. Beyond 10 MB the oldest entries are deleted."""
 
 import sqlite3
 from collections import Counter
@@ -39,7 +39,7 @@ def set_aside(db: sqlite3.Connection, rejects: Sequence[Reject]) -> None:
     rows = []
     for kind, time, topic, reason, payload in rejects:
         kept = payload if len(payload) <= _LONGEST_WHOLE else payload[:_EXCERPT]
-        # A reason may quote the payload, and JSON can spell half a character, which SQLite refuses.
+        # A reason may quote the payload, and JSON can hold a lone surrogate, which SQLite refuses.
         reason = reason[:_EXCERPT].encode(errors="backslashreplace").decode()
         filled += len(kept) + len(topic) + len(reason) + _ROW_OVERHEAD
         rows.append((filled, kind, micros(time), topic, reason, len(payload), kept))
@@ -56,7 +56,7 @@ def trim(db: sqlite3.Connection, room: int) -> None:
 
 
 def kept_rejects(database: Database) -> Iterator[Kept]:
-    """Oldest first."""
+    """Everything that is set aside, oldest first."""
     with database.reading() as db:
         for id_, *fields, length in db.execute(
             "SELECT id, kind, time / 1e6, topic, reason, payload, length FROM rejected ORDER BY id"

@@ -29,7 +29,11 @@ class Retention:
         self._warned = False
 
     def _now(self) -> float:
-        """The clock, held to twice real speed, so that a jump ahead cannot erase history."""
+        """The time for pruning by age.
+
+        It advances at most twice as fast as real time, so that a clock that jumps ahead does not
+        make the whole history look old.
+        """
         before, self._checked = self._checked, time.monotonic()
         self._trusted = min(time.time(), self._trusted + 2 * (self._checked - before))
         self._journal.leave_note("trusted time", self._trusted)
@@ -45,7 +49,7 @@ class Retention:
             trim(db, cap // 10)
         while going() and self._prune_aged(aged):
             journal.shrink()
-        # On a full disk only what InfluxDB has a copy of may go.
+        # A full disk is a reason to prune only if InfluxDB has a copy of the readings.
         while going() and (journal.size() > _NEAR * cap or (site.influxdb and journal.shortfall())):
             if not self._prune_oldest(micros(time.time() - in_use)):
                 break
@@ -78,7 +82,7 @@ class Retention:
         return self._delete([id_ for (id_,) in readings], before)
 
     def _prune_oldest(self, before: int) -> bool:
-        """The first readings to have arrived, and the assessments of their time."""
+        """Delete the 2,000 readings that arrived first, and assessments of about their age."""
         delivered = "AND delivery = 1" if self._site.influxdb else ""
         with self._journal.reading() as db:
             rows = db.execute(

@@ -12,7 +12,7 @@ from ..store.journal import Journal
 
 
 def warm_up() -> None:
-    """Load all that a cycle needs, so that the first one is not taken for a slow one."""
+    """Load all that a cycle needs, so that loading does not count against the first cycle."""
     from ...estimation import assess, simulate
 
     importlib.import_module("...monitoring.cycle", __package__)

@@ -1,7 +1,7 @@
-"""Processes that run the cycles, so that one that hangs can be killed and a crash stays there.
+"""Run cycles in separate processes, so that a hang or a crash does not stop the daemon.
 
 One worker serves all arrays, since each costs the memory of scipy and statsmodels. A spare starts
-only while every worker has been on one job for long, and leaves when it is no longer needed.
+only when every worker has been on one job for over `patience` seconds. It ends after 30 s idle.
 """
 
 import contextlib
@@ -92,7 +92,7 @@ class Workers:
         with self._changed:
             while not self._closed:
                 self._end([w for w in self._workers if not w.busy and w.process.poll() is not None])
-                # Waiting for the first that is not stuck leaves a spare unused, so that it can go.
+                # Wait for the first worker that is not stuck, so that spares go idle and can end.
                 worker = next((w for w in self._workers if not w.stuck(self._patience)), None)
                 if not worker and len(self._workers) < self._most:
                     try:

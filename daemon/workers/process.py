@@ -22,7 +22,7 @@ def _listen(calls: queue.SimpleQueue) -> None:
 
 
 def main() -> None:
-    # Whatever a library prints must not get between the results.
+    # Send prints to standard error, so that they cannot corrupt the pickled results.
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     calls: queue.SimpleQueue = queue.SimpleQueue()
