@@ -111,7 +111,7 @@ def _record(
         return record
     compared = None
     if change:
-        # θ's intervals would double the cost, and of the weather nobody needs them.
+        # The difference's θ describes only the weather, and its intervals would double the cost.
         verdict = {"stationarity": change[0].hypotheses["stationarity"]}
         compared = replace(change[0], fit=None, hypotheses=verdict).to_dict()
         compared = {key: compared[key] for key in _OF_DIFFERENCE}

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from spanwatch.config import load_site
+from spanwatch.daemon.store.journal import Journal
+from tests.released.surface import copy_site
 from tests.servers import Daemon, free_port
 
 ROOT = Path(__file__).parents[1]
@@ -41,10 +43,17 @@ def test_the_walk_leads_from_a_plan_to_an_alert(tmp_path, mosquitto, running, sp
         assert float(position[1]) == pytest.approx(15, abs=1)
 
 
-def test_the_python_example_runs(capsys):
-    (example,) = blocks("api.md", "python")
-    exec(example, {})
+def test_the_python_example_of_a_survey_runs(capsys):
+    exec(blocks("api.md", "python")[0], {})
     assert capsys.readouterr().out.startswith("step 37.0")
+
+
+def test_the_python_example_of_a_replay_runs(capsys, tmp_path, monkeypatch, spanwatch):
+    monkeypatch.chdir(copy_site(tmp_path))
+    Journal.open(Path("state"), "own").close()
+    spanwatch("export", "site.toml", "--out", "history.csv")
+    exec(blocks("api.md", "python")[1], {})
+    assert re.search(r"19:00:00Z firing beam: .* between s11 and s12", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("path", ["deploy/site/site.toml", "docs/site-file.md"])

@@ -1,4 +1,4 @@
-"""An engineer's word that what the sensors show is known and harmless."""
+"""`accept`: an engineer declares that what the sensors show is known and harmless."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -16,11 +16,12 @@ def same(a: Finding, b: Finding) -> bool:
 
 
 def subject(finding: Finding) -> object:
-    """Only findings on one subject can be the same: a thousand dead gauges are not compared."""
+    """A key that equal findings share, so that not every pair of findings need be compared."""
     return "a place" if finding.reach else (finding.kind, finding.sensors)
 
 
 def continues(alert: Alert, finding: Finding, state: State) -> bool:
-    # What the snapshot showed before the baseline is part of it, so a difference there is news.
+    # What the snapshot showed from the start is in the baseline. A difference from the baseline
+    # at the same place is therefore a further change, and gets an alert of its own.
     built_in = alert.finding.source == "snapshot" and alert.since <= (state.baseline.time or 0.0)
     return same(alert.finding, finding) and not (built_in and finding.source == "difference")

@@ -33,7 +33,7 @@ def update_alerts(
     time: float,
     novelty: float = 1.0,
 ) -> Update:
-    """Advance every alert by one cycle. Where findings are the same thing, the first speaks."""
+    """Advance every alert by one cycle. Of duplicate findings, the first is reported."""
     alerts, next_id = list(state.alerts), state.next_id
     matched: dict[int, Finding] = {}
     by_subject: dict[object, list[Alert]] = defaultdict(list)
@@ -81,8 +81,9 @@ def update_alerts(
 def _build_up(settings: WatchSettings, alert: Alert, finding: Finding, novelty: float) -> Alert:
     """Count a rejection. One at exactly the alert level is worth 1, one at its square 2.
 
-    Cycles that see the same weather are not separate witnesses, so on the difference each one
-    after the first counts only for the share of it that is new.
+    Consecutive cycles are correlated, so on the difference each one after the first counts only
+    for the share of the field that is new (`novelty`). This weighting was set by simulation;
+    `python -m benchmarks.alerts quiet` measures the false alerts that remain.
     """
     worth = 1.0
     if finding.source == "difference":

@@ -63,7 +63,7 @@ def _of_layout(array: WatchedArray, snapshot: Examined | None, alert: Alert) -> 
 def _dropped_out(
     array: WatchedArray, state: State, field: Floats, sensors: tuple[str, ...]
 ) -> bool:
-    """A dropout at the very place must not break the count, but a faulty sensor ends it."""
+    """Whether all of a pending alert's sensors missed this cycle, without being faulty."""
     return bool(sensors) and all(
         sensor in array.index
         and np.isnan(field[array.index[sensor]])

@@ -144,8 +144,8 @@ def _advance(
         since = streak.since if streak.length else time
         surprise = streak.surprise - math.log(max(rate, 1e-6))
         return Streak(streak.length + 1, since, surprise, streak.usual, streak.faulty)
-    # A long outage teaches only a little patience, but each one teaches more: a flaky sensor
-    # grows quiet, while one that was repaired is soon missed again.
+    # One outage at most doubles the silence that is tolerated. So a sensor that often pauses
+    # stops alerting, while one that was repaired alerts soon if it fails again.
     learnt = min(streak.length, 2 * streak.usual + settings.fire_after)
     usual = max(streak.usual * _USUAL_DECAY, learnt if streak.faulty else streak.length)
     return Streak(usual=usual)
@@ -165,7 +165,7 @@ def _judge_silence(streak: Streak, time: float, settings: WatchSettings, needed:
 
 
 def _suspect(stuck: Streak, settings: WatchSettings) -> bool:
-    """Left out a cycle before its odd value could fire a structural alert."""
+    """Whether to leave out a repeating sensor, a cycle before it could fire a structural alert."""
     return stuck.length >= max(settings.fire_after - 1, 1) and stuck.surprise >= _SUSPECT
 
 
