@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 
 class FormatError(ValueError):
-    """A file or a payload cannot be read. The message names the place, the cause and the cure."""
+    """A file or a payload cannot be read. The message says where, why, and what to do."""
 
 
 def quoted(found: object) -> str:
-    """Quote something from outside, cut short so that a message stays one line."""
+    """Quote text from a file or a payload, on one line and cut to 60 characters."""
     text = " ".join(str(found)[:200].split())
     text = text if len(text) <= 60 else text[:59] + "…"
     return '"' + text.encode("utf-8", "replace").decode() + '"'

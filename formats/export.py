@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet can open without running any of it."""
+"""Write CSV in which a spreadsheet finds no formula to run."""
 
 import csv
 import math
@@ -14,7 +14,15 @@ _GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 
 
 def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers keep every digit, `None` and NaN are empty, and text cannot become a formula."""
+    """Write a table with commas between cells and a line feed after each row.
+
+    Args:
+        stream: An open text file. Open it with `newline=""` to keep the line ends as written.
+        header: The column names, for the first row.
+        rows: The cells of each row. Floats keep every digit. None, NaN and infinity become empty
+            cells. Text that starts with =, +, - or @ gets an apostrophe in front, here and in the
+            header, so that a spreadsheet does not run it as a formula.
+    """
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)

@@ -17,7 +17,14 @@ _SUMMARIES = {"total", "totals", "sum", "mean", "average", "count", "summe", "ge
 
 @dataclass(frozen=True)
 class Layout:
-    """`positions` has shape (n,) or (n, 2), in the order of `sensors`."""
+    """The sensors of a layout file.
+
+    Attributes:
+        sensors: Their ids, in the file's order. No two are the same.
+        positions: Shape (n,) on a line or (n, 2) on a surface, in the order of `sensors`.
+        length_unit: The unit of the positions, or None if the file states none.
+        notes: What the reader assumed or left out, as sentences for the user.
+    """
 
     sensors: tuple[str, ...]
     positions: NDArray[np.float64]
@@ -26,7 +33,18 @@ class Layout:
 
 
 def read_layout(path: FilePath, options: TableOptions = DEFAULTS) -> Layout:
-    """Read columns `sensor,x[,y]`, or the gauges of a Luna ODiSI export."""
+    """Read columns `sensor,x[,y]`, or the gauges of a Luna ODiSI export.
+
+    Args:
+        path: A delimited text file of at most 100 MB and 1,000,000 rows, or a workbook (xlsx, xls
+            or ods).
+        options: How to read the file; `sensor`, `x` and `y` choose its columns. Default: everything
+            is detected from the file.
+
+    Raises:
+        FormatError: The file cannot be read or is ambiguous, an id or a position is missing, or an
+            id is repeated.
+    """
     sheet = open_sheet(path, options)
     if export := odisi.recognise(sheet):
         return Layout(export.sensors, export.positions(), export.length_unit, tuple(sheet.notes))

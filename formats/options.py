@@ -1,4 +1,4 @@
-"""What a user can say about a table that the file itself does not."""
+"""The options that tell a reader what it cannot detect from a table's file."""
 
 import math
 from dataclasses import dataclass
@@ -12,13 +12,40 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 @dataclass(frozen=True)
 class TableOptions:
-    """`None` leaves a matter to the file; where the file is ambiguous, reading stops and asks.
+    """How to read a table.
 
-    Columns are chosen by header name or by number, counted from 1. `spacing` says that the file is
-    a grid of values: one step for both directions, or the step down the rows (x) and the step
-    across the columns (y). `start` is the time at which a column of elapsed time is zero. `unit`
-    and `length_unit` label a survey whose header gives none. `hint` is how messages spell an
-    option, from `{value}` and `{option}` (date-order) or `{key}` (date_order).
+    Unless stated below, an option left at None is detected from the file. If the file is ambiguous,
+    the reader raises a FormatError that names the option to give. A column is chosen by its header,
+    with or without the unit, or by its number as text, counted from "1".
+
+    Attributes:
+        sheet: A workbook's sheet, by name or by number from "1". Default: the only visible sheet,
+            or the only one with numbers.
+        encoding: A text file's encoding, such as "cp1250". A byte order mark overrides it.
+        delimiter: "comma", "semicolon", "tab", "bar", "space", or one character.
+        decimal: The decimal mark: "point" or "comma".
+        date_order: The order of day, month and year: "dmy", "mdy" or "ymd".
+        timezone: The zone of times that state none, such as "Europe/Paris" or "+01:00". A zone in
+            the time column's header, or in an ODiSI export, overrides it. Default: UTC.
+        start: The date and time at which a column of elapsed time is zero, such as
+            "2026-03-01T10:00Z". The column is in seconds unless its header gives a unit. Default:
+            1970-01-01 if the header gives a unit, and otherwise an error.
+        x: The column of positions along the member.
+        y: The column of positions across a surface.
+        value: The column of measured values. For a survey from an ODiSI export, the scan: its
+            number, its time, or "last".
+        sensor: The column of sensor ids.
+        time: The column of times.
+        group: The column of labels that divide a survey into profiles. Default: one profile.
+        unit: The unit of a survey's values. It replaces the file's label, and converts nothing.
+        length_unit: The unit of a survey's positions, likewise.
+        spacing: Reads a survey as a grid of values. One positive length for both directions, or
+            two: the step down the rows (x) and the step across the columns (y). Default: the file
+            is a table of positions and values.
+        missing: More texts or numbers that mean "no value", such as ("ERR", "-999").
+        hint: The template with which messages write an option. It may hold `{value}`, and the
+            option's name as `{option}` (date-order) or `{key}` (date_order). Default: as a
+            command-line flag.
     """
 
     sheet: str | None = None
@@ -50,7 +77,12 @@ class TableOptions:
             )
 
     def spell(self, key: str, value: str) -> str:
-        """The option as the user would write it, for a message."""
+        """An option as the user would write it, for a message: "--date-order dmy" by default.
+
+        Args:
+            key: The option's field name, such as "date_order".
+            value: The value to show, or a placeholder such as "COLUMN".
+        """
         return self.hint.format(key=key, option=key.replace("_", "-"), value=value)
 
 

@@ -18,7 +18,13 @@ from .text.times import datetimes, parse_time, time_zone
 
 
 class Reading(NamedTuple):
-    """`time` is in seconds since 1970, UTC."""
+    """One value from one sensor.
+
+    Attributes:
+        time: Seconds since 1970, UTC.
+        sensor: The sensor's id.
+        value: The number, in the sensor's own unit and before any calibration.
+    """
 
     time: float
     sensor: str
@@ -30,7 +36,15 @@ _TimeCell = Callable[[list[str]], str]
 
 
 class Readings:
-    """Iterate for the readings in the file's order. `missing` and `notes` are whole after that."""
+    """The readings of a file, from `read_readings`. Iterate to get them in the file's order.
+
+    Each iteration starts again from the first row, and raises FormatError at a faulty one.
+
+    Attributes:
+        unit: The unit of the values, or None if the file states none or its columns differ.
+        missing: How many missing values were skipped. Complete only after a full iteration.
+        notes: What the reader assumed or left out. Complete only after a full iteration.
+    """
 
     def __init__(self, sheet: Sheet, one_pass: _Pass, unit: str | None) -> None:
         self._sheet, self._one_pass = sheet, one_pass
@@ -57,7 +71,16 @@ def read_readings(
 ) -> Readings:
     """Read `time,sensor,value`, a column for each sensor, Campbell TOA5 or Luna ODiSI.
 
-    Of a file with a column for each sensor, only the columns of `sensors` are read, if given.
+    The columns are chosen now. Faults in the rows are raised when the result is iterated.
+
+    Args:
+        path: A delimited text file of any length, or a workbook (xlsx, xls or ods). Text is
+            streamed; a workbook is held in memory.
+        options: How to read the file; `time`, `sensor` and `value` choose its columns. Default:
+            everything is detected from the file.
+        sensors: The ids to expect, usually a layout's. If the file has a column for each sensor,
+            only these columns are read. If it has a column of ids, they help to find that column,
+            and no row is left out. Default: every sensor in the file.
     """
     if options.timezone:
         time_zone(options.timezone)
@@ -173,7 +196,7 @@ def _holds_times_of_day(table: Table, column: Column) -> bool:
 def _sensor_column(
     table: Table, times: list[Column], taken: list[Column], sensors: Collection[str] | None
 ) -> Column | None:
-    """The column of sensor ids, if the file is long."""
+    """The column of sensor ids, or None if the file has a column for each sensor."""
     known, words = set(sensors or ()), table.spare_words(taken)
     holding = [column for column in words if known.intersection(table.sample(column))]
     if len(holding) == 1:

@@ -15,7 +15,18 @@ from .tables.sheets import FilePath, Sheet, open_sheet
 
 @dataclass(frozen=True)
 class Survey:
-    """`positions` has shape (n,) or (n, 2). A missing value is NaN, and keeps its position."""
+    """The values of a survey file, and their positions.
+
+    Attributes:
+        positions: Shape (n,) on a line or (n, 2) on a surface.
+        values: Shape (n,). A missing value is NaN, and keeps its position.
+        name: What was measured: the header of the values without its unit, or "value".
+        unit: The unit of the values, from the options or else the file. None if neither has one.
+        length_unit: The unit of the positions, likewise.
+        groups: Each value's profile label, or None without the `group` option.
+        lines: Each value's line in the file, or row in the sheet, counted from 1.
+        notes: What the reader assumed or left out, as sentences for the user.
+    """
 
     positions: NDArray[np.float64]
     values: NDArray[np.float64]
@@ -32,7 +43,19 @@ class Survey:
 
 
 def read_survey(path: FilePath, options: TableOptions = DEFAULTS) -> Survey:
-    """Read columns `x[,y],value`, a grid of values, or one scan of a Luna ODiSI export."""
+    """Read columns `x[,y],value`, a grid of values, or one scan of a Luna ODiSI export.
+
+    Args:
+        path: A delimited text file of at most 100 MB and 1,000,000 rows, or a workbook (xlsx, xls
+            or ods).
+        options: How to read the file; `x`, `y`, `value` and `group` choose its columns. A grid
+            needs `spacing`, and an ODiSI export with several scans needs `value`. Default:
+            everything is detected from the file.
+
+    Raises:
+        FormatError: The file cannot be read or is ambiguous, a position is missing, or every value
+            is missing.
+    """
     sheet = open_sheet(path, options)
     columns: Columns
     if export := odisi.recognise(sheet):

@@ -33,9 +33,18 @@ def assessment_page(
     command: str = "",
     searched: bool = True,
 ) -> str:
-    """One HTML file that needs no other. `source` names the data; `notes` are the reader's.
+    """The report of an assessment, as one self-contained HTML page. Write it as UTF-8.
 
-    `searched` is false if the user turned the search for changepoints and zones off.
+    Args:
+        assessment: The result of `assess`.
+        source: What to call the data on the page, usually the file's name.
+        name: What was measured, for the text and the axes. Default: "value".
+        unit: The unit of the values. It is only a label. Default: not stated.
+        length_unit: The unit of the positions, likewise.
+        notes: Sentences to list with the inputs, such as `Survey.notes`. Default: none.
+        command: The command line that made the page, to show on it. Default: none is shown.
+        searched: Give False if the search for changepoints and zones was turned off. The page then
+            says that they were not looked for, instead of that none was found.
     """
     quantity = Quantity(name, unit, length_unit)
     fit = assessment.fit

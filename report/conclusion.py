@@ -60,7 +60,7 @@ def conclude(assessment: Assessment, quantity: Quantity, searched: bool) -> Conc
 
 
 def amount(size: float, fit: Fit | None, unit: str | None) -> str:
-    """A difference on the scale of the fit, in terms of what was measured."""
+    """The size of a difference, as text. After a log transform it is given as a factor."""
     transform = fit.recipe.scale.name if fit else None
     if transform == "log":
         return f"a factor of {number(math.exp(min(abs(size), 700)))}"

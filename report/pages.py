@@ -1,4 +1,4 @@
-"""Templates to text. Everything put into a page is escaped, unless it is a chart."""
+"""Render the templates. Everything put into a page is escaped, unless it is a chart."""
 
 import re
 from functools import cache

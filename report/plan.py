@@ -25,7 +25,16 @@ def plan_page(
     notes: Sequence[str] = (),
     command: str = "",
 ) -> str:
-    """`sensors` are the ids of `plan.positions`; `unit` is that of the values."""
+    """A plan's figures, drawing and setting-out table, as one HTML page. Write it as UTF-8.
+
+    Args:
+        plan: The result of `placement.plan` or `placement.evaluate`.
+        sensors: One id for each of `plan.positions`, in the same order.
+        unit: The unit of the measured values. It is only a label. Default: "σ" if the plan's σ is
+            1, and otherwise none.
+        notes: Sentences to list after the plan's cautions. Default: none.
+        command: The command line that made the page, to show on it. Default: none is shown.
+    """
     text, on_line = PlanText(plan, unit), plan.positions.ndim == 1
     header, *rows = _setting_out(plan, sensors)
     spelt = [_spelt(plan, x) for x in plan.positions.tolist()] if on_line else []
@@ -50,7 +59,7 @@ def plan_page(
 
 
 def _spelt(plan: Plan, length: float) -> str:
-    """To the tape's last digit."""
+    """A length as text, with as many decimals as the tape's marks have."""
     decimals = len(f"{plan.limits.tape:.12f}".rstrip("0").partition(".")[2])
     return f"{length:.{decimals}f}".replace("-", "−")
 

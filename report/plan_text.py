@@ -16,7 +16,7 @@ _MOST_OF_IT = 0.7
 class PlanText:
     plan: Plan
     unit: str = ""
-    """Of the values. Without one, and without a σ, they are told in σ."""
+    """The unit of the values. If it is empty and the prior's σ is 1, they are given in σ."""
 
     @property
     def value_unit(self) -> str:
@@ -73,7 +73,7 @@ class PlanText:
 
     @property
     def promises(self) -> Rows:
-        """(What, the figure, when it holds)."""
+        """Rows of what the plan delivers: a name, its figure, and when that figure holds."""
         layout, accuracy = self.plan.layout, self.plan.accuracy
         steps, lost = layout.steps, layout.after_loss
         often = "or less, 4 times in 5" if math.isfinite(accuracy.beta) else "over 1 time in 5"

@@ -15,13 +15,19 @@ from .views import AlertView, ArrayView, Moment, SensorView, SiteView
 from .wording import UNKNOWN, against, counted, duration, interval, moment, number, place
 
 _LEVELS = ("ok", "info", "unknown", "warning", "critical")
-# Bounds that keep the page's size and cost apart from the age and the size of the site.
+# These limits keep the page small and quick to draw, however old or large the site is.
 _MOST_EVENTS = 100
 _MOST_FAULTS = 8
 _MOST_ROWS = 500
 
 
 def status_page(site: SiteView) -> str:
+    """The status of a site, as one self-contained HTML page. Write it as UTF-8.
+
+    Args:
+        site: What to show. With `site.refresh` the page is live and reloads itself; without it, the
+            page shows the end of a replay.
+    """
     panels = [_Panel(array, site.time) for array in site.arrays]
     own = [alert.severity for alert in site.alerts] + ["warning"] * bool(site.problems)
     script = render("refresh.js")
@@ -47,7 +53,7 @@ class _Panel:
 
     @cached_property
     def alerts(self) -> list[AlertView]:
-        """The gravest first, and of those the newest."""
+        """The most severe first, and within one severity the newest first."""
         return sorted(
             self.array.alerts, key=lambda alert: (-_LEVELS.index(alert.severity), -alert.since)
         )
@@ -66,7 +72,7 @@ class _Panel:
 
     @cached_property
     def blind(self) -> str | None:
-        """Why the absence of alerts says nothing about the member."""
+        """Why the array has no recent estimate, or None if it has one."""
         array = self.array
         if array.time is None or not array.history:
             return "waiting for data"

@@ -8,7 +8,16 @@ Position = tuple[float, ...]
 
 @dataclass(frozen=True)
 class SensorView:
-    """`value` is in the last snapshot. `state` is "ok", "disabled", or a fault such as "silent"."""
+    """One sensor on the status page.
+
+    Attributes:
+        name: Its id.
+        position: (x,) or (x, y), in the array's `length_unit`.
+        value: Its value in the last snapshot, in the array's `unit`. None if it has none there.
+        baseline: Its value in the baseline, likewise.
+        state: "ok", "disabled", or a fault: "silent", "stuck" or "out_of_range".
+        last_seen: The time of its last reading, in seconds since 1970. None if never heard.
+    """
 
     name: str
     position: Position
@@ -20,7 +29,17 @@ class SensorView:
 
 @dataclass(frozen=True, slots=True)
 class Moment:
-    """One cycle's estimates. `None` is a figure that could not be had, or an open end."""
+    """One cycle's estimates. Lengths are in the array's `length_unit`.
+
+    Attributes:
+        time: The cycle's time, in seconds since 1970.
+        theta: The correlation length θ. None if there is no estimate.
+        theta_low: The lower end of its 95 % interval. None is shown as zero.
+        theta_high: The upper end. None if the interval has no upper end.
+        beta: The uncertainty β of θ. None if it is unbounded, or if there is no estimate.
+        mean: The level of the values, in the array's `unit`, or None if unknown. The daemon gives
+            the fitted median, which is the mean unless the values are transformed.
+    """
 
     time: float
     theta: float | None = None
@@ -32,7 +51,16 @@ class Moment:
 
 @dataclass(frozen=True)
 class AlertView:
-    """An alert that is firing."""
+    """An alert that is firing.
+
+    Attributes:
+        kind: Such as "changepoint" or "sensor_silent".
+        severity: "info", "warning" or "critical".
+        since: When it began, in seconds since 1970.
+        message: What was found, as a sentence.
+        position: (x,) or (x, y), to mark on the charts. Default: it has no position.
+        id: Its number, shown as "#3". Default: no number is shown.
+    """
 
     kind: str
     severity: str
@@ -44,7 +72,15 @@ class AlertView:
 
 @dataclass(frozen=True)
 class EventView:
-    """`state` is "firing", "resolved" or "accepted"."""
+    """One entry in the history of alerts.
+
+    Attributes:
+        time: When it happened, in seconds since 1970.
+        state: "firing" or "resolved" for an alert, or "accepted" for an acceptance.
+        message: What happened, as a sentence.
+        kind: The alert's kind. Default: none, as for an acceptance.
+        severity: "info" (the default), "warning" or "critical".
+    """
 
     time: float
     state: str
@@ -55,10 +91,22 @@ class EventView:
 
 @dataclass(frozen=True)
 class ArrayView:
-    """`time` is that of the last cycle. `history` and `events` are oldest first.
+    """One array on the status page.
 
-    `verdicts` gives each hypothesis its verdict and reason. `baseline_time` is `None` until there
-    is a baseline. `every` is the time between cycles, by which the page tells that they are late.
+    Attributes:
+        name: The array's name.
+        sensors: Every sensor of its layout.
+        time: The time of the last cycle, in seconds since 1970. None before the first.
+        every: The seconds between cycles. The page reports the array as not assessed after three
+            times this, plus a minute. Default: it never does.
+        unit: The unit of the values. Default: not stated.
+        length_unit: The unit of the positions, θ and β. Default: "m".
+        baseline_time: The baseline's time, in seconds since 1970. None until there is one.
+        epsilon: The target for β, in `length_unit`. Default: no target.
+        verdicts: For each hypothesis, its verdict ("holds", "broken" or "unknown") and the reason.
+        history: The estimates of past cycles, oldest first. The last is shown as the present one.
+        alerts: The alerts that are firing.
+        events: What fired, resolved or was accepted, oldest first.
     """
 
     name: str
@@ -77,10 +125,17 @@ class ArrayView:
 
 @dataclass(frozen=True)
 class SiteView:
-    """`refresh` is the seconds between reloads of a live page, and `None` for a replay.
+    """Everything that `status_page` shows.
 
-    `problems` are sentences about the daemon and its servers; `facts` are (label, text) pairs;
-    `alerts` and `events` are those of the site as a whole.
+    Attributes:
+        name: The site's name.
+        time: The time that the page shows as now, in seconds since 1970. Ages count up to it.
+        arrays: The arrays, in the order in which they are shown.
+        refresh: The seconds between reloads of a live page. Default: None, the page of a replay.
+        problems: Sentences on what is wrong with the daemon or its servers.
+        facts: (label, text) pairs for the end of the page, such as ("Readings stored", "1,200").
+        alerts: The firing alerts of the site as a whole, such as a backlog.
+        events: The history of those alerts, oldest first.
     """
 
     name: str

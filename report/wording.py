@@ -34,7 +34,7 @@ def against(beta: float | None, epsilon: float, unit: str | None) -> str:
 
 
 def coordinate(value: float) -> str:
-    """With the digits that tell close sensors apart, also in map coordinates."""
+    """A coordinate as text: up to two decimals from 100 on, and four significant figures below."""
     text = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value:.4g}"
     return text.replace("-", "−")
 

@@ -70,7 +70,7 @@ class Export:
                 yield line, cells + [""] * (width - len(cells))
 
     def scan(self) -> Columns:
-        """The scan that the `value` option names by number or time, or the only one."""
+        """The scan that the `value` option names (a number, a time or "last"), or the only one."""
         choice = self.sheet.options.value
         count, found = 0, None
         for count, row in enumerate(self.rows(), 1):

@@ -16,7 +16,13 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class Sample(NamedTuple):
-    """`value` is None if the sender said "no value", and `time` if the message has none."""
+    """One reading in a message.
+
+    Attributes:
+        sensor: The sensor's name, after any renaming by `PayloadFormat.sensors`.
+        value: The number, or None if the sender said "no value".
+        time: Seconds since 1970, UTC, or None if the message gives no time.
+    """
 
     sensor: str
     value: float | None
@@ -101,6 +107,6 @@ def _seconds(text: str, moments: set[datetime], zone: tzinfo, received: float) -
         )
     if moment.tzinfo:
         return moment.timestamp()
-    # When the clocks go back an hour comes twice: it is the one nearer to the arrival.
+    # When summer time ends, one hour occurs twice. Take the time that is nearer to the arrival.
     twice = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     return min(twice, key=lambda time: abs(time - received))

@@ -24,7 +24,7 @@ class JsonPath:
     tail: tuple[Key, ...] | None
 
     def find(self, document: Any, key: Key | None = None) -> Any:
-        """What the path leads to, with `key` for its wildcard; or ABSENT."""
+        """The item at this path, with `key` in place of its wildcard. ABSENT if there is none."""
         found = follow(document, self.head)
         return found if self.tail is None or key is None else follow(found, (key, *self.tail))
 

@@ -1,4 +1,4 @@
-"""An MQTT message as readings. Pure functions: the arrival time is an argument."""
+"""Decode an MQTT message into readings. The arrival time is an argument; no clock is read."""
 
 import json
 import re
@@ -27,7 +27,7 @@ _PATHS = {
     "chirpstack": ("object.*", "deviceInfo.devEui", "time"),
     "ttn": ("uplink_message.decoded_payload.*", "end_device_ids.device_id", "received_at"),
 }
-# Where a LoRaWAN server puts an uplink's bytes, and what its codec made of them.
+# Where a LoRaWAN server puts an uplink's bytes, and the values that its codec decoded.
 _UPLINKS = {
     "chirpstack": (("data",), ("object",)),
     "ttn": (("uplink_message", "frm_payload"), ("uplink_message", "decoded_payload")),
@@ -52,10 +52,29 @@ class _Rules:
 class PayloadFormat:
     """How a sender writes its readings.
 
-    `value`, `sensor` and `time` are JSON paths. With a `*` in `value` a message holds several
-    readings: a `*` in the other paths then stands for the same item, and without one in `sensor`
-    the item's key is the sensor, as `device/key` if the message or the topic names a device.
-    `sensors` renames what the sender calls a sensor, and `missing` adds "no value" sentinels.
+    `value`, `sensor` and `time` are JSON paths, such as `object.tilt` or `readings[*].v`. With a
+    `*` in `value`, a message holds several readings, and a `*` in the other two paths stands for
+    the same item. If `sensor` has no `*`, each item's key is the sensor's name, or `device/key` if
+    the message or the topic names a device. The exception is a list whose items have their own
+    times: it is read as the history of the one sensor that is named.
+
+    Attributes:
+        preset: "plain" (the default) is a bare number, an object with the keys "value", "sensor"
+            and "time", or a list of such objects. "chirpstack" and "ttn" are the uplinks of those
+            LoRaWAN servers. "senml" (RFC 8428) and "csijson" (Campbell loggers) have fixed shapes,
+            and take no paths.
+        value: The path to the value. Default: the preset's.
+        sensor: The path to the sensor's name. If given, every message must have it. Default: the
+            preset's; with "plain", a name in the topic comes first.
+        time: The path to the time. If given, every message must have it. Default: the preset's, and
+            a message may leave it out.
+        time_unit: The unit of a time given as a count since 1970: "s", "ms", "us" or "ns". The
+            default, "auto", tells it from the size of the number. SenML always uses seconds.
+        timezone: The zone of times that state none, such as "Europe/Paris" or "+01:00". Default:
+            UTC.
+        sensors: Maps the sender's names to the layout's sensor ids. Other names are unchanged.
+        missing: Numbers that mean "no value", in addition to -6999, -7999, -9999, -99999 and
+            -2147483648.
     """
 
     preset: Preset = "plain"
@@ -93,7 +112,20 @@ class PayloadFormat:
 def decode(
     payload: bytes, format: PayloadFormat, *, sensor: str | None = None, received: float
 ) -> list[Sample]:
-    """The samples in a message, whose topic may name a `sensor`. Raises only FormatError."""
+    """The samples in one message. The list may be empty, as for a LoRaWAN join.
+
+    Args:
+        payload: The message's bytes: UTF-8 text of at most `MAX_PAYLOAD` (256 KiB).
+        format: How the sender writes its readings.
+        sensor: The sensor or device that the topic names. Default: none, so the name must come from
+            the message.
+        received: When the message arrived, in seconds since 1970, UTC. SenML's relative times count
+            from it, and it decides the hour that occurs twice when summer time ends. A sample
+            without a time does not get this one: its `time` is None.
+
+    Raises:
+        FormatError: The payload cannot be decoded. No payload raises any other error.
+    """
     rules = format._rules
     document = _document(payload)
     if format.preset == "senml":
@@ -197,7 +229,7 @@ def _by_paths(
 
 def _name(document: Any, format: PayloadFormat, sensor: str | None, key: Key | None) -> str:
     path = format._rules.sensor
-    # The topic has the last word, unless the site or the preset says where the name is.
+    # The topic's name is used, unless the site file or the preset gives a path to the name.
     if sensor is None or format.sensor or format.preset != "plain":
         named = path.find(document, key)
         if named is not ABSENT:

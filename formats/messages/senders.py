@@ -1,4 +1,4 @@
-"""The two formats whose readings no path can pick out: SenML and Campbell's CSIJSON."""
+"""Decode the two formats that JSON paths cannot describe: SenML and Campbell's CSIJSON."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,7 +16,7 @@ _SENML_VERSION = 10
 def senml(
     pack: Any, sensor: str | None, received: float, sentinels: frozenset[float]
 ) -> Iterator[Sample]:
-    """Base fields carry forward. Records of text, flags, data or sums alone are passed over."""
+    """The samples in a pack. Base fields carry forward, and records without "v" are skipped."""
     if type(pack) is not list or not all(type(record) is dict for record in pack):
         raise FormatError("a SenML pack is a list of objects, and this is not")
     base_name, base_time, base_value = "", 0.0, 0.0
@@ -46,7 +46,7 @@ def senml(
 def csijson(
     message: Any, as_time: Callable[[Any], float | None], sentinels: frozenset[float]
 ) -> Iterator[Sample]:
-    """Each field is a sensor, and each record a time. Fields of text are passed over."""
+    """The samples in a message. Each field is a sensor, each record a time; text is skipped."""
     fields, records = follow(message, ("head", "fields")), follow(message, ("data",))
     if type(fields) is not list or type(records) is not list:
         raise FormatError("CSIJSON has the lists head.fields and data, and this has not")

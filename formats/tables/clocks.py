@@ -1,4 +1,4 @@
-"""A column of times, with the file's own evidence deciding what `01/02/2026` means."""
+"""Read a column of times. The file's other dates decide what `01/02/2026` means."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -18,7 +18,10 @@ _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 
 
 class Clock:
-    """Reads one pass over a column, in order. `cells` gives the whole column, for evidence."""
+    """Reads a column's times once, in the order of the rows.
+
+    `cells` gives the whole column, from which the order of day and month is worked out.
+    """
 
     def __init__(
         self,
@@ -40,7 +43,7 @@ class Clock:
         first, second = self._candidates(cell)
         if first == second:
             return first
-        # The clocks went back and this hour came twice: the second time is told by the order.
+        # This hour occurs twice, as summer time ends. The order of the rows tells which is meant.
         previous = self._in_repeated_hour.get(sensor, -float("inf"))
         time = second if first <= previous <= second else first
         self._in_repeated_hour[sensor] = time
@@ -154,7 +157,7 @@ class Clock:
 
 
 def _is_plain(cell: str, found: dict[DateOrder, datetime]) -> bool:
-    """A year in front, or a month by name, needs no evidence and gives none."""
+    """Whether the date is unambiguous by its form: the year is first, or the month is named."""
     return len(found) == 1 and not re.match(r"\d\d?\W+\d", cell)
 
 

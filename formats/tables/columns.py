@@ -19,7 +19,18 @@ _DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude"}
 
 @dataclass(frozen=True)
 class Columns:
-    """Each mapping is keyed by role, and lacks the optional roles that the file lacks."""
+    """The columns that `read_columns` found.
+
+    Each mapping is keyed by role. An optional role that the file lacks is left out.
+
+    Attributes:
+        numbers: The columns of numbers, each of shape (n,). A missing number is NaN.
+        texts: The columns that were read as text.
+        names: Each column's header without its unit, or the role if it has no header.
+        units: Each column's unit, or None if the file states none.
+        lines: Each row's line in the file, or row in the sheet, counted from 1.
+        notes: What the reader assumed or left out, as sentences for the user.
+    """
 
     numbers: dict[str, NDArray[np.float64]]
     texts: dict[str, tuple[str, ...]]
@@ -44,10 +55,22 @@ def read_columns(
     text: Collection[str] = (),
     optional: Collection[str] = (),
 ) -> Columns:
-    """Read one column for each role: `roles` gives each the other headers that it goes by.
+    """Read one column for each role, such as "x", "depth" or "value".
 
-    A role in `chosen`, or in `options`, takes the column named there. One role that matches no
-    header takes the only column of numbers left. Missing numbers are NaN; x and y must be there.
+    If just one required role matches no header, it takes the only column of numbers left. Missing
+    numbers are NaN, but a missing x or y is a FormatError.
+
+    Args:
+        path: A delimited text file of at most 100 MB and 1,000,000 rows, or a workbook (xlsx, xls
+            or ods).
+        roles: For each role, the headers to accept besides its own name and its usual names, as in
+            `{"x": (), "depth": ("z",)}`. A file without a header is read in this order.
+        options: How to read the file. Its `x`, `y`, `value`, `sensor`, `time` and `group` choose
+            the columns of those roles. Default: everything is detected from the file.
+        chosen: For any role, its column by header or by number from "1". It overrides `options`.
+            Default: no column is chosen here.
+        text: The roles to read as text. They need not be in `roles`. Default: all are numbers.
+        optional: The roles that the file may lack. Default: all are required.
     """
     return gather(open_sheet(path, options), roles, chosen=chosen, text=text, optional=optional)
 

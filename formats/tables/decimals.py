@@ -1,4 +1,4 @@
-"""A sheet's cells as numbers, with the file's own evidence deciding what `1,234` means."""
+"""Read a sheet's cells as numbers. The file's other numbers decide what `1,234` means."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from .sheets import Sheet
 NumberReader = Callable[[str, int], float]
 """From a cell and its line to a number, or NaN where the cell says that there is none."""
 
-# Often a sentinel, but too plausible as a measurement to be dropped unasked.
+# These often mean "no value", but could be measurements. They are kept, with a note to the user.
 _SUSPECTS = frozenset({-999.0, -999.9, -999.99, -9999.9, 9999.0, 99999.0, -32768.0, 65535.0})
 
 
@@ -26,7 +26,7 @@ class Decimals:
     _settled: dict[int, DecimalMark] = field(default_factory=dict)
 
     def reader(self, column: Column, *, measured: bool = True) -> NumberReader:
-        """Loggers' sentinels are missing values only in a `measured` column, not in a position."""
+        """A reader of this column. Codes such as -9999 mean "no value" only if `measured`."""
         special = self._special if measured else frozenset()
         settled, index = self._settled, column.index
         if self.sheet.options.decimal:
@@ -101,7 +101,7 @@ class Decimals:
         return found[mark]
 
     def _settle(self, cell: str, line: int, column: Column) -> DecimalMark:
-        """The mark of a column whose own cells do not show it, from the rest of the file."""
+        """The decimal mark of a column whose cells are ambiguous, from the other columns."""
         written: DecimalMark = "point" if "." in cell else "comma"
         elsewhere: set[DecimalMark] = {mark for marks in self._evidence.values() for mark in marks}
         if elsewhere == {written}:

@@ -1,4 +1,4 @@
-"""A survey saved as inspectors take it: a grid of values, one cell for each point."""
+"""Read a survey that is saved as a grid of values, with one cell for each point."""
 
 from itertools import pairwise
 
@@ -107,7 +107,7 @@ def _is_even(cells: list[str]) -> bool:
 
 
 def _refuse_gaps(sheet: Sheet, rows: list[Row], width: int) -> None:
-    """A cell's place is its position, so a blank that may or may not count cannot be skipped."""
+    """Refuse blank rows and short rows: skipping them could shift the values' positions."""
     steps = [(line, line - previous) for (previous, _), (line, _) in pairwise(rows)]
     for line, step in steps:
         if step != min(step for _, step in steps[:3]):

@@ -1,4 +1,4 @@
-"""What a column's header says: its name, its unit and the part it plays."""
+"""What a column's header says: its name, its unit and its role, such as x or value."""
 
 import re
 import unicodedata
@@ -73,7 +73,7 @@ def is_unit(cell: str) -> bool:
 
 
 def plain(text: str) -> str:
-    """Lower-case words without accents or punctuation: `Sensor_ID` and `sensorId` are one."""
+    """Lower-case words without accents or punctuation, so `Sensor_ID` matches `sensorId`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", text))
     letters = "".join(char for char in spaced if not unicodedata.combining(char))
     return " ".join(re.findall(r"[^\W_]+", letters.casefold()))

@@ -15,7 +15,11 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d\S*(?: [AP]M)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Outline:
-    """`figures` are the columns of numbers or times. `preamble` is the rows that name them."""
+    """A table's columns, and the line at which its data start.
+
+    `figures` holds the indices of the columns of numbers or times. `preamble` holds the header and
+    any row of units; it is empty if there is no header.
+    """
 
     columns: list[Column]
     figures: frozenset[int]
@@ -28,7 +32,7 @@ def is_figure(cell: str) -> bool:
 
 
 def find_outline(sheet: Sheet, names: set[str]) -> Outline:
-    """`names` are headers that the reader expects: they tell the header from the titles."""
+    """Find the header and the data. `names` are expected headers, to tell a header from a title."""
     rows = sheet.sample
     if rows[0][1][0] == "TOA5" and len(rows) >= 4:
         return _with_header(sheet, rows[1], rows[2][1], rows[:4], _figure_columns(rows[4:]))
@@ -62,7 +66,7 @@ def _with_header(
 
 
 def _uncommented(sheet: Sheet, cells: list[str]) -> list[str]:
-    """A header as numpy and gnuplot write it, behind a `#`."""
+    """The header without the `#` that numpy and gnuplot write in front of it."""
     if cells[0] == "#" and sheet.delimiter == SPACES and len(cells) > len(sheet.sample[-1][1]):
         return cells[1:]
     return [cells[0].removeprefix("#").strip() or cells[0], *cells[1:]]

@@ -1,4 +1,4 @@
-"""A file as rows of cells, be it text or a workbook."""
+"""A text file or a workbook's sheet, as rows of cells."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

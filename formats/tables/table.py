@@ -31,13 +31,13 @@ class Table:
         return Decimals(self.sheet, self.outline.first_line)
 
     def sample(self, column: Column) -> list[str]:
-        """The first cells of a column, less the empty ones."""
+        """The first cells of a column, without those that are empty or say "no value"."""
         rows = (cells for line, cells in self.sheet.sample if line >= self.outline.first_line)
         cells = (cells[column.index] for cells in rows if column.index < len(cells))
         return [cell for cell in cells if not says_no_value(cell)]
 
     def chosen(self, role: str, choice: str) -> Column:
-        """The column that the user named, by its header, its name less the unit, or its number."""
+        """The column that the user named, by its header, its name without a unit, or its number."""
         for matches in (
             [column for column in self.columns if column.header == choice],
             [column for column in self.columns if plain(column.header) == plain(choice) != ""],
@@ -68,7 +68,7 @@ class Table:
         return None
 
     def starting_with(self, role: str, taken: Collection[Column]) -> Column | None:
-        """The column of figures whose name starts as the role's do: "Distance from the pier"."""
+        """The column of figures whose first word names the role, as in "Distance from pier"."""
         starts = {name for name in set().union(*usual_names(role)[:2]) if len(name) > 3}
         matches = [
             column
@@ -80,7 +80,7 @@ class Table:
         return self._only(role, matches) if matches else None
 
     def spare_numbers(self, taken: Collection[Column]) -> list[Column]:
-        """The columns of numbers that have no role yet, less those that only count the rows."""
+        """The columns of numbers that have no role yet, except those that count the rows."""
         spare = [
             column
             for column in self.columns
@@ -98,7 +98,7 @@ class Table:
     def lone_number(self, role: str, taken: Collection[Column], hint: str = "") -> Column:
         """The only column of numbers left, which then has the role whatever its name."""
         spare = self.spare_numbers(taken)
-        # Empty at the top, or with units in its cells: it may be the one that was meant.
+        # A column that starts empty, or has units in its cells, may be the one that was meant.
         doubtful = [
             column
             for column in self.columns
@@ -161,7 +161,7 @@ class Table:
             self.sheet.note(f"the text from line {line} on was left out: {quoted(cells[0])}.")
 
     def _only(self, role: str, matches: list[Column]) -> Column:
-        # A test rig repeats its time column for each amplifier: equal columns leave no doubt.
+        # A test rig repeats its time column for each amplifier, so equal columns count as one.
         if any(self.sample(match) != self.sample(matches[0]) for match in matches[1:]):
             raise self.unfilled(role, matches)
         return matches[0]
@@ -183,7 +183,7 @@ class Table:
         return f"The columns are {listed(headers)}."
 
     def _is_comment(self, cells: list[str]) -> bool:
-        """`#N/A` is a missing value and `#3` may be a sensor."""
+        """Whether a row that starts with # is a comment. `#N/A` is not, and `#3` may be an id."""
         if says_no_value(cells[0]):
             return False
         return (
@@ -197,7 +197,7 @@ class Table:
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         width, delimiter = len(self.columns), self.sheet.delimiter
-        # Between spaces an empty cell leaves no trace, so the cells after it would shift.
+        # With spaces as the delimiter an empty cell cannot be seen, so later cells would shift.
         if any(cells[width:]) or (delimiter == SPACES and width > 2):
             cure = {
                 ",": "If the numbers have decimal commas, save the file with semicolons.",

@@ -23,7 +23,7 @@ def read_sheet(path: Path, options: TableOptions, notes: list[str]) -> tuple[str
     """The name and rows of the chosen sheet, or of the only one that holds numbers."""
     try:
         _refuse_huge(path)
-        # From a file object the kind is told by content, whatever the name ends in.
+        # Given a file object, calamine detects the format from the content, not the extension.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             return _choose(path, workbook, options, notes)
     except PasswordError:

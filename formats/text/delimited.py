@@ -30,13 +30,14 @@ _SPACED_CELL = re.compile(
     re.IGNORECASE,
 )
 
-# Text is decoded in blocks, so an exception could not name the line. No valid text holds this mark.
+# Undecodable bytes become this mark, which no valid text holds. Text is decoded in blocks, so an
+# exception could not name the line.
 _UNDECODED = "\ud800"
 codecs.register_error("spanwatch.mark", lambda error: (_UNDECODED, cast(Any, error).end))
 
 
 def tidy(text: str) -> str:
-    """Make text that looks the same be the same."""
+    """Remove invisible characters, and normalise no-break spaces and accents (NFC)."""
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
@@ -65,7 +66,7 @@ def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
 
 
 def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
-    """The user's word, a `sep=` line, or else the mark that best cuts rows into whole figures."""
+    """The `delimiter` option, else a `sep=` line, else the mark that best splits the rows."""
     if options.delimiter is not None:
         delimiter = _DELIMITERS.get(options.delimiter.replace("\\t", "tab"), options.delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':

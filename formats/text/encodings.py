@@ -1,4 +1,4 @@
-"""Which characters a text file's bytes stand for."""
+"""Detect the encoding of a text file."""
 
 import codecs
 import re
@@ -20,7 +20,7 @@ _CHUNK = 1 << 16
 
 
 def find_encoding(path: Path, options: TableOptions, notes: list[str]) -> str:
-    """A mark in the file comes first, then the user's word, then the evidence of the bytes."""
+    """The encoding from a byte order mark, else the `encoding` option, else the bytes."""
     with path.open("rb") as file:
         head = file.read(_CHUNK)
     for mark, encoding in _MARKS:
@@ -70,7 +70,10 @@ def _first_not_utf8(path: Path) -> bytes | None:
 
 
 def _is_damaged_utf8(sample: bytes) -> bool:
-    """Such a file fails at its stray byte: a code page would garble all its other accents."""
+    """Whether this is UTF-8 with stray bytes: at most half its non-ASCII characters are invalid.
+
+    Such a file is refused at the stray byte, since a code page would garble its other accents.
+    """
     foreign = [char for char in sample.decode("utf-8", "replace") if not char.isascii()]
     return 2 * foreign.count("\ufffd") <= len(foreign)
 

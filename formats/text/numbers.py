@@ -1,4 +1,4 @@
-"""The ways a number, and the lack of one, are written."""
+"""The ways in which a number, or a missing value, is written."""
 
 import re
 import unicodedata
@@ -43,7 +43,7 @@ def says_no_value(cell: str) -> bool:
 
 
 def meanings(cell: str) -> dict[DecimalMark, float]:
-    """What the cell is worth under each decimal mark that fits it: `1,234` has two meanings."""
+    """The cell's value under each decimal mark that fits it: `1,234` is 1234 or 1.234."""
     if isinstance(cell, Stored):
         return dict.fromkeys(_MARKS, float(cell))
     if _ONLY_POINT.fullmatch(cell):

@@ -47,9 +47,15 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[ _]?(\d{4}|\d{6})?")
 
 @lru_cache(maxsize=64)
 def time_zone(name: str) -> tzinfo:
-    """A zone from its IANA name, or a fixed offset such as `+01:00` or `UTC-5`."""
+    """The time zone with this name. Raises FormatError if there is none.
+
+    Args:
+        name: An IANA name such as "Europe/Paris", an offset such as "+01:00" or "UTC-5", or one of
+            Z, UTC, GMT, CET, CEST, MEZ and MESZ. "CET" follows summer time, as the IANA zone does.
+            The other abbreviations are fixed offsets.
+    """
     try:
-        # As the name of a zone, unlike after a time, CET has its summer time.
+        # The zone named CET follows summer time. Written after a time, CET is always +01:00.
         return ZoneInfo(name) if name == "CET" else _fixed_zone(name) or ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise FormatError(
@@ -59,7 +65,13 @@ def time_zone(name: str) -> tzinfo:
 
 
 def parse_time(text: str, timezone: str | None = None) -> float:
-    """Any spelling that has one meaning. A time without a zone is in `timezone`, or else UTC."""
+    """A date and time as seconds since 1970, UTC.
+
+    Args:
+        text: Such as "2026-03-01T10:00:00Z" or "1 March 2026 10:00". A date alone is the midnight
+            that starts it. An ambiguous date, such as "01/02/2026", raises FormatError.
+        timezone: The zone of a time that states none, as `time_zone` takes it. Default: UTC.
+    """
     moments = set(datetimes(text.strip()).values())
     if len(moments) != 1:
         fault = "could have the day or the month first" if moments else "is not a time"
@@ -69,7 +81,10 @@ def parse_time(text: str, timezone: str | None = None) -> float:
 
 
 def from_epoch(count: float, unit: TimeUnit = "auto") -> float | None:
-    """Seconds from a count since 1970. Its size gives its unit: the ranges do not overlap."""
+    """Seconds from a count since 1970, or None if that is not from 1e8 s (1973) up to 1e11 s.
+
+    With "auto" the size of the count gives its unit, since the units' ranges do not overlap.
+    """
     for per_second in _PER_SECOND.values() if unit == "auto" else (_PER_SECOND[unit],):
         if EARLIEST_EPOCH * per_second <= count < _LATEST_EPOCH * per_second:
             return count / per_second

@@ -38,7 +38,7 @@ class FittedAxis:
     high: float
 
     def __call__(self, values: ArrayLike) -> Floats:
-        """From 0 to 1 along the axis. Infinity falls just outside, and NaN stays."""
+        """Each value's place, from 0 to 1 along the axis. Clipped to [-5, 6]; NaN stays NaN."""
         along = (_straightened(self.axis, values) - self.low) / (self.high - self.low)
         return np.clip(along, -5, 6)
 

@@ -1,8 +1,8 @@
 """A chart: marks on two axes, written into a page as SVG.
 
-The daemon redraws every array's charts whenever someone watches the status page, and a phone has
-to show them with text of full size. A plotting library's fixed pictures are too slow for the one
-and shrink in the other, so the page's own layout places the text and the browser draws the rest.
+No plotting library is used. It would be too slow for the status page, which redraws every array's
+charts at each refresh, and the text in its pictures would shrink on a phone. Here the page's layout
+places the text, and the browser draws the rest.
 """
 
 from collections.abc import Sequence

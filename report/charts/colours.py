@@ -28,7 +28,7 @@ class Colours:
 
 
 def colours_for(label: str, values: ArrayLike, *, signed: bool = False) -> Colours:
-    """Round classes that cover the values. `signed` ones lie evenly about a white zero."""
+    """Colour classes with round edges that cover the values. `signed` centres them on zero."""
     finite = np.asarray(values, float)
     finite = finite[np.isfinite(finite)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)

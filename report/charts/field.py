@@ -1,4 +1,4 @@
-"""The measured values, with what the assessment made of them: a profile or a map."""
+"""The chart of the measured values, the fit and the findings: a profile or a map."""
 
 import numpy as np
 

@@ -84,7 +84,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Points:
-    """`names` show on hovering. With `colours`, each dot is filled by its one of `values`."""
+    """`names` show on hovering. With `colours`, each dot's colour shows its entry in `values`."""
 
     x: ArrayLike
     y: ArrayLike
@@ -245,7 +245,7 @@ def _runs(x: Floats, y: Floats) -> list[slice]:
 
 
 def _thinned(x: Floats, y: Floats) -> Floats:
-    """Of the points that share a column of pixels, only the lowest and the highest show."""
+    """Shorten a long line: of the points in one column of pixels, keep the lowest and highest."""
     if len(x) > SIDE // 2:
         starts = np.flatnonzero(np.diff(x // 4, prepend=np.nan))
         if 2 * len(starts) < len(x):

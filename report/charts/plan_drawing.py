@@ -16,7 +16,11 @@ _GAP_SHARE = 1 / (_PER_STRIP + 0.5)
 
 @dataclass(frozen=True)
 class Station:
-    """`at` and `label_at` are in per cent of the strip: a crowded label stands off on a leader."""
+    """One sensor in the drawing.
+
+    `at` and `label_at` are in per cent of the strip. They differ where a crowded label is moved
+    aside, and a leader line joins it to the sensor.
+    """
 
     sensor: str
     position: str
@@ -37,7 +41,7 @@ class Strip:
 
 
 def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Strip]:
-    """All to one scale, each of the same length. Empty where there would be too many."""
+    """The drawing as strips of one scale, with at most 12 sensors each. Empty if 25 are too few."""
     member, origin = plan.limits.member, float(plan.origin[0])
     order: list[int] = np.argsort(plan.positions).tolist()
     x = plan.layout.positions
@@ -71,7 +75,7 @@ def _round_up(length: float) -> float:
 
 
 def _apart(along: np.ndarray) -> np.ndarray:
-    """The nearest places to these that keep their order and leave room for a label each."""
+    """The label positions nearest to these that keep their order and do not overlap."""
     room = _GAP_SHARE * np.arange(len(along))
     if not len(along):
         return along

@@ -90,7 +90,7 @@ def _profile(
     if not dense:
         marks.append(Points(x, values, "sensor", names=_names(array, sensors, values)))
     if faulty := _faulty(sensors):
-        # A sensor without a value is marked where its neighbours are.
+        # A sensor without a value is marked at a height interpolated from its neighbours.
         heights = np.interp(x[faulty], x[known], values[known])
         names = [f"{sensors[at].name}: {sensors[at].state}" for at in faulty]
         marks.append(Points(x[faulty], heights, _FAULT, "model", "cross", names))
@@ -150,7 +150,7 @@ def _faulty(sensors: Sequence[SensorView]) -> list[int]:
 
 
 def _located(array: ArrayView) -> list[tuple[tuple[float, ...], str]]:
-    """Where the alerts on the member are. Those on a sensor show as its cross."""
+    """The position and label of each alert, except sensor alerts, which are drawn as crosses."""
     return [
         (alert.position, "" if alert.id is None else f"#{alert.id}")
         for alert in array.alerts
@@ -166,7 +166,7 @@ def _with_gaps(rows: Floats, every: float | None) -> Floats:
 
 
 def _length_axis(name: str, array: ArrayView, shown: Floats, around: Floats) -> ChartAxis:
-    """From zero, or logarithmic where the estimates span so much that they would look flat."""
+    """An axis from zero, or a logarithmic one if the estimates span over a factor of 30."""
     label = labelled(name, array.length_unit)
     shown, around = shown[np.isfinite(shown) & (shown > 0)], around[np.isfinite(around)]
     if not shown.size:
