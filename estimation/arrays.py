@@ -1,4 +1,4 @@
-"""Array types, and the first-order recursion that the O(n) paths are made of."""
+"""Array types, and the first-order recursion that the O(n) algorithms use."""
 
 import numpy as np
 from numpy.typing import NDArray

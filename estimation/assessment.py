@@ -50,14 +50,18 @@ _FIGURES = (
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The three lists hold what is significant at `level`, or what the user gave."""
+    """The result of `assess`.
+
+    `changepoints`, `zones` and `odd_points` hold what is significant at `level`. Changepoints whose
+    number or positions the user gave are listed even if they are not significant.
+    """
 
     positions: Floats = field(repr=False)
-    """As given, less the points that were left out. So are `values`."""
+    """As given, without the points that were left out. The same holds for `values`."""
     values: Floats = field(repr=False)
     missing: int
     copies: int
-    """Rows that only repeated another, left out like the missing ones."""
+    """How many rows only repeated another. They are left out, like the missing ones."""
     model: str
     level: float
     hypotheses: Mapping[str, Verdict]
@@ -91,7 +95,7 @@ class Assessment:
 
 
 def plain(document: Any) -> Any:
-    """As strict JSON would give it back: lists for tuples, and None for what is not finite."""
+    """The document for strict JSON: tuples become lists, and NaN and infinities become None."""
     if isinstance(document, dict):
         return {key: plain(value) for key, value in document.items()}
     if isinstance(document, list | tuple):
@@ -123,10 +127,43 @@ def assess(
 ) -> Assessment:
     """Find where the mean changes, fit the field around that mean, and test the hypotheses.
 
-    The first options are `fit`'s. `changepoints` is "auto", their number (0 keeps the mean in one
-    piece, and skips the zones of a surface) or their positions. `epsilon` is the target on β, a
-    length or a share of θ such as "20%"; `mean_epsilon` is one on the mean's half-width. `level` is
-    the chance of each kind of false finding. `adaptive=False` skips the nested subsets.
+    Where the data give no estimate, the result's `fit` is None and its verdicts say why.
+
+    Args:
+        positions: Shape (n,) for a line or (n, 2) for a surface, in any order and any one unit of
+            length. θ and all other lengths come out in that unit.
+        values: One for each position. A point whose value or position is NaN or infinite is left
+            out, and counted as missing.
+        model: The correlation model: a name that `correlation_model` takes, or "auto" to choose by
+            AICc. Above 5,000 points "auto" means "exponential".
+        nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
+            Default: 1.5. It is an error with any other `model`.
+        nugget: The variance τ² of the measurement noise. "on" or True fits it, "off" or False sets
+            it to zero, and "auto" chooses between the two by AICc. A number is a known τ², on the
+            transformed scale.
+        transform: "log" or "boxcox" (with the power fitted); both need every value to be above
+            `bias`. Default: no transform.
+        trend: The form of the mean, apart from its changepoints: "constant" or "linear".
+        estimator: "ml" for maximum likelihood, or "reml" for restricted maximum likelihood.
+        anisotropic: True fits one θ along x and one along y. For surfaces only.
+        bias: How much the instrument reads high, in the unit of the values. It is subtracted before
+            the transform.
+        changepoints: "auto" searches for changepoints on a line and for zones on a surface, and 0
+            searches for neither. On a line it may also be the number of changepoints, or a list of
+            their positions.
+        epsilon: The target on β, the distance from θ to the farther end of its 95 % interval: a
+            length, or a share of θ such as "20%". Default: 1 % of the extent of the positions.
+        mean_epsilon: The target on the half-width of the mean's 95 % interval, on the transformed
+            scale. Default: no target.
+        rule: Which β is compared with `epsilon`. "interval" takes it from the profile likelihood;
+            "paper" takes Oumouni and Schoefs's equation 20, which is usually too small.
+        level: The chance of each kind of false finding on a sound member. Above 0, at most 0.5.
+        seed: Seeds the simulations that test and draw zones, and the noise that is added to
+            coarsely rounded values.
+        adaptive: False skips the estimates on nested subsets. The result's `adaptive` is then None,
+            and `epsilon`, `mean_epsilon` and `rule` have no effect.
+        progress: Called with the name of the present step and the fraction of the work that is
+            done, from 0 to 1. Default: progress is not reported.
     """
     check_choice("rule", rule, Rule)
     if not 0 < level <= 0.5:
@@ -181,7 +218,10 @@ def _part(progress: Progress, start: float, end: float) -> Progress:
 
 
 def _dithered(sample: Measurements, recipe: Recipe, flaw: Flaw, seed: int) -> Fit:
-    """With the rounding error put back, so that a flip of the last digit is no step."""
+    """Fit rounded values with noise added, so that a change of the last digit is not a step.
+
+    The noise has a standard deviation of 0.3 rounding units, about that of a rounding error.
+    """
     error = (flaw.quantum or 0.0) * np.random.default_rng(seed).normal(0, 0.3, sample.n)
     values = sample.values + error
     if recipe.scale.name:

@@ -37,10 +37,20 @@ def fit_chloride(
     initial: float = 0.0,
     from_peak: bool = False,
 ) -> ChlorideProfile:
-    """Least squares from the peak inward; nearer the face, washing and drying rule.
+    """Fit Fick's law by least squares to the highest content and those deeper than it.
 
-    `depths` are in metres. `initial` is the content that the concrete was cast with. The curve is
-    carried out to the face, or with `from_peak` the peak stands in for the face.
+    Depths nearer the face are left out, because washing and drying set the content there.
+
+    Args:
+        depths: In metres from the exposed face, in any order. At least 3 different depths must lie
+            at the peak or beyond it.
+        contents: The chloride content at each depth, in any unit; `surface` and `error` come out in
+            that unit. A pair with a NaN is left out.
+        years: The time of exposure, in years. Above zero.
+        initial: The content that the concrete was cast with, in the unit of `contents`. Zero or
+            more.
+        from_peak: True measures depths from the peak, so that `surface` is the fitted content
+            there. Default: the curve is extrapolated to the face.
     """
     z, c = as_numbers("depths", depths), as_numbers("contents", contents)
     if z.ndim != 1 or z.shape != c.shape:

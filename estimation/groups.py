@@ -23,7 +23,10 @@ from .sample import as_numbers
 
 @dataclass(frozen=True)
 class JointFit:
-    """By REML, since ML loses a little of θ to each profile's mean and the losses add up."""
+    """One θ for all the profiles, fitted by REML.
+
+    ML underestimates θ a little for each mean that it fits, and more profiles do not reduce that.
+    """
 
     model: str
     profiles: int
@@ -52,7 +55,16 @@ class GroupedAssessment:
 def assess_groups(
     positions: ArrayLike, values: ArrayLike, groups: Sequence[Hashable], **options: Any
 ) -> GroupedAssessment:
-    """`groups` labels each point, and `options` are `assess`'s. Profiles count as independent."""
+    """Assess each profile, then fit one θ to them all. The profiles are taken as independent.
+
+    Args:
+        positions: Of all the points, with shape (n,) or (n, 2), in one unit of length.
+        values: One for each position. NaN values are left out.
+        groups: One label for each position, such as a name or a number. Points with the same label
+            form a profile.
+        **options: Keyword arguments of `assess`, applied to every profile. `anisotropic=True` is
+            refused, because the joint fit has one θ.
+    """
     points, numbers = as_numbers("positions", positions), as_numbers("values", values)
     if not np.shape(points)[:1] == np.shape(numbers) == (len(groups),):
         raise EstimationError("Give one position and one group label for each value.")

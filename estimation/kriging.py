@@ -1,4 +1,4 @@
-"""The field between the measurements: its best prediction, and exact draws from what is left."""
+"""The field between the measurements: its best prediction, and exact conditional simulation."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _BLOCK = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Of the field itself, without measurement noise, on the transformed scale."""
+    """The predicted field at each target, without measurement noise, on the transformed scale."""
 
     mean: Floats
     variance: Floats
@@ -24,7 +24,13 @@ class Prediction:
 
 
 def krige(fit: Fit, targets: ArrayLike) -> Prediction:
-    """Universal kriging, with the fit's own mean."""
+    """Predict the field at the targets by universal kriging, with the fit's own form of the mean.
+
+    Args:
+        fit: From `fit`, or the `fit` of an `Assessment`.
+        targets: Where to predict, in the coordinates of the fitted positions: shape (m,) on a line
+            or (m, 2) on a surface.
+    """
     points = fit.sample.frame.scaled(targets)
     scaled, variance = _predict(fit, points, fit.problem.likelihood.values[None])
     return Prediction(fit.problem.centre + fit.problem.spread * scaled[0], fit.variance * variance)
@@ -33,9 +39,19 @@ def krige(fit: Fit, targets: ArrayLike) -> Prediction:
 def simulate_conditional(
     fit: Fit, targets: ArrayLike, *, fields: int | None = None, seed: Seed = 0
 ) -> Floats:
-    """Fields at the targets that agree with the measurements: shape (m,), or (fields, m).
+    """Simulate fields at the targets that agree with the measurements.
 
-    Each is the kriged field plus the kriging error of an independent simulation.
+    Each is the kriged field plus the kriging error of an independent simulation. It is on the
+    transformed scale, without measurement noise.
+
+    Args:
+        fit: From `fit`, or the `fit` of an `Assessment`.
+        targets: Where to simulate, in the coordinates of the fitted positions: shape (m,) on a line
+            or (m, 2) on a surface.
+        fields: How many to simulate, for a result of shape (fields, m). Default: one, of shape
+            (m,).
+        seed: An integer or a numpy `Generator`. The same integer gives the same fields, and None
+            gives new ones at every call.
     """
     points, random = fit.sample.frame.scaled(targets), np.random.default_rng(seed)
     everywhere = np.concatenate((fit.sample.positions, points)).round(12)

@@ -26,7 +26,7 @@ Changepoints = Literal["auto"] | int | Sequence[float]
 """Found by the test, a known number of them, or known positions."""
 
 Progress = Callable[[str, float], None]
-"""Told what is being done, and the fraction of the work that is finished."""
+"""Called with the name of the present step and the fraction of the work that is done."""
 
 
 class EstimationError(ValueError):

@@ -17,7 +17,7 @@ _OFF_LINE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Between the user's positions and scaled ones, which start at 0 and span 1."""
+    """Converts between the user's positions and scaled ones, which start at 0 and span 1."""
 
     origin: Floats
     length: float
@@ -43,7 +43,7 @@ class Frame:
         return (x, y[0]) if y else x
 
     def _tidy(self, coordinate: float) -> float:
-        """Without the dust of scaling there and back."""
+        """Round away the floating-point error of scaling a coordinate and scaling it back."""
         return round(float(coordinate), 12 - round(math.log10(self.length)))
 
     def describe(self, place: float | tuple[float, float]) -> str:
@@ -168,7 +168,7 @@ def _ordered(sample: Measurements) -> Measurements:
     if not sample.repeats.any():
         return sample
     if not np.diff(sample.values)[sample.repeats].any():
-        # Rows that were merely copied are no replicates: they would say that the noise is zero.
+        # Copied rows are not replicates. If they were kept, the fitted noise would be zero.
         originals = sample.take(np.flatnonzero(np.append(True, ~sample.repeats)))
         return replace(originals, copies=sample.n - originals.n)
     # Replicates in rising order would look like a pattern to the tests.

@@ -29,7 +29,24 @@ def simulate(
     fields: int | None = None,
     seed: Seed = 0,
 ) -> Floats:
-    """One field of shape (n,), or (fields, n). On a surface `theta` may be (θx, θy)."""
+    """Simulate stationary Gaussian fields at the positions, with their exact covariance.
+
+    Args:
+        positions: Shape (n,) for a line or (n, 2) for a surface, in any order. More than 5,000 need
+            the exponential model on a line, or a regular grid.
+        theta: The scale θ of the correlation, above zero, in the unit of the positions. On a
+            surface it may be (θx, θy).
+        model: The correlation model: a name that `correlation_model` takes.
+        nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
+            Default: 1.5. It is an error with any other `model`.
+        mean: The field's mean, in the unit of the values.
+        variance: The field's variance σ², without the nugget. Zero or more.
+        nugget: The variance τ² of independent noise added to each value. Default: no noise.
+        fields: How many to simulate, for a result of shape (fields, n). Default: one, of shape
+            (n,).
+        seed: An integer or a numpy `Generator`. The same integer gives the same fields, and None
+            gives new ones at every call.
+    """
     points = as_positions(positions)
     thetas = np.atleast_1d(np.asarray(theta, dtype=float))
     if len(thetas) not in (1, points.shape[1]) or not (np.isfinite(thetas) & (thetas > 0)).all():

@@ -9,9 +9,12 @@ from ..estimation.arrays import Floats
 from .prior import Prior, plausible
 
 _BLIND = 1e12
-"""Stands in for an infinite variance, so that the other plausible θs still rank the layouts."""
+"""Replaces an infinite variance, so that the other plausible θs still rank the layouts."""
 _DOUBT = 0.2
-"""Under "auto" even perfect sensors must show that there is no nugget: the weight of that case."""
+"""The weight in the cost of the case with a fitted nugget, under "auto" with noiseless sensors.
+
+`assess` does not know that there is no noise, so the layout must tell a nugget from a short θ.
+"""
 
 
 def log_theta_sd(positions: Floats, prior: Prior) -> Floats:

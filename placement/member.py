@@ -14,7 +14,7 @@ from .prior import Prior
 
 _FINEST_MARK: dict[LengthUnit, float] = {"m": 0.001, "cm": 0.1, "mm": 1.0, "ft": 0.01, "in": 0.1}
 _CLOSEST = 0.05
-"""The default smallest spacing, in θ. Closer sensors differ by little but their own errors."""
+"""The default smallest spacing, as a share of θ. Closer sensors differ mostly by their noise."""
 _WIDEST = 3.0
 """The default largest gap, in regular spacings."""
 _MOST_MARKS = 1e10
@@ -22,7 +22,7 @@ _MOST_MARKS = 1e10
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """As the user gave it: a limit that is None takes its default."""
+    """The member and its limits as the user gave them. A limit that is None takes its default."""
 
     size: Floats
     """(length,) or (length, width)."""
@@ -44,7 +44,7 @@ class Member:
         return float(self.size[1]) if len(self.size) > 1 else None
 
     def spacing(self, count: int) -> float:
-        """Of a regular layout."""
+        """The spacing of a regular layout of `count` sensors."""
         if self.width is None:
             return self.length / (count - 1)
         return max(math.sqrt(self.length * self.width / count), float(self.size.max()) / count)
@@ -69,7 +69,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """For one count of sensors, with the defaults filled in."""
+    """The limits for one count of sensors, with the defaults filled in."""
 
     member: Member
     count: int
@@ -79,11 +79,11 @@ class Limits:
 
     @property
     def slack(self) -> float:
-        """Lengths that differ by less are equal."""
+        """The tolerance: lengths that differ by less than this count as equal."""
         return 1e-4 * self.tape
 
     def on_tape(self, positions: ArrayLike) -> Floats:
-        """The nearest marks, as the decimals that one would write."""
+        """Round to multiples of `tape`, without floating-point error in the decimals."""
         decimals = max(6 - math.floor(math.log10(self.tape)), 0)
         return np.round(np.rint(np.asarray(positions) / self.tape) * self.tape, decimals) + 0.0
 
@@ -146,7 +146,7 @@ def as_points(option: str, positions: ArrayLike) -> Floats:
 
 
 def _area(area: Sequence[float], size: Floats) -> Floats:
-    """An area that reaches an edge of the member runs on beyond it, so the edge is out too."""
+    """Check a keep-out area. One that reaches the member's edge is extended to bar the edge too."""
     ends = as_points("keep_out", np.ravel(area)).ravel()
     spelt = ":".join(f"{end:g}" for end in ends)
     if len(ends) not in (2, 2 * len(size)) or (ends[::2] >= ends[1::2]).any():

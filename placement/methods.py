@@ -61,7 +61,7 @@ class Methods:
         return tuple(self._in_segments(self.ground, number) for number in numbers)
 
     def in_segments(self, number: int) -> ScoredLayout:
-        """The user's own number, before which the default limits give way."""
+        """The layout with the user's number of segments. Default limits are relaxed to allow it."""
         limits, member = self.limits, self.limits.member
         least, most = self._gap_range(number)
         for name, limit, needed in (

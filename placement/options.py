@@ -9,13 +9,13 @@ NuggetMode = Literal["auto", "on", "off"]
 LengthUnit = Literal["m", "cm", "mm", "ft", "in"]
 
 ASSURANCE = 0.8
-"""Each promise holds on this share of members: the range of θ̂, β, a target, a step found."""
+"""The share of members on which a plan's figures hold: the range of θ̂, β, ε and a step's size."""
 FEWEST_SENSORS = 8
 """The daemon assesses no smaller array."""
 
 
 class PlacementError(ValueError):
-    """No plan follows from these arguments. The message names them in `backticks`, and the cure."""
+    """No plan is possible. The message names the arguments in `backticks`, and says what to do."""
 
 
 def positive(option: str, value: object, *, or_zero: bool = False) -> float:
@@ -39,7 +39,7 @@ def choice(option: str, value: object, choices: object) -> None:
 
 
 def rounded(value: float, *, up: bool, digits: int = 3) -> float:
-    """To a few figures, in the direction in which a suggested value still works."""
+    """Round a suggested value up or down to `digits` figures, so that it still works."""
     unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
     steps = math.ceil(value / unit - 1e-9) if up else math.floor(value / unit + 1e-9)
     return float(f"{steps * unit:.{digits + 1}g}")

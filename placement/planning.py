@@ -28,7 +28,7 @@ from .scoring.scores import LayoutTrial, ScoredLayout
 from .sizing import fewest_sensors, make_goal
 
 _THINNEST = 1e-3
-"""A surface narrower than this share of its length is a line to `assess`, or nearly."""
+"""The least width of a surface, as a share of its length. A narrower one is in effect a line."""
 
 
 def plan(
@@ -58,11 +58,57 @@ def plan(
     fields: int | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """Place `sensors`, the installed ones included, on a member that runs from 0 to `length`.
+    """Place sensors on a member, so that `assess` can estimate θ from them.
 
-    With `sensors=None`, place the fewest that meet `epsilon` (on β, a length or a share such as
-    "50%") and `mean_error`. On a surface `theta` may be (θx, θy). A `keep_out` is (x0, x1) or
-    (x0, x1, y0, y1). `sigma` and `noise` are the standard deviations of the field and of a sensor.
+    All lengths are in `length_unit`. Raises `PlacementError` where no layout keeps the limits.
+
+    Args:
+        length: The member runs from x = 0 to this.
+        sensors: How many to place, the installed ones included: from 8 to 5,000 on a line with the
+            exponential model, and otherwise to 1,000. None places the fewest that meet `epsilon`
+            and `mean_error`; give at least one of those.
+        theta: The expected θ, from 10⁻⁶ to 100 times the member's longer side. On a surface it may
+            be (θx, θy).
+        width: Makes the member a surface, from y = 0 to this. Default: a line.
+        method: "optimal" minimises the error of log θ, "regular" spaces the sensors evenly, and
+            "segments" (lines only) gives equal segments ever fewer sensors. With `sensors=None`,
+            "optimal" gives a regular layout where that needs fewer sensors, or where `mean_error`
+            is the only target.
+        segments: The number of segments. It needs `method="segments"` and a count of `sensors`.
+            Default: the number, up to 20, that most often brings θ̂ within `delta`.
+        max_gap: The largest gap allowed; on a surface, the diameter of the widest circle without a
+            sensor. Default: 3 regular spacings, or more where no layout could keep that.
+        min_gap: The smallest distance allowed between sensors. Default: θ/20, at most a quarter of
+            the regular spacing, or less where no layout could keep that.
+        seed: Seeds the search and the simulations; 0 or more. The same seed gives the same plan.
+        keep_out: Areas where no new sensor may go, each (x0, x1) or, on a surface, also (x0, x1,
+            y0, y1). Their edges are allowed. Default: none.
+        installed: The positions of sensors that are already in place and stay there: shape (k,) on
+            a line or (k, 2) on a surface. Default: none.
+        tape: New positions are multiples of this length. Default: 1 mm, 0.01 ft or 0.1 in, divided
+            by 10 until it is at most a fifth of the smallest gap.
+        length_unit: "m", "cm", "mm", "ft" or "in". It labels the lengths and sets the default
+            `tape`; nothing is converted.
+        theta_range: The shortest and the longest plausible θ, on either side of `theta`. With (θx,
+            θy) it is the range of θx, and θy varies in proportion. Default: half to double.
+        model: The correlation model: a name that `correlation_model` takes, so not "auto".
+        nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
+            Default: 1.5. It is an error with any other `model`.
+        sigma: The field's standard deviation, in the unit of the values. With the default of 1,
+            steps and errors of the mean are in units of σ.
+        noise: The standard deviation of a sensor's error, in the unit of `sigma` and at most 10
+            times it. Default: no noise.
+        nugget: The `nugget` option that `assess` will be given: "auto", "on" or "off".
+        epsilon: A target on β, to be met on 4 members in 5: a length, or a share of θ̂ such as
+            "50%". With a count of `sensors`, the plan only reports whether it is met. Default: no
+            target.
+        mean_error: A target on the error of the mean, in the unit of `sigma`, to be met on 19
+            members in 20. It is used as `epsilon` is. Default: no target.
+        delta: The tolerance Δ of `Accuracy.within`, as a share of θ above 0 and below 1.
+        fields: How many fields are simulated to score a layout, from 100 to 1,000,000. Default:
+            10,000, and fewer (at least 400) above 200 sensors or with two θs.
+        progress: Called with the name of the present step and the fraction of it that is done, from
+            0 to 1. Default: progress is not reported.
     """
     choice("method", method, Method)
     member = make_member(
@@ -117,9 +163,18 @@ def evaluate(
     width: float | None = None,
     **options: Any,
 ) -> Plan:
-    """Score a layout beside those that `plan`, with these options, makes of as many sensors.
+    """Score your own layout, beside those that `plan` makes with the same number of sensors.
 
-    Without a `length` the member is the layout's own extent, in whatever coordinates.
+    Args:
+        positions: At least 8 different positions, in any order: shape (n,) for a line or (n, 2) for
+            a surface. If every y is the same, the layout is a line.
+        theta: The expected θ, in the unit of the positions. On a surface it may be (θx, θy).
+        length: The member runs from x = 0 to this, and must hold every sensor. Default: it runs
+            from the layout's lowest x to its highest, in any coordinates.
+        width: The same along y, for a surface only. Default: the layout's extent along y.
+        **options: Keyword arguments of `plan`, except `method` and `segments`. Its limits apply
+            only to the layouts that are made for comparison. `keep_out` and `installed` are
+            measured from the start of the member, which by default is the lowest coordinate.
     """
     given = as_points("positions", positions)
     if len(given) < FEWEST_SENSORS:

@@ -1,4 +1,4 @@
-"""What is expected of the field before any sensor is in."""
+"""What is expected of the field before any sensor is installed."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ class Prior:
     thetas: tuple[float, ...]
     """(θ,), or (θx, θy)."""
     factors: tuple[float, float] = (0.5, 2.0)
-    """The true θ may be from the first to the second of these times the expected one."""
+    """The shortest and the longest plausible θ, as multiples of the expected θ."""
     sigma: float = 1.0
     noise: float = 0.0
     """The standard deviation of a sensor's error, in the unit of `sigma`."""

@@ -1,4 +1,4 @@
-"""A plan: the layout, its rivals, and what each will deliver."""
+"""A plan: the layout, the layouts that it is compared with, and the accuracy of each."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -21,7 +21,10 @@ from .sizing import Goal
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`positions` is there at once. The rest is simulated when first asked for, or by `score`."""
+    """The result of `plan` or `evaluate`.
+
+    `positions` is ready at once. The other figures are simulated on first use, or by `score`.
+    """
 
     layout: ScoredLayout
     methods: Methods = field(repr=False)
@@ -29,7 +32,7 @@ class Plan:
     curve: tuple[ScoredLayout, ...] = field(default=(), repr=False)
     """Where the count was searched for: every layout that was tried."""
     given: Floats | None = field(default=None, repr=False)
-    """Of an evaluated layout: the positions in the user's order and coordinates."""
+    """For a plan from `evaluate`: the positions in the user's order and coordinates."""
 
     @property
     def positions(self) -> Floats:
@@ -67,7 +70,7 @@ class Plan:
 
     @cached_property
     def sensitivity(self) -> tuple[Accuracy, ...]:
-        """If θ is really at an end of its range, or off by the paper's 20 %; shortest first."""
+        """The accuracy if θ is at an end of its range, 20 % off or right; shortest θ first."""
         low, high = self.prior.factors
         factors = sorted({round(factor, 6) for factor in (low, 0.8, 1.0, 1.2, high)})
         return tuple(map(self.layout.accuracy_if, factors))
@@ -91,7 +94,12 @@ class Plan:
         return {name: value for name, value in options.items() if value is not None}
 
     def score(self, progress: Progress) -> None:
-        """Simulate everything now, so that the wait can be shown."""
+        """Run all the simulations now instead of on first use, and report their progress.
+
+        Args:
+            progress: Called before each simulation with its name and the fraction of the
+                simulations that are done, from 0 to 1.
+        """
         jobs: list[tuple[str, Callable[[], object]]] = []
         for layout in self.comparison:
             jobs.append((f"Simulating the {layout.method} layout", lambda a=layout: a.accuracy))

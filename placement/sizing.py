@@ -1,4 +1,4 @@
-"""The inverse question: the fewest sensors that meet a target."""
+"""The search for the fewest sensors that meet a target."""
 
 import bisect
 import math
@@ -37,22 +37,22 @@ class Goal:
 
     @property
     def spelt_epsilon(self) -> float | str | None:
-        """As the site file takes it."""
+        """ε as it is written in the site file: a length, or a percentage such as "50%"."""
         if self.epsilon is None or self.epsilon.amount is None:
             return None
         return f"{100 * self.epsilon.amount:g}%" if self.relative else self.epsilon.amount
 
     def betas(self, layout: ScoredLayout) -> np.ndarray:
-        """For each field, as ε is given: a length or a share of θ̂. Of two axes, the larger."""
+        """Each field's β in the form of ε: a length or a share of θ̂. Of two axes, the larger."""
         estimates = layout.estimates
         return (estimates.betas / (estimates.thetas if self.relative else 1)).max(axis=0)
 
     def beta(self, layout: ScoredLayout) -> float:
-        """What those stay under on 4 members in 5."""
+        """The value that `betas` do not exceed on 4 members in 5."""
         return reached(self.betas(layout))
 
     def shortfalls(self, layout: ScoredLayout) -> dict[str, float]:
-        """By option: what the layout reaches, over what is asked."""
+        """For each target, the layout's figure divided by the target."""
         found = {}
         if self.epsilon and self.epsilon.amount:
             found["epsilon"] = self.beta(layout) / self.epsilon.amount
@@ -61,11 +61,11 @@ class Goal:
         return found
 
     def shortfall(self, layout: ScoredLayout) -> float:
-        """The goal is met at 1 or less."""
+        """The largest of `shortfalls`. The goal is met at 1 or less."""
         return max(self.shortfalls(layout).values())
 
     def chance(self, layout: ScoredLayout) -> float | None:
-        """That `assess` finds β ≤ ε."""
+        """The chance that `assess` finds β ≤ ε; None without an ε."""
         amount = self.epsilon and self.epsilon.amount
         return float(np.mean(self.betas(layout) <= amount)) if amount else None
 
@@ -136,7 +136,10 @@ def fewest_sensors(
 
 
 def _possible_counts(member: Member, prior: Prior) -> list[int]:
-    """Every count up to 100, then steps of 2 %: simulation tells no nearer ones apart."""
+    """The counts to try: every one up to 100, then steps of 2 %.
+
+    Simulation cannot tell closer counts apart.
+    """
     most = 1_000 if member.width is None and prior.model.name == "exponential" else 400
     least = max(FEWEST_SENSORS, len(member.installed))
     wide = np.geomspace(100, most, round(50 * math.log(most / 100))).round().astype(int).tolist()
@@ -153,9 +156,10 @@ def _possible_counts(member: Member, prior: Prior) -> list[int]:
 
 
 def _length_needed(member: Member, prior: Prior, goal: Goal) -> float | None:
-    """Where the member is shorter than any count of sensors could make up for.
+    """The length that the goal needs if the member is too short for it; otherwise None.
 
-    For the exponential model on a line, sd(log θ̂) ≥ √(2θ/L) and var(mean) ≥ σ²·2θ/(L + 2θ).
+    For the exponential model on a line, with any number of sensors, sd(log θ̂) ≥ √(2θ/L) and
+    var(mean) ≥ σ²·2θ/(L + 2θ).
     """
     if member.width is not None or prior.model.name != "exponential":
         return None

@@ -1,4 +1,4 @@
-"""The prior that a quick survey supports."""
+"""The θ, σ and noise to plan with, taken from a quick survey."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,12 @@ from ..estimation import Assessment
 from .options import PlacementError
 
 _WIDEST = 5.0
-"""A range that reached further from θ than this factor would give a layout good for none of it."""
+"""The range of θ is kept within this factor of θ. No one layout suits a wider range."""
 
 
 @dataclass(frozen=True)
 class SurveyPrior:
-    """The first four are `plan`'s options of the same names."""
+    """The first four fields are `plan`'s arguments of the same names; `notes` are warnings."""
 
     theta: tuple[float, ...]
     theta_range: tuple[float, float]
@@ -21,7 +21,15 @@ class SurveyPrior:
 
 
 def prior_from_survey(assessment: Assessment) -> SurveyPrior:
-    """θ as fitted, within its 95 % interval, which is widened to at least half and double."""
+    """The `theta`, `theta_range`, `sigma` and `noise` for `plan` that a survey supports.
+
+    θ is the fitted one, but no longer than the survey, and with a practical range of at least one
+    spacing. Its range is the 95 % interval, with each end kept a factor of 2 to 5 from θ.
+
+    Args:
+        assessment: The result of `assess` on the survey. It must have a `fit`. Lengths keep the
+            unit of its positions, and `sigma` and `noise` are on its transformed scale.
+    """
     fit, notes = assessment.fit, []
     if fit is None:
         reason = assessment.hypotheses["stationarity"].reason

@@ -1,4 +1,4 @@
-"""Changepoints and odd points: the selected terms, told as an engineer would count them."""
+"""Changepoints and odd points: the selected terms, grouped so that each event is reported once."""
 
 import math
 from collections.abc import Sequence
@@ -29,9 +29,12 @@ class Changepoint:
     size: float
     """The step, or the change in slope per unit of length, on the transformed scale."""
     p_value: float
-    """The chance of so strong a change anywhere on a sound member (here, for a given position)."""
+    """The chance of so strong a change anywhere on a sound member.
+
+    If the user gave the position, it is the chance at that position alone.
+    """
     interval: tuple[float, float]
-    """Where it lies, at 95 %."""
+    """The 95 % interval for the position."""
     between: tuple[float, float]
     """The measured positions on either side."""
 
@@ -41,7 +44,7 @@ class OddPoint:
     """A point, or the tip of a narrow peak, that its neighbours do not explain."""
 
     index: int
-    """Into the arrays that were passed in."""
+    """The point's index in the arrays that were passed in."""
     position: float | tuple[float, float]
     residual: float
     """Its value less what the others predict there, on the transformed scale."""
@@ -62,7 +65,7 @@ class Changes:
 
 
 def check_changepoints(sample: Measurements, changepoints: Changepoints) -> int | Floats | None:
-    """None to search, a count, or positions."""
+    """Check the `changepoints` option. Returns None for "auto", else a count or the positions."""
     if isinstance(changepoints, str) and changepoints == "auto":
         return None
     if isinstance(changepoints, Integral) and int(changepoints) >= 0:
@@ -84,7 +87,10 @@ def check_changepoints(sample: Measurements, changepoints: Changepoints) -> int 
 
 
 def find_changes(fit: Fit, measured: Floats, asked: int | Floats | None, level: float) -> Changes:
-    """Sizes are taken from `measured`, since the fit's own values may be dithered."""
+    """Find the changepoints and odd points.
+
+    Sizes are taken from `measured`, because noise is added to the fit's values if they are rounded.
+    """
     sample, start = fit.sample, starting_mean(fit)
     if asked is None and sample.on_line:
         mean = _settled(select(start, ("step", "slope", "spike"), level), level)
@@ -122,7 +128,7 @@ def _at_positions(sample: Measurements, start: Mean, positions: Floats) -> Mean:
 
 
 def _of_count(sample: Measurements, start: Mean, count: int) -> Mean:
-    """The likelier of ruptures' steps and of the best terms taken one at a time."""
+    """Place `count` changes by ruptures, and also one at a time; keep the likelier mean."""
     if sample.distinct < 2 * count + len(start.terms) + 5:
         raise NoEstimateError(
             f"{sample.distinct} positions are too few for {count} changepoints; ask for fewer."
@@ -172,7 +178,10 @@ def _coefficients(mean: Mean, values: Floats) -> dict[Term, float]:
 
 
 def _clusters(mean: Mean) -> list[Terms]:
-    """Steps within two points, or a two-hundredth of them all, are one event spread out."""
+    """Group the terms into events.
+
+    Steps within 2 points of each other, or within n/200 points if that is more, are one event.
+    """
     reach, sizes = max(2, len(mean.positions) / 200), _coefficients(mean, mean.likelihood.values)
     runs: list[Terms] = []
     for term in sorted(mean.terms, key=lambda term: term.index):
@@ -181,7 +190,7 @@ def _clusters(mean: Mean) -> list[Terms]:
             runs.append((*runs.pop(), term) if near else (term,))
     clusters: list[Terms] = [(term,) for term in mean.terms if term.kind == "slope"]
     for run in runs:
-        # A spike on the way up a step belongs to it. One that overshoots the step does not.
+        # A spike beside a step is part of that step, unless it is larger than the step.
         largest = max((abs(sizes[term]) for term in run if term.kind == "step"), default=0.0)
         apart = [term for term in run if term.kind == "spike" and abs(sizes[term]) > largest]
         clusters += [(term,) for term in apart]
@@ -190,7 +199,7 @@ def _clusters(mean: Mean) -> list[Terms]:
 
 
 def _gathered_into_peaks(clusters: list[Terms], sizes: dict[Term, float]) -> list[Terms]:
-    """A peak is no perfect triangle: the lesser terms on its flanks only refine its shape."""
+    """Merge each peak with the smaller terms that overlap it, since they only refine its shape."""
     gathered: list[Terms] = []
     for cluster in sorted(clusters, key=lambda terms: -max(abs(sizes[t]) for t in terms)):
         for k, host in enumerate(gathered):
@@ -230,7 +239,7 @@ def _told(fit: Fit, mean: Mean, sizes: dict[Term, float], trials: list[RatioTest
 
 
 def _as_mean_terms(x: Floats, cluster: Terms) -> Terms:
-    """A mean is a function of position, so a spike becomes a step on either side of its point."""
+    """The cluster as functions of position: a spike becomes a step on either side of its point."""
     terms = []
     for term in cluster:
         if term.width > 1:

@@ -1,4 +1,4 @@
-"""Steps proposed by ruptures, which ignores the correlation and so must not be left to decide."""
+"""Steps proposed by ruptures. It ignores the correlation, so `ratio_test` must test each one."""
 
 import math
 
@@ -29,7 +29,10 @@ def propose_steps(x: Floats, residuals: Floats, most: int) -> list[Terms]:
 
 
 def most_promising(sets: list[Terms], residuals: Floats, price: float) -> Terms:
-    """The set that does best at `price` a step, if what it leaves is correlated point to point."""
+    """The set with the least deviance plus `price` for each step.
+
+    The deviance is approximate: it treats the residuals as a first-order autoregression.
+    """
 
     def cost(steps: Terms) -> float:
         edges = np.array([0, *(step.index for step in steps), len(residuals)])

@@ -16,12 +16,26 @@ from ..fitting.result import Fit
 from .scores import Kind, Scan, Scores, peak_p_value, single_p_value
 
 SHARES: dict[Kind, float] = {"step": 0.75, "slope": 0.25, "spike": 0.4}
-"""Steps and slopes share the level of the changepoints; spikes take part of gaussianity's."""
+"""Each kind's share of the level.
+
+Steps and slopes divide the changepoints' level. Spikes take 40 % of the gaussianity verdict's.
+"""
 PEAK_SHARE = 0.15
-"""The part of gaussianity's level for spikes that are wider than one point."""
+"""The share of the gaussianity verdict's level for spikes that are wider than one point."""
 _INFLATION: dict[Kind, float] = {"step": 0.9, "slope": 0.9, "spike": 0.25}
+"""The constant c of the Bartlett factor 1 + c/√(degrees of freedom), for each kind of term.
+
+Set by simulation, on 12 to 200 points with θ up to a third of the length.
+`python -m benchmarks.line changepoints` measures the rate of false changepoints, and
+`python -m benchmarks.line tails` the rate of small p-values for steps and spikes.
+"""
 _LONGEST_RANGE = 0.75
-"""In member lengths. A field with a longer practical range cannot be told from a bent mean."""
+"""The longest practical range, in member lengths, that a change of slope is tested against.
+
+A field with a longer range cannot be told from a bent mean.
+`python -m benchmarks.line changepoints` measures the bends found, and the false changepoints where
+θ equals the length.
+"""
 _TREND = Term("linear")
 
 
@@ -33,7 +47,7 @@ class Mean:
     likelihood: Likelihood
     peak: Peak
     trend_given: bool = False
-    """Whether the user asked for a linear trend, or one only comes with a change of slope."""
+    """True if the user asked for a linear trend; False if there is none, or a bend added it."""
 
     @cached_property
     def scan(self) -> Scan:
@@ -61,7 +75,10 @@ class Mean:
 
 
 def starting_mean(fit: Fit) -> Mean:
-    """A search keeps the nugget free under "auto": without it, noise would pass for change."""
+    """The mean that a search starts from.
+
+    Under "auto" the nugget is always fitted here, or noise would be mistaken for changes.
+    """
     likelihood = fit.restricted
     if fit.recipe.nugget == "auto":
         likelihood = replace(likelihood, space=parameter_space(likelihood.geometry, nugget=True))
@@ -76,7 +93,7 @@ class RatioTest:
     null: Mean
     terms: Terms
     peak: Peak
-    """Of the likelihood extended by the terms."""
+    """The peak of the likelihood with the extra terms."""
     named: bool = False
     """Whether the terms were given, so that the p-value need not allow for a search."""
 
@@ -111,10 +128,7 @@ def retest(mean: Mean, terms: Terms, *, named: bool = False) -> RatioTest:
 
 
 def deflated(ratio: float, kind: Kind, freedom: int) -> float:
-    """Refitting the covariance lifts the ratio a little; this is a Bartlett correction for it.
-
-    The constants cover what simulation gave for 12 to 200 points and θ up to a third of the length.
-    """
+    """The ratio over its Bartlett factor, since refitting the covariance makes it a little high."""
     return ratio / (1 + _INFLATION[kind] / math.sqrt(freedom))
 
 
@@ -124,7 +138,7 @@ def family_p_value(scores: Scores, ratio: float) -> float:
 
 
 def term_p_value(null: Mean, term: Term, ratio: float) -> float:
-    """For the best term of its kind, wherever it was found."""
+    """The p-value of the best term of its kind, allowing for the search over positions."""
     assert term.kind != "linear"
     if term.width == 1:
         return family_p_value(null.scan.scores(term.kind), ratio)
@@ -134,7 +148,7 @@ def term_p_value(null: Mean, term: Term, ratio: float) -> float:
 
 
 def joint_p_value(ratio: float, count: int, freedom: int) -> float:
-    """An upper bound for several terms placed freely: every placing counts as a separate chance."""
+    """Bonferroni's bound on the p-value of `count` terms, over every way to place them."""
     if count >= freedom - 2 or ratio <= 0:
         return 1.0
     left = math.exp(-deflated(ratio, "step", freedom) / freedom)
@@ -143,7 +157,7 @@ def joint_p_value(ratio: float, count: int, freedom: int) -> float:
 
 
 def _bend_p_value(trial: RatioTest) -> float:
-    """A bend must beat a straight trend, and if no trend was asked for, a constant mean too."""
+    """Test a bend against a straight trend and, if no trend was asked for, a constant mean too."""
     null = trial.null
     if term_p_value(null, trial.terms[0], 2.5 * trial.ratio) > 0.5:
         return term_p_value(null, trial.terms[0], trial.ratio)
@@ -155,15 +169,16 @@ def _bend_p_value(trial: RatioTest) -> float:
         return against_trend
     flat = null.with_terms(tuple(term for term in null.terms if term != _TREND))
     both = trial_of(flat, (_TREND, *trial.terms), trial.peak.parameters).ratio / persistence
-    # The ratio for one term that has the same tail as this one has for two.
+    # Convert the ratio for two terms into the ratio for one term with about the same p-value.
     as_one = both - math.log(1 + math.pi * max(both, 0) / 2)
     return max(against_trend * SHARES["slope"], term_p_value(null, trial.terms[0], as_one))
 
 
 def _against_shorter_ranges(trial: RatioTest) -> tuple[float, Floats]:
-    """The ratio with the range capped, and where to calibrate it, if the bent mean allows a cap.
+    """The ratio with the practical range capped, and the parameters at which to find its p-value.
 
-    Uncapped, the null explains any bend as a field that wanders off, and few bends are found.
+    Without the cap, a long range explains almost any bend, and few are found. The cap is not used
+    if it raises the deviance of the bent mean by more than 1.
     """
     null, space = trial.null, trial.null.likelihood.space
     longest = math.log(_LONGEST_RANGE / null.likelihood.geometry.model.practical_range)
@@ -176,9 +191,10 @@ def _against_shorter_ranges(trial: RatioTest) -> tuple[float, Floats]:
 
 
 def _persistence(trial: RatioTest) -> float:
-    """How much more sums of neighbouring residuals vary than independent ones would.
+    """The variance of sums of neighbouring residuals, over that for independent residuals.
 
-    In a field smoother than the model, bends and bumps come by chance this much more readily.
+    A field that is smoother than the model shows more bends and peaks by chance, so their ratios
+    are divided by this factor. It is 1 unless the correlation reaches 2.5 standard errors.
     """
     likelihood = trial.null.extended(trial.terms)
     solver = likelihood.solver(trial.peak.parameters)

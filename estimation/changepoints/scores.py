@@ -18,12 +18,12 @@ from ..fitting.mean_terms import Term
 
 Kind = Literal["step", "slope", "spike"]
 _MARGIN = {"step": 2, "slope": 3, "spike": 0}
-"""How many points a term leaves on each side. A step with one point beyond it is a spike."""
+"""The fewest points on each side of a term. A step with only one point beyond it is a spike."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One kind of term at each index."""
+    """The scores of one kind of term at every index."""
 
     kind: Kind
     ratios: Floats
@@ -35,9 +35,9 @@ class Scores:
     def p_value(self, ratio: float) -> float:
         """The chance that a sound field reaches this ratio anywhere.
 
-        One position's chance is Student's. It is multiplied by the number of separate chances
-        that the scan has at this height: Siegmund's approximation for the jagged scores of steps
-        and spikes, and Hotelling's tube formula for the smooth ones of slopes.
+        The chance at one position comes from Student's t. It is multiplied by the effective number
+        of independent positions at this ratio: Siegmund's approximation for the jagged scores of
+        steps and spikes, and Hotelling's tube formula for the smooth scores of slopes.
         """
         single = single_p_value(ratio, self.freedom)
         if not 0 < single < 0.5:
@@ -53,7 +53,10 @@ class Scores:
 
 
 def single_p_value(ratio: float, freedom: int) -> float:
-    """For one term named in advance. `freedom` is the residual's, without that term."""
+    """The p-value of one term at a given position.
+
+    `freedom` is the residuals' degrees of freedom without that term.
+    """
     return 2 * float(special.stdtr(freedom - 1, -t_score(ratio, freedom)))
 
 
@@ -66,7 +69,7 @@ class Scan:
     def __init__(self, likelihood: Likelihood, parameters: Floats) -> None:
         solver = likelihood.solver(parameters)
         if likelihood.geometry.positions.shape[1] == 1:
-            # A surface has only single spikes, and its matrices are too large to keep for nothing.
+            # Only lines need the solver later, and a surface's matrices are large.
             self._solver = solver
         self.regression = likelihood.regress(solver)
         self._x = likelihood.geometry.positions[:, 0]
@@ -93,7 +96,7 @@ class Scan:
         return Scores(kind, ratios, self._distances(kind, sizes, valid), self._freedom)
 
     def best_peak(self) -> tuple[Term, float] | None:
-        """The best spike that is wider than one point, and its ratio. Each width offers one."""
+        """The best spike wider than one point, and its ratio. One position is tried per width."""
         n = len(self._x)
         widths = peak_widths(n)
         if not widths:
@@ -115,7 +118,7 @@ class Scan:
 
     def _distances(self, kind: Kind, sizes: Floats, valid: np.ndarray) -> Floats:
         if kind == "spike":
-            # Neighbouring errors are correlated at about −0.5 at most: as good as independent.
+            # Neighbouring errors are correlated at about −0.5 at most, and count as independent.
             return np.ones(max(int(valid.sum()) - 1, 0))
         # Two neighbouring steps differ by a spike, and two changes of slope by a small step.
         if kind == "step":
@@ -165,12 +168,12 @@ def peak_widths(n: int) -> list[int]:
 
 
 def peak_p_value(ratio: float, n: int, freedom: int) -> float:
-    """For the best wide spike. One of half-width w has about 3n/w separate places, at most n."""
+    """The p-value of the best wide spike. Half-width w counts as min(3n/w, n) independent tests."""
     places = sum(min(3 * n / width, n) for width in peak_widths(n))
     return -math.expm1(-places * single_p_value(ratio, freedom))
 
 
 def term_at(x: Floats, kind: Kind, index: int) -> Term:
-    """The term that first moves the point `index`."""
+    """The term whose first affected point is `index`."""
     at = {"step": (x[index - 1] + x[index]) / 2, "slope": x[index - 1], "spike": x[index]}[kind]
     return Term(kind, float(at), int(index))

@@ -1,7 +1,7 @@
-"""Which steps, changes of slope and spikes the data demand.
+"""Select the steps, changes of slope and spikes that are significant.
 
-Terms enter one at a time, each by its own trial. Spikes compete with steps, so that one odd sensor
-is not mistaken for two changes of the mean.
+Terms enter the mean one at a time, each after its own `RatioTest`. Spikes compete with steps, so
+that one odd sensor is not mistaken for two changes of the mean.
 """
 
 import math
@@ -15,7 +15,7 @@ from .ratio_test import Mean, RatioTest, family_p_value, joint_p_value, term_p_v
 from .scores import Kind, Scan
 
 _HOPE = 1.6
-"""A term is worth a refit if this many times its ratio without one would be significant."""
+"""The covariance is refitted for a term only if 1.6 times its present ratio is significant."""
 _MOST_TERMS = 60
 _MOST_PROPOSED = 12
 
@@ -42,7 +42,7 @@ def select(mean: Mean, kinds: tuple[Kind, ...], level: float) -> Mean:
 
 
 def _merit(trial: RatioTest) -> tuple[float, bool]:
-    """The ratio less a price for each term; a spike wins over the step that equals it."""
+    """The ratio less a price for each term. In a tie, a spike is preferred to a step."""
     merit = trial.ratio - _price(trial.null) * len(trial.terms)
     return round(merit, 1), trial.terms[0].kind == "spike"
 
@@ -53,7 +53,7 @@ def _price(mean: Mean) -> float:
 
 
 def best_trial(mean: Mean, kind: Kind, level: float = 1.0) -> RatioTest | None:
-    """The best single term of a kind; None if there is none, or it is hopeless at this level."""
+    """The test of the best term of a kind; None if there is none, or it is far from significant."""
     scores = mean.scan.scores(kind)
     index = int(scores.ratios.argmax())
     held = float(scores.ratios[index])
@@ -63,7 +63,7 @@ def best_trial(mean: Mean, kind: Kind, level: float = 1.0) -> RatioTest | None:
 
 
 def _refitted(mean: Mean, term: Term, start: Floats) -> RatioTest:
-    """Refit the covariance with the term, move the term to where it then fits best, and again."""
+    """Refit the covariance with the term; if another position then fits best, refit there."""
     trial = trial_of(mean, (term,), start)
     if (term.kind != "step" and term.kind != "slope") or trial.ratio < 6:
         return trial
@@ -81,7 +81,10 @@ def _peak_trial(mean: Mean, level: float) -> RatioTest | None:
 
 
 def _proposed_trials(mean: Mean, level: float, room: int) -> list[RatioTest]:
-    """Steps that pass for long-range correlation, or that hide each other when tried singly."""
+    """Test the sets of steps that ruptures proposes.
+
+    This finds steps that the fit took for a long θ, and steps that are significant only together.
+    """
     scores, geometry = mean.scan.scores("step"), mean.likelihood.geometry
     rows, values = mean.likelihood.design, mean.likelihood.values
     residuals = values - np.linalg.solve(rows @ rows.T, rows @ values) @ rows

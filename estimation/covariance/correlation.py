@@ -36,7 +36,11 @@ class Model:
         return self.reach(NEGLIGIBLE)
 
     def reach(self, correlation: float) -> float:
-        """The first u at which ρ has fallen to `correlation`."""
+        """The first u = distance / θ at which ρ has fallen to `correlation`.
+
+        Args:
+            correlation: A value of ρ, above 0 and below 1. 0.05 gives the practical range.
+        """
         grid = np.geomspace(1e-9, 1e6, 700)
         after = int(np.argmax(self.correlation(grid) < correlation))
         return optimize.root_scalar(
@@ -120,7 +124,14 @@ _ROUGHEST_NU = 0.1
 
 
 def correlation_model(name: str = "exponential", nu: float | None = None) -> Model:
-    """`nu` is the Matérn smoothness or the power of the powered exponential; 1.5 if not given."""
+    """The correlation model with this name.
+
+    Args:
+        name: "exponential", "gaussian", "matern", "powered_exponential", "spherical", "triangular"
+            (lines only), "cosine_exponential" or "cardinal_sine".
+        nu: The smoothness of "matern" (0.1 to 20) or the power of "powered_exponential" (0.1 to 2).
+            Default: 1.5. It is an error with any other model.
+    """
     check_choice("model", name, ModelName)
     if name == "auto":
         raise EstimationError("model 'auto' needs data to choose from; name a model here.")

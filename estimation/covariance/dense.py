@@ -23,7 +23,7 @@ def _square(pairs: Floats) -> Floats:
 
 
 def _inverted(lower: Floats) -> Floats:
-    """A triangle's inverse, by halves: 1.6 to 1.9 times as fast as OpenBLAS's own."""
+    """Invert a lower triangular matrix by halves: 1.6 to 1.9 times as fast as OpenBLAS does."""
     if len(lower) <= 64:
         return _trtri(lower, lower=1)[0]
     half, inverse = len(lower) // 2, np.zeros_like(lower)

@@ -114,7 +114,7 @@ class MarkovSolver:
 
     @cached_property
     def _ahead(self) -> Floats:
-        """What the later points know about the next prediction, times the gain."""
+        """The information that later points hold on the next prediction, times the gain."""
         later = recur(self._lower**2, 1 / self._pivots, backward=True)
         return (self._r + self._lower) * later[1:]
 

@@ -1,4 +1,4 @@
-"""A model on a set of positions, and the solver that suits the two."""
+"""A correlation model on a set of positions, and the choice of solver for it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -116,13 +116,24 @@ class Geometry:
         return float(self.nearest[len(self.nearest) // 2])
 
     def solver(self, theta: ArrayLike, ratio: float = 0.0) -> Solver:
+        """The solver for K = R(θ) + g·I: O(n) for the exponential model on a line, else O(n³).
+
+        Args:
+            theta: θ, in the unit of `positions`; (θx, θy) if the geometry is anisotropic.
+            ratio: The nugget ratio g = τ²/σ², zero or more. Default: no nugget.
+        """
         thetas = np.atleast_1d(np.asarray(theta, dtype=float))
         if self.markov:
             return MarkovSolver(self.gaps, thetas[0], ratio + JITTER)
         return DenseSolver(self._distances, self.model, thetas, ratio + JITTER)
 
     def correlation_with(self, targets: Floats, theta: ArrayLike) -> Floats:
-        """ρ between each target and each position: shape (targets, n)."""
+        """ρ between each target and each position: shape (targets, n).
+
+        Args:
+            targets: Shape (m, 1) on a line or (m, 2) on a surface, in the unit of `positions`.
+            theta: θ in that unit, or (θx, θy) on a surface.
+        """
         scale = np.asarray(theta, dtype=float)
         return self.model.correlation(
             np.asarray(cdist(targets / scale, self.positions / scale), float)
@@ -132,7 +143,12 @@ class Geometry:
 def log_theta_covariance(solver: Solver, n: int, *, nugget: bool) -> Floats:
     """The covariance of the estimates of log θ, from the joint Fisher matrix.
 
-    σ², and the nugget if it is fitted, count as unknown. Infinite where θ cannot be estimated.
+    σ² counts as unknown. The shape is (θs, θs), and all is infinite where θ cannot be estimated.
+
+    Args:
+        solver: From `Geometry.solver`, at the θ and nugget ratio that are taken as true.
+        n: The number of positions in that geometry.
+        nugget: True if the nugget ratio is estimated too; False if it is known.
     """
     traces = solver.traces()
     information = (solver.trace_products() - np.outer(traces, traces) / n) / 2

@@ -27,7 +27,7 @@ class Verdict:
     verdict: Literal["holds", "broken", "unknown"]
     reason: str
     p_value: float | None = None
-    """Over all the tests that decide."""
+    """The combined p-value of the tests that decide the verdict."""
     tests: tuple[Check, ...] = ()
 
 
@@ -63,13 +63,13 @@ class Verdicts(Mapping[str, Verdict]):
 
 
 def _decider(checks: list[Check]) -> tuple[Check, float]:
-    """The test that speaks loudest for its share, and the p-value of the whole family."""
+    """The test with the smallest p-value relative to its share, and the combined p-value."""
     worst = min((c for c in checks if c.share), key=lambda check: check.p_value / check.share)
     return worst, min(worst.p_value / worst.share, 1.0)
 
 
 def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
-    """Of what is left once the changepoints are taken out."""
+    """Whether the mean and the scatter are constant, apart from the changepoints."""
     whitened, parts = fit.whitened, residuals.parts_of(fit.sample.positions)
     checks = [residuals.constant_variance(whitened, parts, 0.45)]
     if changes.mean.with_trend is not changes.mean:
@@ -101,7 +101,7 @@ def _stationarity(fit: Fit, changes: Changes, level: float) -> Verdict:
 
 
 def _trend(mean: Mean, share: float) -> Check:
-    """Student's t for each slope, with degrees of freedom that allow for the doubt about θ."""
+    """Student's t for each slope, with degrees of freedom that allow for the error in θ."""
     errors, freedom = coefficient_errors(mean.likelihood, mean.peak)
     slopes = slice(-mean.positions.shape[1], None)
     scores = np.abs(mean.scan.regression.coefficients / errors)[slopes]
@@ -151,7 +151,7 @@ def _gaussianity(fit: Fit, changes: Changes, level: float) -> Verdict:
 
 
 def _oddest_of_the_rest(mean: Mean, level: float) -> Check:
-    """Where no point was named: the largest residual, which the selection found not significant."""
+    """The leave-one-out test of the largest residual, for when no odd point was reported."""
     scores = mean.scan.scores("spike")
     ratio, share = float(scores.ratios.max()), SHARES["spike"]
     p_value = family_p_value(scores, ratio)
@@ -168,7 +168,7 @@ def _score_against(fit: Fit, axis: int, practical_range: float, *, doubt: bool) 
 
 
 def _ergodicity(fit: Fit, level: float) -> Verdict:
-    """Whether the member is long enough to stand for the field: a range under half its length."""
+    """Whether the member is long enough: the practical range must be under half its length."""
     extents = np.ptp(fit.sample.positions, axis=0) if fit.recipe.anisotropic else np.ones(1)
     score, axis = max((_score_against(fit, k, e / 2, doubt=True), k) for k, e in enumerate(extents))
     p_value = min(len(extents) * float(special.ndtr(-score)), 1.0)
@@ -188,7 +188,7 @@ def _ergodicity(fit: Fit, level: float) -> Verdict:
 
 
 def _resolution(fit: Fit, level: float) -> Verdict:
-    """Whether the points are close enough to see the correlation: a range of two spacings."""
+    """Whether the points are close enough: the practical range must be over two spacings."""
     spacing = fit.restricted.geometry.spacing
     score = min(_score_against(fit, k, 2 * spacing, doubt=False) for k in range(len(fit.thetas)))
     p_value = min(2 * len(fit.thetas) * float(special.ndtr(score)), 1.0)

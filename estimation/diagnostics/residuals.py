@@ -20,11 +20,11 @@ class Check:
     statistic: float
     p_value: float
     share: float = 0.0
-    """Its part of the verdict's level. With none, it is reported but does not decide."""
+    """Its share of the verdict's level. With 0, the test is reported but does not decide."""
 
 
 def kpss(whitened: Floats, share: float) -> Check:
-    """Without lags. statsmodels clips the p-value, so it is taken from the limit law."""
+    """The KPSS test without lags. statsmodels clips its p-value, so the limit law is used."""
     from statsmodels.tsa import stattools
 
     with warnings.catch_warnings():
@@ -34,7 +34,7 @@ def kpss(whitened: Floats, share: float) -> Check:
 
 
 def _cramer_von_mises_tail(x: float) -> float:
-    """Anderson and Darling's series, or far out, where that cancels, its leading term."""
+    """Anderson and Darling's series; above 3, where the series loses digits, its asymptote."""
     if x > 3:
         return math.sqrt(2 / (math.pi**3 * x)) * math.exp(-(math.pi**2) * x / 2)
     k = np.arange(12)
@@ -44,7 +44,7 @@ def _cramer_von_mises_tail(x: float) -> float:
 
 
 def dickey_fuller(whitened: Floats) -> Check:
-    """Its null hypothesis is a random walk, so here a small p-value is the good sign."""
+    """The Dickey-Fuller test. Its null hypothesis is a random walk, so a small p-value is good."""
     from statsmodels.tsa import stattools
 
     with warnings.catch_warnings():
@@ -54,13 +54,13 @@ def dickey_fuller(whitened: Floats) -> Check:
 
 
 def independence(whitened: Floats) -> Check:
-    """Of neighbouring residuals. They move together when the field is smoother than the model."""
+    """Test neighbouring residuals for correlation, as in a field smoother than the model."""
     score = float(whitened[1:] @ whitened[:-1] / (whitened @ whitened)) * math.sqrt(len(whitened))
     return Check("independence", score, 2 * float(special.ndtr(-abs(score))))
 
 
 def parts_of(positions: Floats) -> np.ndarray:
-    """Numbers the points by stretch of a line, or by quarter of a surface."""
+    """The part that each point is in: one of 2 to 4 stretches of a line, or a surface's quarter."""
     n = len(positions)
     if positions.shape[1] == 1:
         return np.arange(n) * (2 if n < 45 else 3 if n < 120 else 4) // n
@@ -87,7 +87,7 @@ def shapiro_wilk(whitened: Floats, share: float) -> Check:
 
 
 def chi_squared(whitened: Floats) -> Check:
-    """Pearson's, on equally likely classes."""
+    """Pearson's χ² test of normality, on equally likely classes."""
     n = len(whitened)
     classes = max(4, min(n // 5, round(2 * n**0.4)))
     quantiles = special.ndtr((whitened - whitened.mean()) / whitened.std())
@@ -99,7 +99,7 @@ def chi_squared(whitened: Floats) -> Check:
 
 
 def kolmogorov_smirnov(whitened: Floats) -> Check:
-    """With Lilliefors's p-value, since the mean and variance are estimated."""
+    """The Kolmogorov-Smirnov test, with Lilliefors's p-value for an estimated mean and variance."""
     from statsmodels.stats.diagnostic import lilliefors
 
     statistic, p_value = lilliefors(whitened, pvalmethod="approx")

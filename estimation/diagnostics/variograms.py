@@ -34,7 +34,13 @@ class Variogram:
     pairs: np.ndarray
 
     def curve(self, lags: Floats, of: LeastSquares | None = None) -> Floats:
-        """The likelihood's variogram at any distances, or the least-squares one."""
+        """The model's variogram, τ² + σ²·(1 − ρ), at any distances.
+
+        Args:
+            lags: An array of distances, in the unit of the positions.
+            of: The parameters to use, such as `least_squares`. Default: those of the likelihood
+                fit.
+        """
         fitted = of or self.fit
         correlation = self.fit.recipe.model.correlation(lags / fitted.theta)
         return fitted.nugget + fitted.variance * (1 - correlation)
@@ -45,7 +51,7 @@ class Variogram:
 
     @cached_property
     def least_squares(self) -> LeastSquares | None:
-        """With Cressie's weights, pairs / γ². None where there are too few classes."""
+        """The least-squares fit with Cressie's weights, pairs / γ². None with under 4 classes."""
         if len(self.lags) < 4:
             return None
         sill, last = float(self.values.mean()), float(self.lags[-1])
@@ -65,7 +71,17 @@ class Variogram:
 
 
 def variogram(fit: Fit, *, classes: int = 15, max_lag: float | None = None) -> Variogram:
-    """By default out to half the member, or less where the correlation ends much sooner."""
+    """The empirical variogram of a fit's residuals, on the transformed scale.
+
+    Of more than 3,000 points, a subset of 3,000 is used.
+
+    Args:
+        fit: From `fit`, or the `fit` of an `Assessment`.
+        classes: The number of equally wide classes of distance. Empty classes are left out, and
+            pairs at one position form an extra class at distance 0.
+        max_lag: The longest distance, in the unit of the positions. Default: three practical ranges
+            or `classes` spacings, whichever is longer, but at most half the member.
+    """
     length, positions = fit.sample.frame.length, fit.sample.positions
     chosen = subset(positions, _MOST_POINTS) if fit.n > _MOST_POINTS else slice(None)
     distances = pdist(positions[chosen] * length * fit.theta / np.array(fit.thetas))

@@ -1,4 +1,4 @@
-"""Data that no Gaussian field could have given, caught before they yield a confident number."""
+"""Checks for data that cannot be fitted: too few, constant, an exact ramp, stuck or rounded."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,17 @@ from .mean_terms import design, trend_terms
 
 FEWEST_POSITIONS = 5
 _ROUNDED, _COARSE = 0.25, 0.6
-"""The share of neighbours with equal values beyond which the tests, then the fit, are void."""
+"""Limits on the share of neighbours with equal values.
+
+Above 25 % normality is not tested. Above 60 % there is no estimate.
+"""
 
 
 @dataclass(frozen=True)
 class Flaw:
     reason: str
     fatal: bool = True
-    """Whether there is no estimate at all, or only no test of normality."""
+    """True if there is no estimate at all; False if only the test of normality is skipped."""
     quantum: float | None = None
     """The unit that the values were rounded to, where rounding is the flaw."""
 

@@ -35,8 +35,28 @@ def fit(
 ) -> Fit:
     """Fit Z(x) = trend(x) + σ·G(x) + τ·noise, where G has the correlation ρ(distance / θ).
 
-    `positions` has shape (n,) or (n, 2), in any order; missing values are left out. `nugget` is
-    True, False, "auto" or a known τ². `bias` is subtracted before the transform.
+    Raises `EstimationError` where the data give no estimate.
+
+    Args:
+        positions: Shape (n,) for a line or (n, 2) for a surface, in any order and any one unit of
+            length. θ and all other lengths come out in that unit.
+        values: One for each position. A point whose value or position is NaN or infinite is left
+            out. At least 5 different positions must remain.
+        model: The correlation model: a name that `correlation_model` takes, or "auto" to choose by
+            AICc. Above 5,000 points "auto" means "exponential".
+        nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
+            Default: 1.5. It is an error with any other `model`.
+        nugget: The variance τ² of the measurement noise. "on" or True fits it, "off" or False sets
+            it to zero, and "auto" chooses between the two by AICc. A number is a known τ², on the
+            transformed scale. Different values at one position need a nugget.
+        transform: "log" or "boxcox" (with the power fitted, from −1 to 2); both need every value to
+            be above `bias`. Default: no transform.
+        trend: The form of the mean: "constant" or "linear" (a plane, on a surface).
+        estimator: "ml" for maximum likelihood, or "reml" for restricted maximum likelihood. The
+            intervals use the restricted likelihood in both cases.
+        anisotropic: True fits one θ along x and one along y. For surfaces only.
+        bias: How much the instrument reads high, in the unit of the values. It is subtracted before
+            the transform.
     """
     sample = prepare(positions, values)
     recipe = make_recipe(

@@ -20,7 +20,7 @@ Z95 = float(special.ndtri(0.975))
 _PRECISION = 1e-3
 _WIDEST_VARIANCE = 12.0
 DOUBTED_RATIO = 1.0
-"""A nugget that AICc dropped is allowed for up to the size of the signal."""
+"""Where AICc dropped the nugget, the upper end of θ's interval still allows τ²/σ² up to this."""
 OPEN_BEYOND = 100.0
 """An interval that reaches this many member lengths is open."""
 
@@ -33,9 +33,9 @@ class Profile:
     space: Space
     peak: Peak
     free_nugget: bool = False
-    """With a free nugget, data that allow θ = 0 allow every θ: σ² may vanish."""
+    """Whether the nugget is fitted. If so, data that allow θ = 0 allow any θ, as σ² may be 0."""
     price_of_nugget: float = math.inf
-    """Where AICc dropped the nugget: what it charged for one, in deviance.
+    """Where AICc dropped the nugget: its penalty for adding one, in units of deviance.
 
     A small nugget is easily missed and makes θ look short, so the upper end allows for one.
     """
@@ -54,14 +54,14 @@ class Profile:
         return rise
 
     def rise(self, axis: int, log_theta: float) -> float:
-        """The rise at one θ, allowing for the doubt about the nugget as the upper end does."""
+        """The rise of the deviance at one θ. Above the peak it allows for a dropped nugget."""
         plain = self.held(axis)(log_theta)
         if plain <= self.price_of_nugget or log_theta < self.peak.parameters[axis]:
             return plain
         return min(plain, self.held(axis, doubted=True)(log_theta)) if self._doubtful else plain
 
     def lower_end(self, axis: int) -> float:
-        """Of the 95 % interval for θ, in member lengths; 0 where it is open."""
+        """The lower end of the 95 % interval for θ, in member lengths; 0 where it is open."""
         if self._white_noise_fits:
             return 0.0
         centre, lowest = float(self.peak.parameters[axis]), self.space.bounds[0, axis]
@@ -82,7 +82,10 @@ class Profile:
 
     @property
     def _doubtful(self) -> bool:
-        """Where no correlation shows, noise could hide any θ: allowing for it would say nothing."""
+        """Whether the upper end allows for a nugget that AICc dropped.
+
+        It does not where white noise fits the data, because a nugget would then allow any θ.
+        """
         return math.isfinite(self.price_of_nugget) and not self._white_noise_fits
 
     @cached_property
@@ -123,7 +126,7 @@ def crossing(
 
 
 def parameter_covariance(peak: Peak, space: Space) -> Floats:
-    """From the curvature at the peak. A parameter on a bound counts as known."""
+    """The parameters' covariance, from the peak's curvature. One on a bound counts as known."""
     low, high = space.bounds
     free = (peak.parameters > low) & (peak.parameters < high)
     bends, axes = np.linalg.eigh(peak.point.curvature / 2 * free * free[:, None])

@@ -20,14 +20,18 @@ from .newton import Evaluation
 
 _potrf, _potri = get_lapack_funcs(("potrf", "potri"), dtype=np.float64)
 LONGEST_THETA = 1e3
-"""In member lengths. The likelihood has long been flat by then."""
+"""The upper bound on θ, in member lengths. The likelihood is flat well before it."""
 LARGEST_RATIO = 1e4
 _EXACT = 1e-22
 _NOTHING = np.zeros(0)
 _FEW = 2_500
-"""Up to this many numbers in the design and values, the cost is Python's and not arithmetic."""
+"""Up to this many numbers in the design and values, several evaluations are done in one batch.
 
-# Six points give a gradient and a curvature. q only steps upwards, as it may stand on its bound.
+At that size Python's call overhead costs more than the arithmetic.
+"""
+
+# Finite differences on six points give the gradient and the curvature. q only steps upwards,
+# because it may be at its lower bound.
 _H = 1e-3
 _STENCIL = _H * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, 2), (1, 1)])
 _DIFFERENCES = np.array(
@@ -150,7 +154,7 @@ class Likelihood:
         return Evaluation(deviance, variance, found[:2], found[2:].reshape(2, 2), exact=True)
 
     def deviances(self, grid: Floats) -> Floats:
-        """At each row of parameters."""
+        """The deviance at each row of parameters."""
         if self._batched:
             with suppress(np.linalg.LinAlgError):
                 return self._batch(grid)[0]
@@ -162,14 +166,17 @@ class Likelihood:
 
     @cached_property
     def _reduced_rows(self) -> Floats:
-        """The values less a rough fit: no change, but a Gram matrix then keeps their digits."""
+        """The design, and the values less their least-squares fit.
+
+        The likelihood is the same, but the Gram matrix loses fewer digits.
+        """
         if len(self.design) == 1:
             return self._rows
         rough = np.linalg.solve(self.design @ self.design.T, self.design @ self.values)
         return np.concatenate((self.design, (self.values - rough @ self.design)[None]))
 
     def _batch(self, grid: Floats) -> tuple[Floats, Floats]:
-        """The deviance and σ² at several sets of parameters, for the price of one."""
+        """The deviance and σ² at several sets of parameters, from one tridiagonal solve."""
         ratios = self.space.unit_ratio * np.expm1(grid[:, 1]) + JITTER
         thetas, rows = np.exp(grid[:, 0]), self._reduced_rows
         log_dets, grams = gram_matrices(self.geometry.gaps, thetas, ratios, rows)

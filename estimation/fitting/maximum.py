@@ -14,7 +14,7 @@ from .subsets import subset
 EXACT, CLOSE, ROUGH = 1e-9, 3e-3, 3e-2
 """Tolerances on the deviance: for a reported estimate, a profile, and a test."""
 _RIVAL = 3.0
-"""A second peak of the starting grid is climbed too if its deviance is this close to the best."""
+"""Another peak of the starting grid is climbed too if its deviance is within 3 of the best."""
 _CLEARLY_CORRELATED = 20.0
 
 
@@ -36,7 +36,10 @@ def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Pe
 
 
 def _off_plateau(likelihood: Likelihood, start: Floats) -> Floats:
-    """Where θ is very long or very short, or noise is all, there is no slope to follow."""
+    """Move the start to where the likelihood has a slope.
+
+    It is flat where θ is very long or very short, and where the nugget is nearly all the variance.
+    """
     geometry, space = likelihood.geometry, likelihood.space
     reach, ratio = geometry.model.practical_range, space.ratio(start)
     shortest = math.log(geometry.nearest[len(geometry.nearest) // 8] / reach)
@@ -52,7 +55,7 @@ def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
     """The highest peak."""
     starts, space = _start_from_subset(likelihood), likelihood.space
     if starts and space.has_nugget and not starts[0][-1]:
-        # A few points can miss a nugget, and "none" may be a lesser peak of its own.
+        # A subset can miss a nugget, and the likelihood may have a lower peak at zero nugget.
         starts.append(np.append(starts[0][:-1], space.q(0.1)))
     peaks = (
         climb(likelihood, start, tolerance) for start in starts or _starts_from_grid(likelihood)
@@ -61,7 +64,7 @@ def maximise(likelihood: Likelihood, tolerance: float = EXACT) -> Peak:
 
 
 def _start_from_subset(likelihood: Likelihood) -> list[Floats]:
-    """On many points the grid is most of the cost, so it is searched on a few of them."""
+    """A start from the fit to a subset, since the starting grid is slow on many points."""
     geometry, n = likelihood.geometry, len(likelihood.values)
     size = (500 if n < 50_000 else n // 12) if geometry.markov else max(100, n // 8)
     if n < (2.5 if geometry.markov else 1.9) * size or geometry.model.rugged:
@@ -101,7 +104,7 @@ def _starts_from_grid(likelihood: Likelihood) -> list[Floats]:
 
 
 def _best_peaks(deviances: Floats) -> list[tuple[int, int]]:
-    """The best node, and up to two rivals that are not next to one already taken."""
+    """The best node, and up to two nearly as good that are not next to one already taken."""
     taken: list[tuple[int, int]] = []
     for flat in np.argsort(deviances, axis=None):
         row, column = divmod(int(flat), deviances.shape[1])

@@ -17,7 +17,7 @@ class Term:
     index: int = 0
     """The axis of a trend, or the first point that a step or slope moves."""
     width: int = 1
-    """How many points from its tip a spike ends: 1 sets a single point free."""
+    """The half-width of a spike, in points. With 1 it affects a single point."""
 
     def column(self, positions: Floats) -> Floats:
         if self.kind == "linear":
@@ -46,7 +46,7 @@ def design(terms: Sequence[Term], positions: Floats, centred_on: Floats | None =
 
 
 def independent(terms: Sequence[Term], positions: Floats) -> Terms:
-    """The terms, less those that these positions cannot tell from the ones before."""
+    """The terms, without those that at these positions are a combination of earlier ones."""
     if not terms:
         return ()
     rows = design(terms, positions)

@@ -36,7 +36,7 @@ class Peak:
     parameters: Floats
     point: Evaluation
     promise: float = 0.0
-    """The fall that the next step, not taken, would have brought."""
+    """The predicted fall in deviance from the next Newton step, which was not taken."""
 
     @property
     def deviance(self) -> float:
@@ -46,7 +46,7 @@ class Peak:
 def minimise(
     evaluate: Callable[[Floats], Evaluation], start: Floats, bounds: Floats, tolerance: float
 ) -> Peak:
-    """Descend until a step promises less than `tolerance`. Equal bounds hold a parameter."""
+    """Descend until the predicted fall is under `tolerance`. Equal bounds fix a parameter."""
     low, high = bounds
     here = np.minimum(np.maximum(start, low), high)
     best = evaluate(here)
@@ -70,7 +70,7 @@ def minimise(
 def _step(
     gradient: Floats, curvature: Floats, here: Floats, bounds: Floats, radius: float
 ) -> tuple[list[float], float]:
-    """The Newton step, cut to `radius` along each principal axis, and the fall that it promises.
+    """The Newton step, cut to `radius` along each principal axis, and its predicted fall.
 
     On two or three numbers, lists are several times faster than arrays.
     """
@@ -93,7 +93,7 @@ def _step(
 
 
 def _with_secant(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """Correct the curvature by what the last step saw (one BFGS update), if that was short."""
+    """One BFGS update of the curvature from the last step, if that step was no longer than 1."""
     pushed = curvature @ step
     expected, seen = float(step @ pushed), float(step @ change)
     if expected <= 0 or seen <= 0.02 * expected or math.hypot(*step) > 1:

@@ -1,4 +1,4 @@
-"""A fitted field, in the user's units. Whatever costs time is computed when first asked for."""
+"""A fitted field, in the user's units. Slow figures are computed on first use."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -48,7 +48,7 @@ class Coefficient:
     value: float
     interval: tuple[float, float]
     p_value: float
-    """Against zero, for a term that was named before the data were seen."""
+    """The p-value against zero. It is valid for a term chosen before the data were seen."""
 
 
 def aicc_penalty(parameters: int, n: int) -> float:
@@ -56,23 +56,24 @@ def aicc_penalty(parameters: int, n: int) -> float:
 
 
 def distance_to_far_end(theta: float, interval: Interval) -> float | None:
-    """β."""
+    """β: the distance from θ to the farther end of its interval; None where that is open."""
     low, high = interval
     return None if high is None else max(theta - low, high - theta)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`mean`, `variance`, `nugget` and `log_likelihood` are on the transformed scale.
+    """A fitted field.
 
-    Of an anisotropic fit, `theta` and its interval and βs are those along x; `axes` has both.
+    `mean`, `variance`, `nugget` and `log_likelihood` are on the transformed scale. For an
+    anisotropic fit, `theta` and its interval and βs are those along x; `axes` has both.
     """
 
     sample: Measurements
     recipe: Recipe
     terms: Terms
     problem: Problem
-    """With the nugget that was chosen."""
+    """The scaled likelihood, with or without a nugget as was chosen."""
     ml_peak: Peak
     candidates: tuple[Candidate, ...] = ()
     """Where the model was chosen by AICc: all that were tried, the best first."""
@@ -126,7 +127,7 @@ class Fit:
 
     @property
     def mean(self) -> float:
-        """Of a trend or a piecewise mean, the average over the points."""
+        """The mean. With a trend or changepoints, its average over the points."""
         return self.problem.centre + self.problem.spread * float(self.regression.coefficients[0])
 
     @property
@@ -146,7 +147,7 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float:
-        """The restricted one under REML."""
+        """The maximum of the log likelihood; under REML, of the restricted one."""
         count = self.restricted.freedom if self.recipe.estimator == "reml" else self.n
         return -self.peak.deviance / 2 - count * math.log(self.problem.spread)
 
@@ -158,7 +159,7 @@ class Fit:
 
     @property
     def original_deviance(self) -> float:
-        """−2·log L of the values in the user's units, which any two transforms can compare."""
+        """−2·log L of the values in the user's units, so it is comparable between transforms."""
         jacobian = self.recipe.scale.log_jacobian(self.sample.values)
         return self.ml_peak.deviance + 2 * self.n * math.log(self.problem.spread) - 2 * jacobian
 
@@ -201,7 +202,7 @@ class Fit:
 
     @property
     def betas(self) -> tuple[float | None, ...]:
-        # The lower end is never farther than θ, so it is often not worth finding.
+        # The lower end is at most θ away, so it is not needed if the upper end is beyond 2θ.
         return tuple(
             high
             and distance_to_far_end(t, (0.0, high) if high > 2 * t else self.theta_intervals[k])
@@ -211,7 +212,7 @@ class Fit:
     @cached_property
     def paper_betas(self) -> tuple[float | None, ...]:
         """Oumouni and Schoefs's equation 20: q·√(2 / Tr(M²)), which takes σ² as known."""
-        # A solver of its own, so that the large matrices which this takes are not kept.
+        # A separate solver, so that the large matrices computed here are freed afterwards.
         squares = self.restricted.solver(self.peak.parameters).trace_products().diagonal()
         return tuple(
             Z95 * theta * math.sqrt(2 / square) if square > 1e-12 else None
@@ -260,12 +261,17 @@ class Fit:
 
     @property
     def slopes(self) -> tuple[Coefficient, ...]:
-        """Of a linear trend, along each axis; on a line, before any change of slope."""
+        """The linear trend's slope along each axis. On a line, that before any change of slope."""
         trends = [k for k, term in enumerate(self.terms, 1) if term.kind == "linear"]
         return tuple(self.coefficients[k] for k in trends)
 
     def mean_at(self, positions: ArrayLike) -> Floats:
-        """The fitted mean, on the transformed scale."""
+        """The fitted mean, with its trend and changepoints, on the transformed scale.
+
+        Args:
+            positions: In the coordinates of the fitted positions: shape (m,) on a line or (m, 2) on
+                a surface.
+        """
         rows = design(self.terms, self.sample.frame.scaled(positions), self.sample.positions)
         return self.problem.centre + self.problem.spread * (self.regression.coefficients @ rows)
 
@@ -276,7 +282,14 @@ class Fit:
         return whitened / math.sqrt(self.peak.point.variance)
 
     def profile(self, axis: int = 0, count: int = 33) -> tuple[Floats, Floats]:
-        """θs around the interval, and the rise of the restricted deviance: 3.84 at its ends."""
+        """θs that span the 95 % interval, and the rise of the restricted deviance at each.
+
+        The rise is 3.84 at the ends of the interval.
+
+        Args:
+            axis: 0 for θ, or for θx of an anisotropic fit; 1 for θy.
+            count: How many θs to return. They are evenly spaced in log θ.
+        """
         length, (low, high) = self.sample.frame.length, self.theta_intervals[axis]
         centre = math.exp(self.restricted_peak.parameters[axis]) * length
         spacing = self.restricted.geometry.spacing * length

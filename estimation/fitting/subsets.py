@@ -12,14 +12,14 @@ def subset(positions: Floats, size: int) -> Indices:
     """The sorted indices of `size` points. A smaller subset lies inside every larger one."""
     chosen = _ranks(len(positions), size)
     if positions.shape[1] > 1:
-        # The leaves of a k-d tree run through the surface as the points of a line do.
+        # The order of a k-d tree's leaves keeps neighbours together, like the order along a line.
         chosen = KDTree(np.round(positions, 7), leafsize=1).indices[chosen]
     return np.sort(chosen)
 
 
 @lru_cache(maxsize=32)
 def _ranks(n: int, size: int) -> Indices:
-    """Both ends, then ever finer halvings; every third pick brings its neighbour along."""
+    """Pick both ends, then ever finer midpoints. Every third pick also adds the point after it."""
     halvings = [np.arange(1, 2**level, 2) / 2**level for level in range(1, size.bit_length() + 2)]
     # Golden-ratio order keeps an unfinished halving spread over the whole member.
     mixed = [cuts[np.argsort(np.arange(len(cuts)) * 0.6180339887 % 1)] for cuts in halvings]

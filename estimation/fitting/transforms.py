@@ -18,7 +18,8 @@ _ORDERS = 24
 class Scale:
     """The scale on which the field is Gaussian: value − bias, then perhaps a transform.
 
-    Box-Cox works on value / `unit`, the geometric mean, as a power of 10⁻¹² would lose every digit.
+    Box-Cox works on value / `unit`, where `unit` is the geometric mean. Without that, values as
+    small as 10⁻¹² would lose all their digits.
     """
 
     name: str | None = None
@@ -48,7 +49,7 @@ class Scale:
         return special.inv_boxcox(values, self.power) * self.unit
 
     def log_jacobian(self, values: Floats) -> float:
-        """What makes a likelihood on this scale comparable with one on any other."""
+        """The log of the transform's Jacobian, which makes likelihoods on two scales comparable."""
         if self.name is None:
             return 0.0
         logs = np.log((values - self.bias) / self.unit)
@@ -62,7 +63,7 @@ class Original:
     median: float | None
     mean: float | None
     standard_deviation: float | None
-    """Of one measurement, so with the nugget."""
+    """The standard deviation of one measurement, which includes the nugget."""
     practical_range: float | None
 
 

@@ -19,7 +19,7 @@ from ..options import EstimationError, NoEstimateError, Progress
 from .projection import Outlook, outlook
 
 _LEVELLED = 0.95
-"""The mean's error has levelled out when doubling the points leaves this much of it."""
+"""The mean's error has levelled out if doubling the points leaves more than 95 % of it."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Stage:
     n: int
     theta: float | None
     beta: float | None
-    """By the rule in use; of an anisotropic fit, the larger of the two."""
+    """β by the chosen `rule`. For an anisotropic fit, the larger of the two."""
 
 
 @dataclass(frozen=True)
 class MeanStage:
-    """The second stage, which goes on from the first for the sake of the mean."""
+    """The second stage, which adds points after the stop for θ until the mean is precise enough."""
 
     epsilon: float | None
     met: bool | None
@@ -69,18 +69,18 @@ class MeanStage:
     stopped_at: int
     half_width: float
     levelled_out: bool
-    """Whether more points on this member would hardly narrow it."""
+    """Whether more points on this member would hardly reduce `half_width`."""
 
 
 @dataclass(frozen=True)
 class Adaptive:
     epsilon: float
-    """As a length."""
+    """The target on β, as a length."""
     rule: str
     met: bool
     stopped_at: int | None
     theta: float | None
-    """At the stop."""
+    """The estimate from the subset that met the target; None if none did."""
     stages: tuple[Stage, ...]
     mean: MeanStage
     _outlook: Callable[[], Outlook] = field(repr=False, compare=False)
@@ -140,7 +140,7 @@ def adapt(
 
 
 def _borne_out(part: Fit, whole: Fit, epsilons: Floats) -> bool:
-    """A stop does not count if all the points together contradict it."""
+    """Whether the fit to all the points has a bounded θ within ε of the subset's θ."""
     errors = np.abs(np.subtract(part.thetas, whole.thetas))
     return None not in whole.betas and bool((errors <= epsilons).all())
 

@@ -19,11 +19,14 @@ from ..fitting.subsets import subset
 
 _MOST_LISTED = 200
 _MOST_DENSE = 800
-"""A projection by Cholesky goes up to so many points, at most half of them new: it takes 30 MB."""
+"""The most points in a projection by Cholesky, which then takes 30 MB. At most half are new."""
 _FEW = 6
-"""One in so many of the new points is tried first, with a factor of 2 to spare."""
+"""A sixth of the new points is tried first, as a cheap test of whether the target is in reach.
+
+It is out of reach if the error is then over 2·√6 times the allowed one: 2 is a safety factor.
+"""
 _MARGIN = 0.9
-"""Aiming exactly at the target would miss it every second time."""
+"""Aim at 90 % of the allowed error. Aiming at all of it would miss the target half the time."""
 _CLOSE = 0.1
 """A new point tells most about θ at about this share of the practical range from a neighbour."""
 
@@ -87,7 +90,8 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
     def enough(more: int, margin: float = 1.0) -> bool:
         return bool((scale * errors(more) <= margin * allowed).all())
 
-    # Later points tell no more than the first ones, so a few, which are cheap, often settle it.
+    # Later points add no more information than the first ones, so a cheap trial with a few often
+    # shows that the target is out of reach.
     hopeless = not geometry.markov and not enough(most // _FEW, 2 * math.sqrt(_FEW))
     if hopeless or not enough(most):
         return Outlook(
@@ -121,7 +125,7 @@ def _too_short(fit: Fit, theta: float, allowed: float) -> Outlook:
 
 
 def _new_points(geometry: Geometry, count: int, theta: float) -> Floats:
-    """Spread over the member, each close enough to a neighbour to be correlated with it."""
+    """New points spread over the member, each near enough to a neighbour to be correlated."""
     points, close = geometry.positions, _CLOSE * theta * geometry.model.practical_range
     if not count:
         return points[:0]
@@ -133,7 +137,7 @@ def _new_points(geometry: Geometry, count: int, theta: float) -> Floats:
         return (x[gaps] + rank * np.minimum(steps, close))[:, None]
     points, added = np.unique(points, axis=0), []
     for turn in range(-(-count // len(points))):
-        # Each round sets out from the points towards their next nearest neighbour.
+        # In round k, each new point lies between an old one and its k-th nearest neighbour.
         anchors = points[subset(points, min(count - turn * len(points), len(points)))]
         towards = points[KDTree(points).query(anchors, k=min(turn + 2, len(points)))[1]][:, -1]
         distances = np.linalg.norm(towards - anchors, axis=1, keepdims=True)

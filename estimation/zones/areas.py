@@ -1,4 +1,4 @@
-"""The paper's test: the area of each part of the map where T is high, and how high that must be."""
+"""The paper's test on the area of each part of the map where T is high, and T's threshold."""
 
 import math
 from dataclasses import dataclass
@@ -65,12 +65,12 @@ def calibrate(field: GradientField, seed: int, fields: int = _FIELDS) -> float:
 
 
 def _batches(fields: Floats) -> list[Floats]:
-    """The maps of all the fields at once would take a gateway 40 MB."""
+    """Batches of 50 fields, because the maps of all 300 at once would take 40 MB."""
     return [fields[start : start + _BATCH] for start in range(0, len(fields), _BATCH)]
 
 
 def local_level(field: GradientField, seed: int) -> float:
-    """`calibrate`, remembered for as long as the layout and the correlation stay the same."""
+    """The result of `calibrate`, cached by layout, correlation, form of the mean and seed."""
     whitener, model = field.whitener, field.whitener.geometry.model
     arrays = (whitener.geometry.positions, whitener.design, whitener.thetas)
     key = hash((*(array.tobytes() for array in arrays), whitener.ratio, model.name, model.nu, seed))

@@ -1,4 +1,4 @@
-"""The covariance again, from the pairs of points that no zone separates.
+"""Re-estimate the covariance from the pairs of points that no zone separates.
 
 The difference of a pair is normal with a variance of twice the variogram. Multiplying the pairs'
 likelihoods as if they were independent weights them much as the paper's least squares does, and
@@ -21,13 +21,13 @@ _NEIGHBOURS = 20
 _FEWEST_PAIRS = 20
 _CLOSE_ENOUGH = 0.05
 _NOTCH = 0.4
-"""Each log θ and the nugget are kept to multiples of this, so that a calibration can be reused."""
+"""Each log θ and the nugget's q are rounded to multiples of this, so calibrations can be reused."""
 
 
 @dataclass(frozen=True)
 class Covariance:
     parameters: tuple[float, ...]
-    """As the likelihood has them."""
+    """Each log θ, then q, as in `fitting.likelihood`."""
     variance: float
 
     def resembles(self, other: "Covariance") -> bool:
@@ -39,7 +39,10 @@ class Covariance:
 
 
 def near_pairs(cover: Cover, left_out: list[int]) -> Indices:
-    """Each point with its nearest neighbours, of shape (pairs, 2). Ties are all left out."""
+    """Each point paired with up to 20 nearest neighbours: shape (pairs, 2).
+
+    Neighbours that tie for the last place are all left out.
+    """
     positions = cover.positions
     count = min(_NEIGHBOURS + 2, len(positions))
     distances, nearest = map(np.asarray, KDTree(positions).query(positions, count))
@@ -62,7 +65,7 @@ def crossing(cover: Cover, pairs: Indices, cells: Flags) -> Flags:
 def from_pairs(
     likelihood: Likelihood, residuals: Floats, pairs: Indices, start: Floats
 ) -> Covariance | None:
-    """None where too few pairs are left."""
+    """The covariance that best fits these pairs; None if there are fewer than 20."""
     if len(pairs) < _FEWEST_PAIRS:
         return None
     model, space = likelihood.geometry.model, likelihood.space

@@ -31,11 +31,11 @@ class Zone:
     size: float
     """How much the mean rises across the zone, on the transformed scale. Never negative."""
     direction: float
-    """In which it rises at the peak: degrees from the x axis towards the y axis, 0 to 360."""
+    """The direction of the rise at the peak: degrees from the x axis towards y, 0 to 360."""
     kind: Kind = "gradient"
-    """Which test spoke loudest."""
+    """The test with the smallest p-value."""
     area_p_value: float = 1.0
-    """The paper's, for the piece that holds the peak. It takes the covariance as known."""
+    """The paper's p-value for the area of the peak's piece. It takes the covariance as known."""
     local_level: float | None = None
     """The paper's 1 − α for this layout, at a global level of 5 %."""
 
@@ -55,7 +55,7 @@ def find_zones(fit: Fit, level: float, seed: int, progress: Progress) -> tuple[Z
 
 
 def search(fit: Fit, level: float, seed: int, progress: Progress) -> tuple[Cover, Evidence]:
-    """The tests alone."""
+    """Run the three tests, without drawing the zones."""
     # Rounded, so that no tie between distances is broken by the user's offset or unit.
     covered, shapes = _layout(fit.sample.positions.round(7).tobytes())
     mean = starting_mean(fit)

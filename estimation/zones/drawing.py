@@ -18,11 +18,15 @@ from .whitening import whitener_for
 
 _MOST_ROUNDS = 4
 _FAINTEST, _CORE = 0.15, 0.6
-"""A zone is drawn at the local level, but at no less and no more than these shares of its peak."""
+"""A zone is cut at the local level's threshold, kept between 15 and 60 % of the peak's T."""
 _BORDER, _REACH = 0.25, 1.0
-"""In spacings: how near to a finding a cell is always in its zone, and how near it may be."""
+"""Distances from a finding, in spacings.
+
+Cells within `_BORDER` are its border, which is always part of a step's zone. Other cells can join
+the zone only within `_REACH`.
+"""
 _LEAST_NUGGET = 1e-4
-"""With none at all, a smooth model would ring far from a step."""
+"""The least nugget ratio for a map. With none, a smooth model oscillates far from a step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Map:
         return self.field.explained(self.residuals)
 
     def area_p_value(self, node: int) -> float:
-        """Of the part above the local level that holds this node."""
+        """The p-value of the part above the local level that holds this node; 1 if none does."""
         scores = self.field.scores(self.residuals[None])
         parts = parts_above(self.field, scores, threshold_of(self.local_level))
         return float(np.append(1.0, parts.p_values)[parts.labels[0, node]])
@@ -103,7 +107,10 @@ def _map(likelihood: Likelihood, cover: Cover, covariance: Covariance, seed: int
 
 
 def _regions(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Region]:
-    """Each finding with the high parts of the map that it touches. Those that overlap are one."""
+    """A region for each finding, with the high parts of the map that it touches.
+
+    Regions that overlap are merged.
+    """
     statistic, regions = drawn.statistic, []
     for finding, away in aways.items():
         border = _border(cover, away)
@@ -122,5 +129,5 @@ def _regions(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Reg
 
 
 def _overlap(first: Flags, second: Flags) -> bool:
-    """Two edges that merely cross or touch stay two zones."""
+    """Whether they share over half of the smaller one. Edges that only cross stay two zones."""
     return bool((first & second).sum() > min(first.sum(), second.sum()) / 2)

@@ -17,14 +17,17 @@ from .whitening import Whitener
 _BLOCK = 20_000
 """Nodes are taken in blocks of about this many distances, which stay in the processor's cache."""
 _SHORTEST_RANGE = 2.0
-"""In spacings. With less, a node feels only its nearest sensor and has no gradient."""
+"""The shortest practical range used, in spacings.
+
+With less, only the nearest sensor affects a node, and the gradient cannot be estimated.
+"""
 _BLUR = 0.005
 """In spacings. Rounds off the cusp that a rough model has at each sensor."""
 
 
 @dataclass(frozen=True, eq=False)
 class GradientField:
-    """The test at each node. See `tail.Tests`."""
+    """The gradient test at each node of a `Raster`. It implements `tail.Tests`."""
 
     whitener: Whitener
     grid: Raster
@@ -64,7 +67,7 @@ class GradientField:
         return offsets @ self.whitener.root
 
     def _weights(self, points: Floats) -> Floats:
-        """Of U₁ and U₂ on the residuals. Where the gradient has no second direction, U₂ is 0."""
+        """The residuals' weights in U₁ and U₂. U₂ is 0 where W has only one direction."""
         first, second = weights = self._slopes(points)
         sizes = np.einsum("kmn,kmn->km", weights, weights)
         first *= _inverse_root(sizes[0], 1e-20 * sizes[1])[:, None]

@@ -16,13 +16,13 @@ Flags = NDArray[np.bool_]
 
 _MOST_CELLS, _LARGEST_BOX = 3_600, 250_000
 _GAP = 2.2
-"""A triangle of sensors this many times longer than usual spans a notch or an opening."""
+"""A triangle of sensors over 2.2 times the usual length is taken to span a notch or an opening."""
 _TOUCHING = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """A map has one value for each cell that is inside, in the order of `nodes`."""
+    """A grid of square cells. A map has one value for each cell inside, in the order of `nodes`."""
 
     origin: Floats
     """The centre of the first cell."""
@@ -72,7 +72,7 @@ class Raster:
         return np.pad(self.image(cells), 1)[indices[..., 0], indices[..., 1]]
 
     def thinned(self, count: float) -> Floats:
-        """About so many nodes, evenly spread."""
+        """About `count` nodes, evenly spread."""
         stride = max(math.sqrt(len(self.nodes) / count), 1.0)
         blocks = (self.indices / stride).astype(np.intp)
         keys = blocks[:, 0] * self.inside.shape[1] + blocks[:, 1]
@@ -98,20 +98,20 @@ class Cover:
     positions: Floats
     mesh: Delaunay
     kept: Flags
-    """For each of the mesh's triangles."""
+    """Whether each of the mesh's triangles is part of the cover."""
     links: Indices
     """Pairs of neighbouring points, of shape (links, 2)."""
     spacing: float
-    """The usual length of a link."""
+    """The median length of a link."""
 
     @cached_property
     def coarse(self) -> Raster:
-        """For testing: T changes little within a third of a spacing."""
+        """The raster for the tests, 6 cells a point: T changes little in a third of a spacing."""
         return self._grid(6)
 
     @cached_property
     def fine(self) -> Raster:
-        """For drawing."""
+        """The raster for drawing zones, 16 cells a point."""
         return self._grid(16)
 
     def _grid(self, cells_per_point: int) -> Raster:
@@ -132,7 +132,7 @@ class Cover:
         return Raster(origin, cell, inside)
 
     def border(self, side: Flags) -> Indices:
-        """The links from one side of a division to the other; across a gap, the shortest way."""
+        """The links between the two sides of a division; if there is none, the closest pair."""
         links = self.links[side[self.links[:, 0]] != side[self.links[:, 1]]]
         if len(links):
             return links

@@ -1,9 +1,9 @@
 """Whether the mean of a surface changes abruptly: three tests that share the level.
 
-The gradient test sees an edge of any shape, but a step inflates the fitted θ and variance, and
-hides behind them. So straight edges and round patches are also tested as terms of the mean, with
-the covariance refitted. An odd point and a plane compete with every finding: one odd sensor is no
-zone, and nor is a steady drift.
+The gradient test finds an edge of any shape, but it can miss a step, because a step inflates the
+fitted θ and variance. So straight edges and round patches are also tested as terms of the mean,
+with the covariance refitted. Each finding is compared with an odd point and with a plane, so that
+neither one odd sensor nor a steady drift is reported as a zone.
 """
 
 import math
@@ -27,16 +27,26 @@ from .whitening import Whitener, whitener_for
 Kind = Literal["edge", "patch", "gradient"]
 SHARES: dict[Kind, float] = {"edge": 0.4, "patch": 0.3, "gradient": 0.3}
 FEWEST_FREE = 8
-"""The degrees of freedom that a test needs."""
+"""The fewest degrees of freedom with which zones are tested."""
 _HOPE = 1.5
-"""A step is worth a refit if this many times its ratio without one might be significant."""
+"""The covariance is refitted for a step only if 1.5 times its present ratio may be significant."""
 _MOST_OVERLAP = {"edge": 40, "patch": 20, "gradient": 10}
-"""At most so many tests make one separate chance. It spares hopeless simulations."""
+"""The most overlapping tests that are assumed to count as one independent test.
+
+This gives a lower bound on the p-value. Where the bound is above the level, the p-value is not
+simulated. `python -m benchmarks.surfaces power` measures how often damage is still found.
+"""
 _POINT_MARGIN, _PLANE_MARGIN = 5.0, 1.0
-"""A rival whose ratio comes this close to a finding's enters the mean, and the search restarts."""
+"""Margins on the likelihood ratio, for an odd point and for a plane.
+
+If its ratio is within this of a finding's, or higher, it enters the mean and the search restarts.
+"""
 _MOST_FINDINGS, _MOST_ODD = 8, 12
 BARTLETT = 3.0
-"""Refitting the covariance lifts the ratio by about this much over the degrees of freedom."""
+"""A step's ratio is divided by 1 + 3/(degrees of freedom), as refitting the covariance raises it.
+
+The value is empirical; `python -m benchmarks.surfaces sound` measures the rate of false zones.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +64,7 @@ class Ridge:
     ratio: float
     parameters: Floats
     nodes: Floats
-    """Those around a peak of T where it is at least half as high."""
+    """The nodes around a peak of T where T is more than half the peak's height."""
     p_value: float
     kind: Kind = "gradient"
 
@@ -71,7 +81,7 @@ class Evidence:
     sloping: bool
     """Whether the mean holds a plane."""
     steps: tuple[tuple[Step, int], ...] = ()
-    """Each with its row in the design."""
+    """Each step, with its row in the design."""
     odd: tuple[int, ...] = ()
     ridges: tuple[Ridge, ...] = ()
 
@@ -106,7 +116,7 @@ class Search:
     seed: int
 
     def run(self, found: Evidence, progress: Progress) -> Evidence:
-        """Terms enter the mean one at a time. The gradient is tested on what they leave."""
+        """Add terms to the mean one at a time, then test the gradient of the residuals."""
         while found.likelihood.freedom >= FEWEST_FREE and found.peak.point.variance > 1e-16:
             progress("Looking for zones", 1 - 0.7 ** (len(found.steps) + len(found.odd)))
             if step := self._best_step(found):
@@ -122,7 +132,7 @@ class Search:
         return found
 
     def _without_outlier(self, found: Evidence) -> Evidence | None:
-        """A gross error inflates the nugget, and would hide any zone."""
+        """Give a significant outlier its own term, since it inflates the nugget and hides zones."""
         point, ratio = _oddest(found)
         chance = found.whitener.n * single_chance(ratio, 1, found.likelihood.freedom)
         return _freed(found, point) if chance <= self.level else None
@@ -140,7 +150,10 @@ class Search:
         return replace(found.including(plane, peak.parameters), sloping=True)
 
     def _accepted(self, found: Evidence, step: Step) -> Evidence | None:
-        """No real edge is quite straight or round. The p-value stays that of the plain shape."""
+        """Move the step's border to fit the data, and add the step to the mean.
+
+        A real edge is never quite straight or round. The p-value stays that of the plain shape.
+        """
         for _ in range(3):
             values = found.likelihood.values
             side = reshaped(step.side, self.cover, found.whitener_at(step.parameters), values)
@@ -175,7 +188,10 @@ class Search:
         return None
 
     def _best_of(self, found: Evidence, kind: Kind, tests: Steps) -> Step | None:
-        """The best shape under the fitted covariance, or under none, each with a refit."""
+        """The best step of this kind, with the covariance refitted.
+
+        It starts from the best shape under the fitted covariance or under no correlation.
+        """
         if not tests.count:
             return None
         design, values = found.likelihood.design, found.likelihood.values

@@ -16,12 +16,12 @@ from .grid import Cover, Flags
 from .whitening import Whitener
 
 FEWEST_POINTS = 3
-"""On either side of a step. One or two that stand out are odd points."""
+"""The fewest positions on each side of a step. One or two that stand out are odd points."""
 _MOVE = 4.0
-"""The likelihood ratio for which a point changes sides."""
+"""A point changes sides if that raises the likelihood ratio statistic by more than this."""
 _BLOCK = 50_000
 _DISCS = ((16, 4.0), (64, 1.0), (256, 1 / 4), (1024, 1 / 32))
-"""Up to how many points a disc holds, and how many centres such discs have for each point."""
+"""For each class of discs: the most points in a disc, and the number of centres per sensor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Sweeps:
     orders: Indices
     """Shape (sweeps, length): the points in the order in which they are taken in."""
     stops: Flags
-    """After which of them there is a step to test."""
+    """Whether a step is tested after each of those points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Shapes:
 
     @cached_property
     def places(self) -> Indices:
-        """For each shape: its group, its sweep and its last point's turn."""
+        """For each shape: its group, its sweep, and the index of its last point in that sweep."""
         found = [np.argwhere(group.stops) for group in self.groups]
         return np.vstack([np.insert(places, 0, k, axis=1) for k, places in enumerate(found)])
 
@@ -56,7 +56,7 @@ class Shapes:
         return side
 
     def sums(self, rows: Floats) -> Floats:
-        """Of each row over each shape: (shapes, rows), for `rows` of shape (n, rows)."""
+        """Each column's sum over each shape: (shapes, k), for `rows` of shape (n, k)."""
         running = (rows.take(g.orders.ravel(), 0).reshape(*g.orders.shape, -1) for g in self.groups)
         stops = (np.flatnonzero(group.stops) for group in self.groups)
         return np.concatenate(
@@ -118,7 +118,7 @@ def discs(cover: Cover) -> Shapes:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The test of each shape. See `tail.Tests`."""
+    """The test of a step on each shape. It implements `tail.Tests`."""
 
     shapes: Shapes
     whitener: Whitener

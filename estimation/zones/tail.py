@@ -18,10 +18,10 @@ from .whitening import Whitener
 
 _DRAWS, _FEW_DRAWS = 192, 24
 _BEYOND_DOUBT = 1e-7
-"""Where even the sum of all the tests' chances is smaller, a rougher count will do."""
+"""Where the sum of all the tests' chances is below this, 24 draws are used instead of 192."""
 _BLOCK = 4_000_000
 _DEEPEST = 1e-30
-"""Further out, the tests overlap no less than they do here."""
+"""The overlap of the tests is simulated at no smaller chance than this, and reused below it."""
 
 
 class Tests(Protocol):
@@ -33,7 +33,7 @@ class Tests(Protocol):
 
     @property
     def rank(self) -> int:
-        """How many directions one test looks in."""
+        """The degrees of freedom of one test: 1 for a step, 2 for the gradient."""
         ...
 
     def directions(self, chosen: Indices) -> Floats:

@@ -1,4 +1,4 @@
-"""Residuals that are independent and equally spread, in which every test is a direction."""
+"""Whitened residuals: independent, with equal variance. Each test is a projection of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,10 @@ from ..covariance.solvers import Geometry
 
 @dataclass(frozen=True, eq=False)
 class Whitener:
-    """Under one correlation C and one form of the mean, with P = C⁻¹ less what the mean takes."""
+    """Whitens values under one correlation matrix C and one form of the mean.
+
+    P is the precision matrix C⁻¹ with the terms of the mean projected out.
+    """
 
     geometry: Geometry
     thetas: Floats
@@ -20,7 +23,7 @@ class Whitener:
     root: Floats
     """G, with P = G·G′. Row i is the whitened residual of a unit value at point i."""
     mean: Floats
-    """Orthonormal columns: the directions that the mean has taken."""
+    """Orthonormal columns that span the whitened terms of the mean."""
 
     @property
     def n(self) -> int:
@@ -44,7 +47,7 @@ class Whitener:
         return residuals / max(float(np.linalg.norm(residuals)), 1e-150)
 
     def noise(self, count: int, random: np.random.Generator) -> Floats:
-        """The residuals of so many sound fields of variance 1."""
+        """The whitened residuals of `count` simulated sound fields of variance 1."""
         noise = random.standard_normal((count, self.n))
         return noise - noise @ self.mean @ self.mean.T
 

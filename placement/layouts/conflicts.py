@@ -17,12 +17,12 @@ Ground = LineGround | SurfaceGround
 
 
 def most_sensors(member: Member, prior: Prior) -> int:
-    """Other than the exponential on a line, the cost grows as the cube of the count."""
+    """The most sensors in a plan. Except for the exponential model on a line, the cost is O(n³)."""
     return 5_000 if member.width is None and prior.model.name == "exponential" else 1_000
 
 
 def ground_for(member: Member, count: int, prior: Prior) -> Ground:
-    """One on which a regular layout exists."""
+    """The ground for `count` sensors. Raises `PlacementError` if the limits allow no layout."""
     if count < len(member.installed):
         raise PlacementError(
             f"`sensors` ({count}) and `installed` conflict: the count includes the "
@@ -35,7 +35,7 @@ def ground_for(member: Member, count: int, prior: Prior) -> Ground:
 
 
 def workable(member: Member, count: int, prior: Prior) -> Ground | None:
-    """A limit that the user did not set gives way as far as it must."""
+    """A ground that has a layout, with default limits relaxed as needed; None if there is none."""
     limits = member.limits(count, prior)
     trials = [limits]
     if member.max_gap is None:

@@ -16,10 +16,10 @@ Stretch = tuple[float, float]
 
 
 class LineGround:
-    """A layout is sorted, of shape (n,), and reaches both ends of the member.
+    """Makes layouts on a line. Each is sorted, of shape (n,), and reaches both ends of the member.
 
-    An installed sensor within half the largest gap of an end stands for that end. The default
-    largest gap gives way at a keep-out that is wider; one that the user set does not.
+    An end needs no new sensor if an installed one is within half the largest gap of it. The default
+    largest gap may be exceeded across a wider keep-out; one that the user set may not.
     """
 
     def __init__(self, limits: Limits) -> None:
@@ -32,14 +32,14 @@ class LineGround:
         if not self._reach or anchors < 2:
             return None
         ideal = self._ideal(anchors, pattern)
-        # To bend such a pattern to the limit would gather its companions at one end.
+        # Forcing this pattern to keep `max_gap` would move all its companions to one end.
         too_wide = np.diff(ideal) > self.limits.max_gap + self.limits.tape
         if pattern and too_wide.sum() > len(self._forced):
             return None
         return self.nearest(ideal)
 
     def nearest(self, ideal: Floats) -> Floats | None:
-        """Each sensor in turn goes as near its ideal place as leaves room for all the rest."""
+        """Place each sensor in turn as near its ideal position as leaves room for the rest."""
         if not self._reach:
             return None
         placed: list[float] = []
@@ -56,7 +56,10 @@ class LineGround:
         return self._written(np.array(placed))
 
     def around_obstacles(self, ideal: Floats) -> Floats:
-        """Squeezed into what is not kept out, and with each installed sensor in place of one."""
+        """Compress the ideal positions into the stretches that are not kept out.
+
+        Each installed sensor replaces the position nearest to it.
+        """
         free = np.array(self._free(()) or self._allowed)
         lengths = free[:, 1] - free[:, 0]
         starts = lengths.cumsum() - lengths
@@ -115,7 +118,7 @@ class LineGround:
 
     @cached_property
     def _forced(self) -> dict[float, float]:
-        """Neighbours whose gap breaks a limit but is no one's to choose: left → right."""
+        """Gaps that break a limit but cannot be avoided, as left position → right position."""
         limits, gives_way = self.limits, self.limits.member.max_gap is None
         return {
             left: right
@@ -181,7 +184,7 @@ class LineGround:
         return reach[::-1] if self._within(reach[-1], *self._first) else []
 
     def _ideal(self, anchors: int, pattern: Pattern) -> Floats:
-        """Between two fixed points, the gaps that are not a companion's are all equal."""
+        """The ideal positions. Between two fixed points, all gaps but the companions' are equal."""
         pins, closed = self._pins(anchors)
         if len(pins) > anchors:
             pins, closed = pins[[0, -1]], np.zeros(1, bool)
@@ -200,7 +203,10 @@ class LineGround:
         return pins[0] + np.append(0.0, gaps.cumsum())
 
     def _pins(self, anchors: int) -> tuple[Floats, np.ndarray]:
-        """The ends, the installed sensors and the edges of wide keep-outs; which pieces are out."""
+        """The fixed points, and whether the piece between each two is kept out.
+
+        They are the ends, the installed sensors and the edges of wide keep-outs.
+        """
         spacing = self.limits.member.length / (anchors - 1)
         wide = [(a, b) for (_, a), (b, _) in pairwise(self._allowed) if b - a > spacing]
         ends = [
@@ -214,7 +220,7 @@ class LineGround:
 
 
 def largest_gap(positions: Floats, length: float) -> float:
-    """Between two neighbours, or from an end of the member to the sensor nearest it."""
+    """The largest gap between two neighbours, or between an end and the sensor nearest to it."""
     return float(np.diff(positions, prepend=0.0, append=length).max())
 
 

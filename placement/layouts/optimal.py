@@ -1,7 +1,7 @@
-"""The layout that tells most about θ: the best pattern, then single sensors moved nearby.
+"""The layout with the least error in log θ: the best pattern, then small moves of single sensors.
 
-Left to itself the Fisher information gathers the close sensors in one place. A pattern spreads
-them over the member, and the moves that follow are too short to undo that.
+Maximising the Fisher information freely would put all the close sensors in one place. A pattern
+spreads them over the member, and the moves that follow are too short to undo that.
 """
 
 import itertools
@@ -23,7 +23,7 @@ Point = tuple[int, int, float, float]
 """How many companions of each of two kinds, and the logarithms of their distances."""
 
 _WORTHWHILE = 1e-3
-"""The least share of the error that is worth a less orderly layout."""
+"""A less regular layout is accepted only if it lowers the error of log θ by 0.1 % or more."""
 _STARTS = 2
 
 

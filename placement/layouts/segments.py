@@ -32,7 +32,13 @@ def rule_of_thumb(length: float, prior: Prior) -> RuleOfThumb:
 
 
 def segment_counts(sensors: int, segments: int) -> tuple[int, ...]:
-    """How many sensors each segment gets: the paper's equations 4 to 6."""
+    """How many sensors each segment gets, by equations 4 to 6 of Schoefs et al. (2017).
+
+    Args:
+        sensors: The total number of sensors, 2 or more.
+        segments: The number of equally long segments, 1 or more. A number that would leave a
+            segment without a sensor raises `PlacementError`.
+    """
     if 1 <= segments <= sensors and (counts := _counts(sensors, segments)):
         return counts
     nearest = min(possible_segments(sensors), key=lambda k: abs(k - segments), default=1)
@@ -43,7 +49,7 @@ def segment_counts(sensors: int, segments: int) -> tuple[int, ...]:
 
 
 def possible_segments(sensors: int) -> list[int]:
-    """Up to the 20 that the paper searches."""
+    """The numbers of segments that give each segment a sensor, up to the paper's limit of 20."""
     return [count for count in range(1, MOST_SEGMENTS + 1) if _counts(sensors, count)]
 
 

@@ -16,9 +16,9 @@ _RELAXATIONS = 15
 
 
 class SurfaceGround:
-    """A layout has shape (n, 2). Its largest gap is the widest circle without a sensor.
+    """Makes layouts of shape (n, 2). The largest gap is the widest circle without a sensor.
 
-    The default largest gap gives way where keep-outs leave even a regular layout a wider one.
+    The default largest gap is relaxed where keep-outs leave a wider gap even in a regular layout.
     """
 
     def __init__(self, limits: Limits, thetas: tuple[float, ...]) -> None:
@@ -48,7 +48,7 @@ class SurfaceGround:
         return trial if legal else None
 
     def covers(self, positions: Floats) -> bool:
-        """Whether the largest gap is kept."""
+        """Whether the layout keeps the limit on the largest gap."""
         return largest_circle(positions, self._size) <= self._widest + self.limits.slack
 
     @cached_property
@@ -62,7 +62,7 @@ class SurfaceGround:
         return self._patterned(())
 
     def _patterned(self, pattern: Pattern) -> Floats | None:
-        """The installed sensors come first."""
+        """The pattern's positions, the installed sensors first; None if there is no room."""
         count = self.limits.count - sum(kind.sensors for kind in pattern)
         if count < max(len(self.limits.member.installed), 1) or not len(self._spots):
             return None
@@ -72,7 +72,7 @@ class SurfaceGround:
         hosts, distances = share_out(pattern, count)
         angles = _GOLDEN_ANGLE * np.arange(len(hosts))
         if len(self._stretch) > 1:
-            # Along the axes, each pair tells about one θ alone.
+            # A pair that lies along an axis gives information on that axis's θ alone.
             angles = math.pi / 2 * np.arange(len(hosts))
         distances = np.maximum(distances, self.limits.min_gap + self.limits.tape)
         offsets = np.column_stack((np.cos(angles), np.sin(angles))) * distances[:, None]
@@ -107,7 +107,7 @@ class SurfaceGround:
 
     @cached_property
     def _around(self) -> Floats:
-        """Offsets from one mark out to twice the smallest spacing, in a sunflower."""
+        """80 offsets on a spiral, from one `tape` out to twice the smallest spacing."""
         radii = np.geomspace(self.limits.tape, 2 * self.limits.min_gap, 80)
         angles = _GOLDEN_ANGLE * np.arange(len(radii))
         return radii[:, None] * np.column_stack((np.cos(angles), np.sin(angles)))
@@ -119,7 +119,10 @@ class SurfaceGround:
         return spots[self._legal(spots, spots[:0])]
 
     def _spread(self, count: int) -> Floats:
-        """A grid; around obstacles, the farthest spots one by one, evened by Lloyd's rule."""
+        """`count` evenly spread points: a grid, if there are no obstacles.
+
+        Otherwise the farthest free spot is taken each time, and Lloyd's algorithm evens them out.
+        """
         member, spots = self.limits.member, self._spots
         fixed, even = len(member.installed), grid(self._size, count)
         if not fixed and not self.limits.kept_out(even).any():
@@ -151,7 +154,7 @@ def grid(size: Floats, count: int) -> Floats:
     along = np.concatenate([(np.arange(one) + 0.5) / one for one in counts])
     shares = np.column_stack((along, np.repeat((np.arange(rows) + 0.5) / rows, counts)))
     if rows == 1:
-        # On a narrow strip one straight row would be a line, and tell nothing across it.
+        # Stagger a single row: a straight one would give no information across the strip.
         shares[:, 1] = 0.25 + 0.5 * (np.arange(count) % 2)
     return (shares if across else shares[:, ::-1]) * size
 

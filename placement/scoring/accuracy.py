@@ -21,7 +21,10 @@ _ONE_SD = math.erf(0.5**0.5)
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Lengths are in the member's unit. Of θx and θy, the figures are those of the worse one."""
+    """How accurate a layout's estimates are on simulated members.
+
+    Lengths are in the member's unit. With θx and θy, the figures are those of the worse one.
+    """
 
     fields: int
     axis: int
@@ -32,18 +35,18 @@ class Accuracy:
     """The estimate lies between this and `theta_high` on 4 members in 5."""
     theta_high: float
     log_error: float
-    """|log(θ̂/θ)| stays under this on 68 % of members: a standard deviation that tails spare."""
+    """|log(θ̂/θ)| stays under this on 68 % of members: like an sd, but not inflated by outliers."""
     within: float
     """The probability that θ̂ lies within ±Δ of θ (Schoefs's equation 13)."""
     squared_error: float
     """The mean of ((θ̂ − θ)/θ)² (equation 15). A few wild estimates can dominate it."""
     median_beta: float
     beta: float
-    """β stays under this on 4 members in 5. Infinite where more have an open interval."""
+    """β stays under this on 4 members in 5. Infinite if over 1 in 5 have an open interval."""
     open_share: float
-    """Of intervals that have no upper end."""
+    """The share of members whose interval for θ has no upper end."""
     unresolved_share: float
-    """Of members that show no correlation at all. They are misses to `within` and `log_error`."""
+    """The share of members that show no correlation: misses in `within` and `log_error`."""
     mean_error: float
     """The estimated mean is this near the true one on 95 % of members."""
 
@@ -72,7 +75,10 @@ def simulate_losses(
 
 
 def summarise(estimates: Estimates, prior: Prior, delta: float, axis: int | None) -> Accuracy:
-    """An unresolved estimate follows the spacing, so it is a miss even if it falls on θ."""
+    """The accuracy along `axis`, or along the worse axis if that is None.
+
+    An unresolved estimate depends only on the spacing, so it counts as a miss even if it equals θ.
+    """
     ratios = estimates.thetas / np.array(prior.thetas)[:, None]
     misses = np.where(estimates.unresolved, np.inf, np.abs(np.log(ratios)))
     errors = [reached(along, _ONE_SD) for along in misses]

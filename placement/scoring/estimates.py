@@ -102,7 +102,7 @@ def _estimate(grid: LikelihoodGrid, prior: Prior, fields: Floats) -> Estimates:
 
 
 def _peak(logs: Floats, curves: Singles) -> Floats:
-    """The foot of a parabola through each curve's lowest point and its neighbours."""
+    """The minimum of a parabola through each curve's lowest point and its two neighbours."""
     middle = curves.argmin(axis=0).clip(1, len(logs) - 2)
     before, at, after = (_at(curves, middle + shift) for shift in (-1, 0, 1))
     shift = (before - after) / np.maximum(2 * (before + after - 2 * at), 1e-9)
@@ -110,7 +110,7 @@ def _peak(logs: Floats, curves: Singles) -> Floats:
 
 
 def _interval(logs: Floats, curves: Singles, doubted: Singles) -> tuple[Floats, Floats]:
-    """As `Profile` finds it: from the peak outwards to the cut-off, and upwards with the doubt."""
+    """The 95 % interval for θ, as `Profile` finds it. The upper end uses the `doubted` curves."""
     peak, cut = curves.argmin(axis=0), curves.min(axis=0) + np.float32(Z95**2)
     low = -_crossing(-logs[::-1], curves[::-1] - cut, len(logs) - 1 - peak)
     high = _crossing(logs, doubted - cut, peak)

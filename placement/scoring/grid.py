@@ -25,11 +25,11 @@ Singles = NDArray[np.floating]
 _GROWTH = 0.24
 """Each step away from the expected value is longer than the last by about this share."""
 _SPLIT = 8
-"""So many fine points to each step between nodes."""
+"""The number of fine points in each step between nodes."""
 _LARGEST_EIGEN = 400
-"""On more points than this the filter, which is linear in their number, is the faster."""
+"""Above this many points the O(n) Kalman filter is faster than an eigendecomposition."""
 _CACHED = 40_000
-"""So many numbers at a time stay in the processor's cache."""
+"""The filter works on about this many numbers at a time, which fit in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ def _profiled(squares: Singles, freedom: int) -> Singles:
 
 
 class LikelihoodGrid:
-    """Over the same bounds as `fit`, and finest where the prior expects the peak.
+    """Nodes within the same bounds as `fit` uses, closest together around the expected values.
 
-    θ is in member lengths, as it is there. Of two θs, the nodes of the second run fastest.
+    θ is in member lengths, as in `fit`. With two θs, the index of the second varies fastest.
     """
 
     def __init__(self, positions: Floats, prior: Prior) -> None:
@@ -91,7 +91,7 @@ class LikelihoodGrid:
 
     @cached_property
     def nuggets(self) -> ParameterAxis:
-        """In the likelihood's q, which is 0 for no nugget."""
+        """The nugget's axis, in the likelihood's parameter q, which is 0 for no nugget."""
         if not self.space.has_nugget:
             return ParameterAxis(np.zeros(1), np.zeros(1), np.ones((1, 1), np.float32))
         return _axis(self.space.bounds[:, -1], self.expected[-1], 0.4, _GROWTH)
@@ -130,7 +130,7 @@ class LikelihoodGrid:
     def _filter(
         self, columns: Singles, thetas: Floats, ratios: Floats
     ) -> tuple[Singles, Singles, Floats, Floats]:
-        """The same four by the Kalman filter of `MarkovSolver`, run for every node at once."""
+        """The four results of `_rotate`, by `MarkovSolver`'s Kalman filter on all nodes at once."""
         lags = np.diff(self.geometry.positions[:, 0], append=np.inf)[:, None, None] / thetas
         r = _flushed(np.exp(-lags))
         pivots, gains, ones = np.empty((3, self.n, len(thetas), len(ratios)))
@@ -158,7 +158,7 @@ class LikelihoodGrid:
 
 
 def _flushed(numbers: Floats) -> Floats:
-    """Products of smaller numbers are subnormal, which slows the processor down tenfold."""
+    """Set numbers under 10⁻¹⁵ to zero: their products can be subnormal, and ten times slower."""
     return np.where(np.abs(numbers) < 1e-15, 0.0, numbers)
 
 

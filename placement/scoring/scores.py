@@ -1,4 +1,4 @@
-"""A layout, and what it will deliver. Each figure is simulated when first asked for."""
+"""A layout and its accuracy. Each figure is simulated on first use."""
 
 import math
 from dataclasses import dataclass
@@ -21,22 +21,22 @@ _PAPER_FIELDS, _PAPER_SENSORS, _FEWEST_FIELDS = 10_000, 200, 400
 
 @dataclass(frozen=True)
 class LayoutTrial:
-    """How layouts are tried out."""
+    """The settings of the simulations that score layouts."""
 
     prior: Prior
     delta: float
     """Δ, as a share of θ."""
     seed: int
     fields: int | None = None
-    """By default 10,000, and fewer where each costs more."""
+    """Fields per layout. Default: 10,000, and fewer above 200 sensors or with two θs."""
 
     def count(self, sensors: int) -> int:
         cost = max(sensors / _PAPER_SENSORS, 1) ** 2 * (5 if self.prior.anisotropic else 1)
         return self.fields or max(int(round(_PAPER_FIELDS / cost, -2)), _FEWEST_FIELDS)
 
     def random(self) -> np.random.Generator:
-        """Every layout meets the same draws, so chance has less say in which is best."""
-        # Apart from `simulate`'s stream for this seed, which a user may take to check the plan.
+        """The same random numbers for every layout, so that chance affects their ranking less."""
+        # A different stream from `simulate`'s with this seed, so a user's check is independent.
         return np.random.default_rng((self.seed, 1))
 
 
@@ -47,7 +47,7 @@ class ScoredLayout:
     positions: Floats
     """Shape (n,) or (n, 2), sorted by x."""
     size: Floats
-    """The member's."""
+    """The member's (length,) or (length, width)."""
     trial: LayoutTrial
     segment_counts: tuple[int, ...] = ()
 
@@ -81,13 +81,18 @@ class ScoredLayout:
 
     @cached_property
     def after_loss(self) -> Accuracy:
-        """With 10 % of the sensors lost at random."""
+        """The accuracy with 10 % of the sensors lost at random."""
         trial = self.trial
         lost = simulate_losses(self.positions, trial.prior, trial.count(self.n), trial.random())
         return summarise(lost, trial.prior, trial.delta, self.accuracy.axis)
 
     def accuracy_if(self, factor: float) -> Accuracy:
-        """If θ is really this many times what was expected."""
+        """The accuracy if the true θ differs from the expected one.
+
+        Args:
+            factor: The true θ divided by the expected θ, above zero; it scales both θx and θy. 1
+                gives `accuracy`, and any other is simulated on a quarter as many fields.
+        """
         if factor == 1:
             return self.accuracy
         trial, prior = self.trial, self.trial.prior.scaled(factor)

@@ -1,9 +1,12 @@
 """The smallest step in the mean that `assess` finds in one survey, all along the member.
 
-With the covariance known it would be a multiple of the step's standard error. But a step that is
-not yet in the model passes for a longer θ or a larger σ, most of all in a wide gap. The expected
-likelihood says by how much in each gap. In a few gaps simulated steps then meet the same ratio as
-in `assess`, with its search for the position and its refit, and correct the rest.
+With the covariance known, it would be a multiple of the step's standard error. But a step that is
+not yet in the model is partly fitted as a longer θ or a larger σ, most of all in a wide gap. The
+expected likelihood gives how much larger the step must therefore be in each gap. Steps are then
+simulated in up to 12 gaps and tested as `assess` tests them, with the search for the position and
+the refit. Those results correct the sizes in all the gaps.
+
+`python -m benchmarks.planning steps` measures how often `assess` finds steps of these sizes.
 """
 
 import math
@@ -30,13 +33,13 @@ from .estimates import least_over_nugget, profiles
 from .grid import LikelihoodGrid, Singles, Sums
 
 LEVEL = 0.05
-"""The default of `assess`."""
+"""The default `level` of `assess`."""
 _PLACES = 12
-"""Steps are simulated in so many gaps, from where they hide least to where they hide most."""
+"""Steps are simulated in this many gaps, from the one where a refit hides least to the worst."""
 _ROUNDS = (0.15, 0.15, 1.0)
 """The share of the fields that each round of the search for a step's size takes."""
 _HOPELESS = math.log(30)
-"""A step that takes 30 times what a known covariance would is never found."""
+"""A step counts as never found if it must be 30 times as large as with a known covariance."""
 _USUAL_STEP = 6.0
 """About the size of a step that is just found, in standard errors."""
 _MOST_GAPS = 1_000
@@ -44,7 +47,10 @@ _MOST_GAPS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class DetectableSteps:
-    """In the unit of the values. A step nearer an end than `edges` shows only as an odd sensor."""
+    """The smallest step in each gap that one survey finds 4 times in 5, in the unit of the values.
+
+    A step outside `edges` is too near an end, and shows only as an odd sensor.
+    """
 
     edges: Floats
     """The x of the sensors between which the sizes hold."""
@@ -53,7 +59,7 @@ class DetectableSteps:
 
     @property
     def typical(self) -> float:
-        """Found over half the length."""
+        """The size of step that is found over half of the length."""
         if not len(self.sizes):
             return math.inf
         weights = np.diff(self.edges)
@@ -124,12 +130,12 @@ def _steps(starts: Indices, n: int) -> Floats:
 
 
 def _plain_size(test: _Test) -> float:
-    """In standard errors, if the covariance were known."""
+    """The detectable step in standard errors, if the covariance were known."""
     return math.sqrt(test.critical) + float(special.ndtri(ASSURANCE))
 
 
 def _less_mean(solver: Solver, rows: Floats) -> Floats:
-    """P applied to each row: K⁻¹, less what a constant mean takes."""
+    """P applied to each row, where P is K⁻¹ with a constant mean projected out."""
     ones = solver.solve(np.ones((1, rows.shape[1])))[0]
     return solver.solve(rows) - np.outer(rows @ ones, ones / ones.sum())
 
@@ -147,7 +153,7 @@ def _critical(p_value: Callable[[float], float]) -> float:
 
 
 def _misled(grid: LikelihoodGrid, fields: Floats) -> Floats:
-    """The parameters fitted to fields whose step is not in the model: p-values are taken there."""
+    """The parameters fitted to fields with an unmodelled step. `assess` finds p-values at those."""
     deviance = grid.sums(fields / fields.std()).restricted_deviance(grid.n).mean(axis=-1)
     axes = [axis.nodes for axis in (*grid.thetas, grid.nuggets)]
     best = np.unravel_index(deviance.argmin(), [len(nodes) for nodes in axes])
@@ -215,7 +221,8 @@ def _corrections(
     logs, slopes, last = np.full(len(steps), -0.15), np.full(len(steps), 0.7), None
     for share in _ROUNDS:
         fields = sound[: max(round(share * len(sound)), 10)]
-        # What a field adds to the step's estimate is normal: evenly spaced quantiles replace it.
+        # A field's error in the step's estimate is normal. Evenly spaced quantiles replace those
+        # errors, which reduces the scatter of the simulation.
         luck = special.ndtri((np.arange(len(fields)) + 0.5) / len(fields))
         sizes = (rough * np.exp(logs))[:, None] + errors * luck
         stepped = fields + (sizes - pulls @ fields.T)[..., None] * steps[:, None]
