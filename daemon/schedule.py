@@ -48,7 +48,7 @@ class Schedule:
     ) -> None:
         self._site, self._arrays, self._journal, self._workers = site, arrays, journal, workers
         self._vitals, self._metrics, self._caught_up = vitals, metrics, caught_up
-        self._grids = {
+        self._timetables = {
             array.name: Timetable(array.every.total_seconds(), array.wait.total_seconds())
             for array in site.arrays
         }
@@ -64,12 +64,16 @@ class Schedule:
 
     def start(self) -> None:
         now = datetime.now(UTC)
-        for name, grid in self._grids.items():
+        for name, timetable in self._timetables.items():
             last = self._journal.last_cycle(name)
-            first = grid.get_next_fire_time(None, now) if last is None else now
-            self._scheduler.add_job(self._tick, grid, (name, last), id=name, next_run_time=first)
+            first = timetable.get_next_fire_time(None, now) if last is None else now
+            self._scheduler.add_job(
+                self._tick, timetable, (name, last), id=name, next_run_time=first
+            )
             if last is None:
-                log.info("%s: the first cycle is at %s", name, iso(first.timestamp() - grid.delay))
+                log.info(
+                    "%s: the first cycle is at %s", name, iso(first.timestamp() - timetable.delay)
+                )
         self._scheduler.add_job(self._pulse, Timetable(_PULSE_SECONDS, 0))
         self._pulse()
         self._scheduler.start()
@@ -101,25 +105,28 @@ class Schedule:
 
     def _due(self, name: str, last_run: float | None) -> Iterator[float]:
         """The times of the cycles to run now: recent ones that were missed, then the latest."""
-        grid = self._grids[name]
+        timetable = self._timetables[name]
         backlog_end = None
         if name not in self._done and last_run is not None:
-            self._await_queue(min(grid.every, _DRAIN_SECONDS))
-            self._done[name], backlog_end = grid.slot(last_run + grid.delay), grid.slot(time.time())
+            self._await_queue(min(timetable.every, _DRAIN_SECONDS))
+            self._done[name], backlog_end = (
+                timetable.slot(last_run + timetable.delay),
+                timetable.slot(time.time()),
+            )
         while is_set() and not self._stopping:
-            latest = grid.slot(time.time())
+            latest = timetable.slot(time.time())
             done = self._done.setdefault(name, latest - 1)
             if done == latest:
                 return
             if backlog_end is not None and done < backlog_end:
                 oldest = backlog_end - _CATCH_UP_AT_START
             else:
-                oldest = latest - max(_CATCH_UP_CYCLES, int(_CATCH_UP_SECONDS / grid.every))
+                oldest = latest - max(_CATCH_UP_CYCLES, int(_CATCH_UP_SECONDS / timetable.every))
                 if done + 1 < oldest and self._vitals.may_log(f"skipped {name}"):
                     log.warning("%s: cycles were skipped; if this recurs, lengthen every", name)
             # After the clock has gone back, the latest cycle lies before those already run.
             self._done[name] = slot = min(max(done + 1, oldest), latest)
-            when = round(slot * grid.every, 6)
+            when = round(slot * timetable.every, 6)
             if slot == latest or self._has_readings(name, when):
                 yield when
 
