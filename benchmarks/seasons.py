@@ -73,5 +73,10 @@ def replayed(
     return Replay([array], readings, estimates=False, states={array.name: state or State()})
 
 
+def first_warnings(outcome: Outcome) -> list[dict[str, Any]]:
+    """Without the alerts that are only told again."""
+    return [event for event in warnings(outcome) if "repeat" not in event]
+
+
 def warnings(outcome: Outcome) -> list[dict[str, Any]]:
     return [e for e in outcome.events if e["state"] == "firing" and e["severity"] != "info"]

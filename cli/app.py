@@ -13,6 +13,7 @@ from .commands.chloride import chloride
 from .commands.demo import demo
 from .commands.export import export
 from .commands.grafana import grafana
+from .commands.importing import import_
 from .commands.notify import notify
 from .commands.plan import plan
 from .commands.publish import publish
@@ -25,7 +26,7 @@ from .terminal import complain, say
 _PANELS = {
     "Try it": (demo,),
     "Surveys and layouts": (assess, chloride, plan),
-    "Set up a site": (check, publish, replay, notify, grafana),
+    "Set up a site": (check, publish, replay, import_, notify, grafana),
     "Run a site": (run, status, accept, export, rejected),
 }
 
@@ -37,7 +38,7 @@ app = typer.Typer(
 )
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
 
 
 def _print_version(asked: bool) -> None:

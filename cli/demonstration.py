@@ -17,12 +17,13 @@ from ..config import Site, load_site
 from ..daemon.mqtt.broker import Publisher
 from ..daemon.service import Service, ServiceError
 from ..daemon.status.view import site_view
+from ..daemon.store.arrays import read_state
 from ..estimation import simulate
 from ..formats import write_csv
 from ..monitoring.array import Floats, WatchedArray
 from ..monitoring.layouts import read_arrays
 from ..monitoring.outcome import Record
-from ..monitoring.state import Alert, State, load_state
+from ..monitoring.state import Alert, State
 from ..placement import plan
 from ..report import status_page
 from .lines import estimate_line, stop_line
@@ -78,7 +79,7 @@ class _Beam:
 
     @property
     def state(self) -> State:
-        return load_state(self.service.journal.state(self.array.name)[0])
+        return read_state(self.service.journal, self.array.name)[0]
 
     def run_until(self, done: Callable[[], Any], patience: float = _PATIENCE) -> Any:
         every, positions = self.array.settings.every.total_seconds(), self.array.positions

@@ -3,9 +3,9 @@
 import os
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from .fields import ConfigError, Duration, Name, Section, SitePath, Size
 from .notify import NotifySettings
@@ -13,6 +13,8 @@ from .servers import Influxdb, Mqtt, Status
 from .watch import WatchSettings
 
 SENSOR = "{sensor}"
+COVARIATES = "_covariates"
+"""Stands in for an array's name in the journal and InfluxDB, for the [[covariates]] tables."""
 NO_BROKER = 'mqtt: missing; add an [mqtt] table with url = "mqtt://127.0.0.1:1883"'
 
 
@@ -57,6 +59,39 @@ class Payload(Section):
     missing: tuple[float, ...] = ()
 
 
+def _check_topic(topic: str) -> str:
+    rest = topic.replace(SENSOR, "s")
+    levels = rest.split("/")
+    if not topic or not topic.isprintable() or topic != topic.strip() or len(topic) > 1000:
+        raise ValueError(f'{topic[:60]!r} is not a topic; write one like "site/beam/{SENSOR}"')
+    if "{" in rest or "}" in rest or topic.count(SENSOR) > 1:
+        raise ValueError(f'"{topic}" may hold {SENSOR} once, and no other braces')
+    if "#" in rest[:-1] or any(set(level) & set("+#") and len(level) > 1 for level in levels):
+        raise ValueError(f'in "{topic}", + must be a whole level and # the whole last level')
+    if levels[0] == "$share":
+        raise ValueError("a shared subscription splits an array's readings; remove $share")
+    return topic
+
+
+Topic = Annotated[str, AfterValidator(_check_topic)]
+
+
+def _filter_of(topic: str) -> str:
+    return "/".join("+" if SENSOR in level else level for level in topic.split("/"))
+
+
+class Covariate(Section):
+    """One [[covariates]] table: a quantity without a position that has a sender of its own."""
+
+    name: Name
+    topic: Topic
+    payload: Payload = Payload()
+
+    @property
+    def topic_filter(self) -> str:
+        return _filter_of(self.topic)
+
+
 class Array(WatchSettings):
     """One [[arrays]] table: the sensors of one layout, and how they are received and watched.
 
@@ -77,7 +112,7 @@ class Array(WatchSettings):
     name: Name
     layout: SitePath
     layout_format: LayoutFormat = LayoutFormat()
-    topic: str | None = None
+    topic: Topic | None = None
     payload: Payload = Payload()
     delay: Duration | None = None
 
@@ -97,21 +132,6 @@ class Array(WatchSettings):
             )
         return layout
 
-    @field_validator("topic")
-    @classmethod
-    def _check_topic(cls, topic: str) -> str:
-        rest = topic.replace(SENSOR, "s")
-        levels = rest.split("/")
-        if not topic or not topic.isprintable() or topic != topic.strip() or len(topic) > 1000:
-            raise ValueError(f'{topic[:60]!r} is not a topic; write one like "site/beam/{SENSOR}"')
-        if "{" in rest or "}" in rest or topic.count(SENSOR) > 1:
-            raise ValueError(f'"{topic}" may hold {SENSOR} once, and no other braces')
-        if "#" in rest[:-1] or any(set(level) & set("+#") and len(level) > 1 for level in levels):
-            raise ValueError(f'in "{topic}", + must be a whole level and # the whole last level')
-        if levels[0] == "$share":
-            raise ValueError("a shared subscription splits an array's readings; remove $share")
-        return topic
-
     @property
     def wait(self) -> timedelta:
         """How long after its time a cycle starts, so that the last readings have arrived."""
@@ -119,8 +139,7 @@ class Array(WatchSettings):
 
     @property
     def topic_filter(self) -> str:
-        levels = (self.topic or "").split("/")
-        return "/".join("+" if SENSOR in level else level for level in levels)
+        return _filter_of(self.topic or "")
 
     def topic_of(self, sensor: str) -> str:
         """A topic on which to publish a reading for this array. Each wildcard becomes "_".
@@ -152,6 +171,7 @@ class Site(Section):
     status: Status | None = None
     notify: NotifySettings = NotifySettings.model_validate({})
     arrays: tuple[Array, ...]
+    covariates: tuple[Covariate, ...] = ()
     _path: Path = PrivateAttr(Path("site.toml"))
 
     def model_post_init(self, context: Any) -> None:

@@ -25,12 +25,19 @@ Kind = Literal[
     "sensor_shifted",
     "too_few_sensors",
     "backlog",
+    "deformation",
+    "limit",
 ]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 # These describe the layout or the model, not a change in the member, so they default to "info".
 _INFORMATIVE: tuple[Kind, ...] = ("gaussianity", "ergodicity", "resolution")
+
+
+def rank(severity: Severity) -> int:
+    """0 for info, 1 for warning and 2 for critical."""
+    return SEVERITIES.index(severity)
 
 
 def _is_number(value: object) -> bool:
@@ -68,6 +75,35 @@ class SensorSettings(Section):
     def _check_scale(self) -> Self:
         if self.scale == 0:
             raise ValueError("a scale of 0 erases the readings; write disabled = true instead")
+        return self
+
+
+class Limit(Section):
+    on: Literal["value", "change", "rate"] = Field(
+        description="The value, its change since the baseline, or its change in `per`."
+    )
+    above: float | None = Field(default=None, description="Alert above this.")
+    below: float | None = Field(default=None, description="Alert below this.")
+    per: Duration | None = Field(default=None, description="The period of a rate.")
+    sensors: tuple[str, ...] | None = Field(default=None, description="Default: all.")
+    severity: Severity | None = Field(default=None, description='Default: "warning".')
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("a limit needs a level; give above, below or both")
+        if self.above is not None and self.below is not None and self.below >= self.above:
+            raise ValueError("every value would alert; below must be less than above")
+        if self.on == "rate" and not self.per:
+            raise ValueError('a rate needs its period; add one, as in per = "1d"')
+        if self.on != "rate" and self.per:
+            raise ValueError('per belongs to a rate; remove it, or write on = "rate"')
+        if self.on != "value" and ((self.above or 0) < 0 or (self.below or 0) > 0):
+            raise ValueError(
+                f"a {self.on} of zero would alert; give a rise as above = 5, a fall as below = -5"
+            )
+        if self.sensors == ():
+            raise ValueError("sensors is empty; name some, or remove it to mean all")
         return self
 
 
@@ -125,8 +161,9 @@ class WatchSettings(Section):
 
     min_sensors: int = Field(
         default=8,
-        ge=3,
-        description="With fewer working sensors than this the array is not assessed.",
+        ge=1,
+        description="With fewer working sensors the array is not assessed. If it is not set, the "
+        "spatial rule needs 8, and the other rules one.",
     )
     silent_after: Duration | None = Field(
         default=None,
@@ -140,8 +177,18 @@ class WatchSettings(Section):
         default={}, description="Settings of single sensors, by id."
     )
 
+    covariates: tuple[str, ...] = Field(
+        default=(), description="Ids of quantities that move the array, such as a temperature."
+    )
+    limits: tuple[Limit, ...] = Field(default=(), description="Trigger levels.")
+    remind_after: Duration | None = Field(
+        default=None, description="A firing warning is sent again this often. Default: never."
+    )
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        if len(set(self.covariates)) < len(self.covariates):
+            raise ValueError("covariates names one id twice; remove one")
         if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
             raise ValueError("valid_range is empty; write the lower limit first")
         if self.nu is not None and self.model not in ("matern", "powered_exponential"):

@@ -27,6 +27,10 @@ def preflight(site: Site) -> dict[str, WatchedArray]:
             faults.append(f'arrays[{number}].topic: missing; write one like "{example}"')
         if not zone_faults:
             faults += _caught(f"arrays[{number}].payload: ", partial(payload_format, site, array))
+    for number, covariate in enumerate(() if zone_faults else site.covariates):
+        faults += _caught(
+            f"covariates[{number}].payload: ", partial(payload_format, site, covariate)
+        )
     for key, server in (("mqtt", site.mqtt), ("influxdb", site.influxdb)):
         faults += _caught(f"{key}: ", server.tls) if server else ()
     unread = [fault for at, secret in _secrets(site) for fault in _caught(at, secret.reveal)]

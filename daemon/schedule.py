@@ -142,8 +142,9 @@ class Schedule:
 
     def _cycle(self, name: str, when: float) -> None:
         site, journal, began = self._site, self._journal, time.monotonic()
-        arguments = site.site.state_dir, self._arrays[name], when
-        timeout = site.site.cycle_timeout.total_seconds()
+        timeout, array = site.site.cycle_timeout.total_seconds(), self._arrays[name]
+        spare = min(timeout / 4, array.settings.every.total_seconds() / 2 / len(self._arrays))
+        arguments = site.site.state_dir, array, when, spare
         try:
             # `spanwatch accept` may change the state meanwhile; the cycle then starts from that.
             while True:

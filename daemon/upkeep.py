@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 from ..config.site import Site
 from ..monitoring.backlog import SITE, watch_backlog
-from ..monitoring.state import load_state
 from .delivery.points import backlog_points
 from .delivery.results import commit_outcome
 from .runtime.clock import JumpDetector, is_set
 from .runtime.vitals import Vitals
+from .store.arrays import read_state
 from .store.journal import Journal
 from .store.retention import Retention
 
@@ -54,7 +54,7 @@ class Upkeep:
         waiting = journal.backlog().values()
         oldest = min((channel.oldest for channel in waiting), default=None)
         count = sum(channel.count for channel in waiting)
-        state, revision = journal.state(SITE)
+        state, revision = read_state(journal, SITE)
         now = time.time()
-        outcome = watch_backlog(site.site.name, load_state(state), now, oldest, count, crowded)
+        outcome = watch_backlog(site.site.name, state, now, oldest, count, crowded)
         commit_outcome(journal, site, outcome, backlog_points(outcome), revision)

@@ -1,6 +1,7 @@
 """An array as a cycle sees it: its sensors, their positions and its settings."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,8 @@ class WatchedArray:
     sensors: tuple[str, ...]
     positions: Floats
     settings: WatchSettings
+    lenders: Mapping[str, str] = field(default_factory=dict)
+    """The name under which the journal keeps each covariate that is not on the array's topic."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -26,6 +29,27 @@ class WatchedArray:
     def enabled(self) -> tuple[str, ...]:
         own = self.settings.sensors
         return tuple(s for s in self.sensors if s not in own or not own[s].disabled)
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The sensors and the covariates."""
+        return (*self.sensors, *self.settings.covariates)
+
+    @property
+    def fewest(self) -> int:
+        """With fewer working sensors than this, too many have been lost."""
+        if "min_sensors" in self.settings.model_fields_set:
+            return self.settings.min_sensors
+        return min(self.settings.min_sensors, max((len(self.enabled) + 1) // 2, 1))
+
+    @property
+    def fewest_for_history(self) -> int:
+        """The history rule goes on with any sensor that is left, unless `min_sensors` is set."""
+        return self.fewest if "min_sensors" in self.settings.model_fields_set else 1
+
+    @property
+    def fewest_for_spatial(self) -> int:
+        return max(self.settings.min_sensors, 3)
 
     @cached_property
     def coordinates(self) -> Floats:

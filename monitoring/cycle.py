@@ -1,22 +1,26 @@
-"""One cycle of one array: snapshot, assessments and alert update. No clock, files or network."""
+"""One cycle of one array: snapshot, the three rules, and the alerts. No clock, files or network."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
-from ..estimation import assess
 from .alerts.lifecycle import update_alerts
 from .alerts.notifications import announce
-from .alerts.standing import standing_of
+from .alerts.standing import Evidence
 from .array import WatchedArray
 from .outcome import Outcome, Record, iso
-from .reference.baseline import difference, dithered, forget, learn, samples_without, scaled
-from .rules.layout import layout_findings
+from .reference.baseline import difference, learn
+from .reference.forgetting import forgetting
+from .reference.history import View, basis, new_history, observe
+from .reference.trail import extended
+from .rules import limits
+from .rules.history import history_findings
+from .rules.layout import layout_findings, layout_is_due
 from .rules.persistence import novelty
-from .rules.spatial import Examined, structural_findings
+from .rules.places import in_units
+from .rules.spatial import Examined, examine, structural_findings
 from .sensors.health import check_sensors
-from .sensors.snapshot import Reading, take_snapshot
-from .state import Snapshot, Source, State, Values
+from .sensors.snapshot import Reading, covariates_in, take_snapshot
+from .state import Finding, Snapshot, State, Values
 
 _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
 _OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
@@ -32,87 +36,90 @@ def run_cycle(
 ) -> Outcome:
     """Advance an array by the readings of the window that ends at `time`.
 
-    `estimates=False` leaves θ's intervals and the adaptive stop out of the record. They are most of
-    the cost, and the alerts are the same without them.
+    `estimates=False` leaves the spatial estimates out of the record. They are most of the cost, and
+    the alerts are the same without them.
     """
+    readings = list(readings)
     snapshot = take_snapshot(array, readings)
     checkup = check_sensors(array, state.health, snapshot, time)
-    state = replace(state, health=checkup.health)
-    if checkup.changed:
-        recent = samples_without(state.recent, checkup.changed)
-        state = replace(
-            state, baseline=forget(array, state.baseline, checkup.changed), recent=recent
-        )
+    state = forgetting(array, replace(state, health=checkup.health), checkup.changed)
+    values, fresh = checkup.values, checkup.health.fresh
 
-    examined = _examine(array, state, checkup.values, time, estimates) if state.health.fresh else []
-    judged: dict[Source, Examined] = {
-        one.source: one for one in examined if one.assessment.n >= array.settings.min_sensors
-    }
-    findings = list(checkup.findings)
-    renewed = 1.0
-    if "snapshot" in judged:
-        sample = Snapshot(time, checkup.values)
-        state = replace(state, recent=(*state.recent, sample)[-_RECENT:])
-        findings += structural_findings(list(judged.values()), state, time)
-        findings += layout_findings(array, judged["snapshot"].assessment, state, findings)
-        if any(finding.source == "difference" for finding in findings):
-            changes = [difference(array, state.baseline, old.values) for old in state.recent]
-            renewed = novelty(array, changes)
-        state = replace(state, baseline=learn(array, state.baseline, sample))
+    state, view = _against_the_past(array, state, values, covariates_in(array, readings), time)
+    heard = limits.limit_values(snapshot) if fresh else {}
+    gauges = limits.gauges(array, state, heard, time)
+    findings = [*checkup.findings, *(gauge.finding for gauge in gauges.values() if gauge.finding)]
+    findings += history_findings(array, state) if view.observed else []
 
-    standing = partial(standing_of, array, state, checkup.changed, judged)
-    update = update_alerts(array.name, array.settings, state, findings, standing, time, renewed)
-    left_out = [sensor for sensor in snapshot if sensor not in checkup.values]
-    record = _record(array, examined, left_out, time, estimates) if examined else None
+    enough = len(values) >= array.fewest_for_spatial
+    due = enough and layout_is_due(array, state)
+    examined = []
+    if fresh and (estimates or due or (enough and view.unexplained)):
+        examined = examine(array, state, values, time, estimates)
+    if len(values) >= array.fewest:
+        state = replace(state, recent=(*state.recent, Snapshot(time, values))[-_RECENT:])
+    renewal = 1.0
+    if enough and examined:
+        findings += structural_findings(examined, state, view.unexplained, time)
+        if due:
+            findings += layout_findings(array, examined[-1].assessment, state, findings)
+        renewal = _renewal(array, state, findings)
+    layout = examined[-1].assessment if due else None
+    evidence = Evidence(array, state, checkup.changed, values, layout, gauges, time)
+    if len(values) >= array.fewest:
+        state = replace(state, baseline=learn(array, state.baseline, Snapshot(time, values)))
+    if fresh:
+        trail, sensitivity = extended(array, state, heard, time), _sensitivity(array, view, values)
+        state = replace(state, trail=trail, sensitivity=sensitivity)
+
+    settings = array.settings
+    update = update_alerts(array.name, settings, state, findings, evidence.standing, time, renewal)
+    record = None
+    if fresh:
+        record = {"type": "assessment", "array": array.name, "time": iso(time), "n": len(values)}
+        if estimates:
+            record |= _estimates(examined, [sensor for sensor in snapshot if sensor not in values])
+        record["sensitivity"] = state.sensitivity
     return announce(array.name, update, time, record)
 
 
-def _examine(
-    array: WatchedArray, state: State, values: Values, time: float, estimates: bool
-) -> list[Examined]:
-    """The difference from the baseline, once there is one, and then the snapshot."""
-    settings = array.settings
-    snapshot = array.vector(values)
-    shared = partial(
-        assess,
-        array.positions,
-        trend=settings.trend,
-        estimator=settings.estimator,
-        level=settings.alert_level,
-    )
-    whole = shared(
-        snapshot,
-        model=settings.model,
-        nu=settings.nu,
-        nugget=settings.nugget,
-        transform=settings.transform,
-        anisotropic=settings.anisotropic,
-        epsilon=settings.epsilon,
-        rule=settings.rule,
-        adaptive=estimates or settings.epsilon is not None,
-    )
-    examined = [Examined(array, "snapshot", whole, scaled(array, values), snapshot)]
-    if state.baseline.time is not None:
-        # The site file's model describes the concrete, which cancels here. What is left is weather
-        # and sensor noise, so it gets the plainest model, and always a nugget.
-        change = difference(array, state.baseline, values)
-        noisy = dithered(change, examined[0].field, state.baseline, time)
-        found = shared(noisy, nugget=True, adaptive=False)
-        examined.insert(0, Examined(array, "difference", found, change, snapshot))
-    return examined
+def _against_the_past(
+    array: WatchedArray, state: State, values: Values, covariates: Values, time: float
+) -> tuple[State, View]:
+    history = state.history
+    if history is None or history.basis != basis(array):
+        history = new_history(array)
+    view = View(frozenset(array.enabled), observed=False)
+    if len(values) >= array.fewest_for_history and not history.relearning:
+        history, view = observe(
+            array, history, values, covariates, state.health, state.baseline, time
+        )
+    return replace(state, history=history), view
 
 
-def _record(
-    array: WatchedArray, examined: list[Examined], left_out: list[str], time: float, estimates: bool
-) -> Record:
+def _renewal(array: WatchedArray, state: State, findings: list[Finding]) -> float:
+    if not any(finding.source == "difference" for finding in findings):
+        return 1.0
+    return novelty(array, [difference(array, state.baseline, old.values) for old in state.recent])
+
+
+def _estimates(examined: list[Examined], left_out: list[str]) -> Record:
     *change, whole = (one.assessment for one in examined)
-    record = {"type": "assessment", "array": array.name, "time": iso(time), "n": whole.n}
-    if not estimates:
-        return record
     compared = None
     if change:
         # The difference's θ describes only the weather, and its intervals would double the cost.
         verdict = {"stationarity": change[0].hypotheses["stationarity"]}
         compared = replace(change[0], fit=None, hypotheses=verdict).to_dict()
         compared = {key: compared[key] for key in _OF_DIFFERENCE}
-    return record | whole.to_dict() | {"left_out": left_out, "difference": compared}
+    return whole.to_dict() | {"left_out": left_out, "difference": compared}
+
+
+def _sensitivity(array: WatchedArray, view: View, values: Values) -> Record | None:
+    if view.sensitivity is None:
+        return None
+    middle, levels = tuple(array.coordinates.mean(axis=0).tolist()), array.vector(values)
+
+    def stated(size: float) -> float:
+        return float(f"{max(in_units(array, size, middle, levels), array.settings.min_change):.3g}")
+
+    return {kind: size and stated(size) for kind, size in view.sensitivity.items()}

@@ -2,12 +2,14 @@
 
 import difflib
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..config.fields import name_fault
 from ..config.load import faults_in
-from ..config.site import Array, Site
+from ..config.site import COVARIATES, Array, Site
 from ..formats import FormatError, TableOptions, read_layout
 from .array import WatchedArray
+from .wording import listed
 
 
 def read_arrays(site: Site) -> dict[str, WatchedArray]:
@@ -32,15 +34,45 @@ def try_arrays(site: Site) -> tuple[dict[str, WatchedArray], list[str]]:
             array = array.model_copy(update={"length_unit": layout.length_unit})
         arrays[array.name] = WatchedArray(array.name, layout.sensors, layout.positions, array)
         faults += [f"arrays[{number}].{fault}" for fault in _faults(array, layout.sensors)]
+    for number, array in enumerate(site.arrays):
+        if array.name in arrays:
+            lenders, wrong = _lenders(site, array, arrays)
+            arrays[array.name] = replace(arrays[array.name], lenders=lenders)
+            faults += [f"arrays[{number}].covariates: {fault}" for fault in wrong]
+    names = [covariate.name for covariate in site.covariates]
+    faults += [f'covariates: two are named "{n}"; rename one' for n in names if names.count(n) > 1]
     return arrays, faults
+
+
+def _lenders(
+    site: Site, array: Array, arrays: dict[str, WatchedArray]
+) -> tuple[dict[str, str], list[str]]:
+    """Where the covariates that are not on the array's own topic come from, and every fault."""
+    lenders, faults = {}, []
+    for name in array.covariates:
+        owners = [other.name for other in arrays.values() if name in other.index]
+        if fault := name_fault(name):
+            faults.append(f"{name[:60]!r} cannot be an id, as {fault}; rename it")
+        elif array.name in owners:
+            faults.append(f'"{name}" is in this array\'s layout; remove it there or here')
+        elif any(covariate.name == name for covariate in site.covariates):
+            lenders[name] = COVARIATES
+        elif len(owners) > 1:
+            faults.append(f'"{name}" is a sensor of {listed(owners)}; give each an id of its own')
+        elif owners:
+            lenders[name] = owners[0]
+    return lenders, faults
 
 
 def _faults(array: Array, sensors: tuple[str, ...]) -> Iterator[str]:
     for sensor in sensors:
         if fault := name_fault(sensor):
             yield f"layout: {sensor[:60]!r} cannot be a sensor's id, as {fault}; rename it"
-    for sensor in array.sensors:
+    named = [("sensors", sensor) for sensor in array.sensors]
+    for number, limit in enumerate(array.limits):
+        named += [(f"limits[{number}].sensors", sensor) for sensor in limit.sensors or ()]
+    for key, sensor in named:
         if sensor not in sensors:
             near = difflib.get_close_matches(sensor, sensors, 1)
             cure = f'write "{near[0]}"' if near else "add it there, or remove it here"
-            yield f'sensors: "{sensor}" is not in {array.layout.name}; {cure}'
+            yield f'{key}: "{sensor}" is not in {array.layout.name}; {cure}'

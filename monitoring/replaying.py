@@ -1,6 +1,7 @@
 """The daemon's cycle, run over a history instead of the clock."""
 
 import heapq
+import itertools
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -52,7 +53,7 @@ class Replay(Iterator[Outcome]):
 def replay(
     site: Site,
     readings: Iterable[Reading],
-    *,
+    *more: Iterable[Reading],
     array: str | None = None,
     estimates: bool = True,
     on_failure: OnFailure | None = None,
@@ -63,6 +64,7 @@ def replay(
         site: The site file, from `load_site`.
         readings: From `read_readings`, or any (time, sensor, value) in any order, with the time
             in seconds since 1970, UTC.
+        *more: Further files of the same history, such as that of the covariates.
         array: The name of the one array to replay. Default: all.
         estimates: False leaves the estimates of θ out of each assessment. That is several times
             faster, and the alerts are the same.
@@ -70,19 +72,25 @@ def replay(
             replay then goes on, as the daemon does. Default: the error is raised.
     """
     chosen = site.array(array).name if array else None
-    unit = readings.unit if isinstance(readings, Readings) else None
-    arrays = [
-        _with_unit(one, unit) for one in read_arrays(site).values() if chosen in (None, one.name)
-    ]
-    return Replay(arrays, readings, estimates=estimates, on_failure=on_failure)
+    sources = [readings, *more]
+    arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
+    arrays = [_with_unit(one, sources) for one in arrays]
+    return Replay(arrays, itertools.chain(*sources), estimates=estimates, on_failure=on_failure)
 
 
-def _with_unit(array: WatchedArray, unit: str | None) -> WatchedArray:
-    """The file's unit, unless the site file gives one or calibrates the readings into another."""
+def _with_unit(array: WatchedArray, sources: Sequence[Iterable[Reading]]) -> WatchedArray:
+    """Its file's unit, unless the site file gives one or calibrates the readings into another."""
     settings = array.settings
-    if not unit or settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
+    if settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
         return array
-    return replace(array, settings=settings.model_copy(update={"unit": unit}))
+    for source in sources:
+        if (
+            isinstance(source, Readings)
+            and source.unit
+            and any(one.sensor in array.index for one in source)
+        ):
+            return replace(array, settings=settings.model_copy(update={"unit": source.unit}))
+    return array
 
 
 def _replay_array(

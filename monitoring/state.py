@@ -1,21 +1,19 @@
-"""What an array remembers from one cycle to the next, and its stored form.
+"""What an array remembers from one cycle to the next.
 
 Sensors are known by id, never by index, so the state outlives a change of layout. Times are
 seconds since the epoch. A new field needs a default, so that older states still load.
 """
 
-import json
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import TypeAdapter
-
 from ..config.watch import Kind, Severity
+from ..estimation.history.memory import ComparedByValue, Past, Table
 
-VERSION = 1
+VERSION = 2
 
 Values = dict[str, float]
-Source = Literal["snapshot", "difference", "sensors", "layout", "outbox"]
+Source = Literal["snapshot", "difference", "history", "limits", "sensors", "layout", "outbox"]
 
 
 class StateError(ValueError):
@@ -29,6 +27,9 @@ class Finding:
     `sensors` are those it lies at or between; `reach` adds their neighbours, nearest first, and
     says which other findings are the same one. `shape` is the local pattern of values that shows
     it. `since` is set where the finding has already proved that it lasts, so it fires at once.
+    `key` is an exact identity, where the rule has one, and `severity` overrides that of the kind.
+    A `quiet` finding fires without a notification. `at_start` marks what was there before the
+    baseline.
     """
 
     kind: Kind
@@ -41,18 +42,23 @@ class Finding:
     p_value: float | None = None
     shape: Values = field(default_factory=dict)
     since: float | None = None
+    key: str = ""
+    severity: Severity | None = None
+    quiet: bool = False
+    at_start: bool = False
 
     @property
     def structural(self) -> bool:
-        """Whether it concerns the member, rather than its sensors or their layout."""
-        return self.source in ("snapshot", "difference")
+        """Whether it is a change of the member's pattern, which `accept` can end."""
+        return self.source in ("snapshot", "difference", "history")
 
 
 @dataclass(frozen=True)
 class Alert:
     """A finding followed over time: pending until `fired`, and gone once resolved.
 
-    Alerts that were announced in one notification share an `incident`.
+    Alerts that were announced in one notification share an `incident`. `told` is the
+    size that people were last told, at `told_at`, and it has been twice that for `larger` cycles.
     """
 
     id: int
@@ -65,6 +71,9 @@ class Alert:
     fired: float | None = None
     incident: int | None = None
     message: str = ""
+    told: float | None = None
+    told_at: float | None = None
+    larger: int = 0
 
 
 @dataclass(frozen=True)
@@ -130,8 +139,54 @@ class Baseline:
 
 
 @dataclass(frozen=True)
+class Relearning:
+    """How far a history has got through the stored readings, which begin at `start`."""
+
+    start: float | None = None
+    time: float | None = None
+    health: Health = Health()
+
+
+@dataclass(frozen=True, eq=False)
+class History(ComparedByValue):
+    """The array's own past. Its first columns are these `sensors`, and it was learnt under `basis`.
+
+    `covariates` holds their last few values, and `digit` is the logger's last digit. It is `armed`
+    once it has covered a baseline. Changes that began by `quiet_until` lie in imported files, and
+    page nobody.
+    """
+
+    basis: str
+    sensors: tuple[str, ...]
+    past: Past
+    covariates: Table
+    digit: float = 1e300
+    armed: bool = False
+    relearning: Relearning | None = None
+    quiet_until: float = -1.0
+
+    @property
+    def keys(self) -> set[str]:
+        return {change.key for change in self.past.changes}
+
+
+@dataclass(frozen=True, eq=False)
+class Trail(ComparedByValue):
+    """What limits compare with: each sensor's `first` value until it has a baseline, and for rates
+    the `rows` of these `sensors` at earlier `times`."""
+
+    first: Values = field(default_factory=dict)
+    sensors: tuple[str, ...] = ()
+    times: tuple[float, ...] = ()
+    rows: tuple[Table, ...] = ()
+
+
+@dataclass(frozen=True)
 class State:
-    """`time` is that of the last cycle; `recent` holds the last few snapshots, oldest first."""
+    """`time` is that of the last cycle; `recent` holds the last few snapshots, oldest first.
+
+    `sensitivity` is that of the last cycle with readings, in the values' unit.
+    """
 
     version: int = VERSION
     time: float | None = None
@@ -140,22 +195,10 @@ class State:
     health: Health = Health()
     alerts: tuple[Alert, ...] = ()
     next_id: int = 1
+    history: History | None = None
+    trail: Trail = field(default_factory=Trail)
+    sensitivity: dict[str, float | None] | None = None
 
     @property
     def firing(self) -> tuple[Alert, ...]:
         return tuple(alert for alert in self.alerts if alert.fired is not None)
-
-
-_STORED = TypeAdapter(State)
-
-
-def dump_state(state: State) -> str:
-    return _STORED.dump_json(state).decode()
-
-
-def load_state(text: str | None) -> State:
-    if text is None:
-        return State()
-    if json.loads(text)["version"] > VERSION:
-        raise StateError("the journal was written by a newer spanwatch; upgrade this one")
-    return _STORED.validate_json(text)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .array import WatchedArray
 from .outcome import Outcome
 from .state import State
-from .wording import amount, moment
+from .wording import amount, moment, sensitivity_text
 
 _YEAR = 365.25 * 86_400
 
@@ -40,7 +40,7 @@ class Tally:
         self.faded.update(a.finding.kind for a in before.alerts if not a.fired and a.id not in left)
         self.pages += sum(n.severity != "info" for n in outcome.notifications)
         for event in outcome.events:
-            if event["state"] == "firing":
+            if event["state"] == "firing" and "repeat" not in event:
                 self.fired[event["kind"]] += 1
         for alert in self.state.firing:
             if alert.finding.structural and alert.severity != "info":
@@ -67,7 +67,8 @@ class Tally:
             f"{self.array.name}: {self.snapshots:,} snapshots from {moment(self.start)} to "
             f"{moment(self.state.time)}, with {self.sensors / self.snapshots:.0f} of "
             f"{len(self.array.enabled)} sensors on average.\n"
-            f"Notifications of warnings or worse, all-clears included: {self.pages}{rate}."
+            f"Notifications of warnings or worse, all-clears included: {self.pages}{rate}.\n"
+            f"Sensitivity at the end: {sensitivity_text(self.state.sensitivity, self.array.settings.unit)}."
         )
 
     def table(self) -> list[list[str]]:

@@ -22,6 +22,7 @@ class SortedReadings:
 
     def __init__(self, arrays: Sequence[WatchedArray], readings: Iterable[Reading]) -> None:
         self.unknown: Counter[str] = Counter()
+        self.heard: set[str] = set()
         self._offered = 0
         self._db = sqlite3.connect("")
         self._db.execute(
@@ -39,7 +40,7 @@ class SortedReadings:
     ) -> Iterator[tuple[str, int, str, float]]:
         owners: dict[str, list[str]] = {}
         for array in arrays:
-            for sensor in array.sensors:
+            for sensor in array.ids:
                 owners.setdefault(sensor, []).append(array.name)
         for time, sensor, value in readings:
             if sensor not in owners:
@@ -48,21 +49,35 @@ class SortedReadings:
                 ] += 1
             for name in owners.get(sensor, ()):
                 self._offered += 1
+                self.heard.add(sensor)
                 yield name, micros(time), sensor, value
 
     def close(self) -> None:
         self._db.close()
 
     def window(self, array: str, since: int, until: int) -> list[Reading]:
+        return list(self.between(array, since / 1e6, until / 1e6))
+
+    def between(self, array: str, since: float | None, until: float | None) -> Iterator[Reading]:
+        """With since < time ≤ until, in seconds, and in order of time."""
+        bounds = (
+            NEVER if since is None else micros(since),
+            ~NEVER if until is None else micros(until),
+        )
         query = (
             "SELECT time / 1e6, sensor, value FROM readings "
-            "WHERE array = ? AND time > ? AND time <= ?"
+            "WHERE array = ? AND time > ? AND time <= ? ORDER BY time"
         )
-        return self._db.execute(query, (array, since, until)).fetchall()
+        return self._db.execute(query, (array, *bounds))
 
     def first_after(self, array: str, time: int = NEVER) -> int | None:
         query = "SELECT min(time) FROM readings WHERE array = ? AND time > ?"
         return self._db.execute(query, (array, time)).fetchone()[0]
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The times of the first and the last reading, in seconds."""
+        return self._first / 1e6, self._last / 1e6
 
     def fraction(self, time: float) -> float:
         """How far through the history a time lies."""

@@ -1,5 +1,6 @@
 """The words of an alert: which member, what, where, how much, since when, and what to check."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 import numpy as np
@@ -14,6 +15,8 @@ _ADVICE: dict[Kind, str] = {
     "zone": f"Inspect the surface along that edge for cracking, water or a repair; {_ACCEPT}",
     "local_anomaly": "Inspect the member there for a crack, then check the sensor for drift or a "
     "loose fixing",
+    "deformation": f"Look for a support that has settled or moved, or a change of load; {_ACCEPT}",
+    "limit": "Follow the site's plan for this trigger level, and check the sensor",
     "stationarity": "Compare the profile with the baseline, and look for a change of load, "
     f"support or exposure; {_ACCEPT}",
     "gaussianity": "Treat θ and its interval with care; for positive, skewed values set "
@@ -62,9 +65,26 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def sensitivity_text(sensitivity: Mapping[str, float | None] | None, unit: str) -> str:
+    if not sensitivity:
+        return "still learning this array's past, so a change may be missed"
+    local, step = sensitivity["local"] or 0.0, sensitivity["step"]
+    of_step = f", or a step of {amount(step, unit, 2)}," if step else ""
+    return f"a change of {amount(local, unit, 2)} at one sensor{of_step} is found nine times in ten"
+
+
 def firing_message(member: str, alert: Alert) -> str:
     finding = alert.finding
     return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {_ADVICE[finding.kind]}."
+
+
+def repeated_message(alert: Alert, why: str) -> str:
+    lead = {
+        "grown": "It has at least doubled since it was last told.",
+        "severity": f"Its severity is now {alert.severity}.",
+        "reminder": "This is a reminder: it is still firing.",
+    }
+    return f"{alert.message} {lead[why]}"
 
 
 def resolved_message(member: str, alert: Alert, why: str) -> str:

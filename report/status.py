@@ -79,7 +79,7 @@ class _Panel:
         age = self.now - array.history[-1].time
         if array.every and age > 3 * array.every + 60:
             return f"not assessed for {duration(age)}"
-        return None if array.history[-1].theta else "no estimate"
+        return None if array.history[-1].theta or array.sensitivity else "no estimate"
 
     @cached_property
     def level(self) -> str:
@@ -102,7 +102,16 @@ class _Panel:
         target = against(last.beta, array.epsilon, unit) if array.epsilon and last.theta else ""
         beta = "unbounded" if last.theta and last.beta is None else number(last.beta, unit)
         based = array.baseline_time is not None
+        sizes = array.sensitivity or {}
+        step = (
+            f"; a step: {number(sizes['step'], array.unit, digits=2)}" if sizes.get("step") else ""
+        )
         return [
+            (
+                "Smallest change found",
+                number(sizes["local"], array.unit, digits=2) if sizes else "learning",
+                f"at one sensor{step}" if sizes else "a change may be missed",
+            ),
             ("Correlation length θ", number(last.theta, unit), doubt if last.theta else ""),
             ("Uncertainty β", beta, target),
             ("Sensors working", f"{self.working} of {self.watched}", ""),

@@ -107,6 +107,8 @@ class ArrayView:
         history: The estimates of past cycles, oldest first. The last is shown as the present one.
         alerts: The alerts that are firing.
         events: What fired, resolved or was accepted, oldest first.
+        sensitivity: The "local" change and the "step" that would be found nine times in ten, in
+            `unit`. Default: the array is still learning.
     """
 
     name: str
@@ -121,6 +123,7 @@ class ArrayView:
     history: Sequence[Moment] = ()
     alerts: Sequence[AlertView] = ()
     events: Sequence[EventView] = ()
+    sensitivity: Mapping[str, float | None] | None = None
 
 
 @dataclass(frozen=True)

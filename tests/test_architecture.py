@@ -20,15 +20,15 @@ MAY_IMPORT = {
 # The parts of each package, lowest first. A part imports only those before it.
 ORDER = {
     "estimation": "arrays options threads sample covariance fitting simulation kriging fick "
-    "changepoints zones diagnostics precision assessment groups",
+    "changepoints zones diagnostics precision history assessment groups",
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",
     "config": "fields watch notify servers site load minimal",
     "formats": "errors options export text tables instruments messages surveys layouts readings",
-    "monitoring": "array state outcome wording sensors reference rules alerts backlog cycle "
-    "layouts windows replaying summary",
+    "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
+    "cycle relearning layouts windows replaying summary",
     "report": "wording pages views conclusion plan_text charts assessment plan status",
-    "daemon": "runtime store delivery mqtt workers status grafana export preflight schedule upkeep "
+    "daemon": "runtime store delivery mqtt workers status grafana export importing preflight schedule upkeep "
     "service",
 }
 MOST_MODULES = 15

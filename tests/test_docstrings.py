@@ -14,7 +14,9 @@ def public_functions():
         yield from filter(inspect.isfunction, map(inspect.unwrap, things))
 
 
-@pytest.mark.parametrize("function", public_functions(), ids=lambda function: function.__name__)
+@pytest.mark.parametrize(
+    "function", list(public_functions()), ids=lambda function: function.__name__
+)
 def test_a_public_function_explains_each_of_its_arguments(function):
     explained = re.findall(r"^ +\**(\w+): ", inspect.getdoc(function), re.MULTILINE)
     assert set(inspect.signature(function).parameters) <= set(explained)

@@ -25,10 +25,10 @@ def accept(
     """Make an array's present state its baseline, and its findings known."""
     from ...config import load_site
     from ...daemon.delivery.results import commit_outcome
+    from ...daemon.store.arrays import read_state
     from ...daemon.store.journal import Journal
     from ...monitoring.alerts.acceptance import accept_present, accept_sensors
     from ...monitoring.layouts import read_arrays
-    from ...monitoring.state import load_state
 
     site = load_site(site_file)
     name = site.array(array).name if array else None
@@ -44,8 +44,8 @@ def accept(
     watched = read_arrays(site)[name or first]
     with Journal.open(site.site.state_dir, "write") as journal:
         while True:  # A cycle may commit between our reading and our writing.
-            text, revision = journal.state(watched.name)
-            arguments = watched, load_state(text), time.time(), note
+            state, revision = read_state(journal, watched.name)
+            arguments = watched, state, time.time(), note
             outcome = accept_sensors(*arguments, sensor) if sensor else accept_present(*arguments)
             if commit_outcome(journal, site, outcome, [], revision):
                 break

@@ -48,8 +48,33 @@ def check(
         durations = map(format_duration, (array.every, array.span, array.baseline))
         rows.append([array.name, sensors, *durations, array.topic or ""])
     say_table(rows)
+    for watched in arrays.values():
+        say(f"\n{watched.name}")
+        say_table(_rules(watched))
     if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
         raise typer.Exit(1)
+
+
+def _rules(array: "WatchedArray") -> list[list[str]]:
+    """Which rules will run, and what each needs."""
+    from ...config.fields import format_duration
+    from ...config.site import COVARIATES
+
+    settings, count = array.settings, len(array.enabled)
+    lacks = f"will not run: it needs {{}} sensors, and there are {count}"
+    history = f"runs once the baseline of {format_duration(settings.baseline)} is complete"
+    if count < array.fewest_for_history:
+        history = lacks.format(array.fewest_for_history) + "; lower min_sensors"
+    spatial = (
+        "runs" if count >= array.fewest_for_spatial else lacks.format(array.fewest_for_spatial)
+    )
+    limits = f"{len(settings.limits)}, from the first cycle" if settings.limits else "none are set"
+    rows = [["history rule", history], ["spatial rule", spatial], ["limits", limits]]
+    for name in settings.covariates:
+        lender = array.lenders.get(name)
+        source = "its own sender" if lender == COVARIATES else f"the array {lender}"
+        rows.append(["covariate", f"{name}, from " + (source if lender else "this array's topic")])
+    return rows
 
 
 def _try_influxdb(site: "Site") -> bool:

@@ -1,17 +1,20 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..lines import estimate_line, event_line, stop_line
 from ..terminal import say, say_json, say_table
 
+if TYPE_CHECKING:
+    from ...config import Array
+
 
 def status(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Show each array's estimate, alerts and sensors, and what is waiting to be sent."""
+    """Show each array's alerts, sensitivity, estimate and sensors, and the backlog."""
     from ...config import load_site
     from ...daemon.status.document import status_document
     from ...daemon.store.journal import Journal
@@ -39,7 +42,7 @@ def status(
     _say_alerts(document["alerts"])
     for array in document["arrays"]:
         say(f"\n{array['name']}")
-        say_table(_rows(array, site.array(array["name"]).length_unit))
+        say_table(_rows(array, site.array(array["name"])))
         _say_alerts(array["alerts"])
 
 
@@ -52,7 +55,10 @@ def _say_alerts(alerts: list[dict[str, Any]]) -> None:
         say(f"  {event_line(alert)}")
 
 
-def _rows(array: dict[str, Any], length_unit: str) -> list[list[str]]:
+def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
+    from ...monitoring.wording import sensitivity_text
+
+    length_unit = settings.length_unit
     if array["time"] is None:
         return [["last cycle", "none yet"]]
     rows = [["last cycle", _time(array["time"])]]
@@ -79,11 +85,18 @@ def _rows(array: dict[str, Any], length_unit: str) -> list[list[str]]:
         + (", …)" if len(names) > 8 else ")")
         for condition, names in by_condition.items()
     ]
+    heard = [
+        f"{name} {'missing' if now is None else f'{now:.4g}'}"
+        for name, now in array["covariates"].items()
+    ]
+    covariates = [["covariates", "; ".join(heard)]] if heard else []
     firing = sum(alert["state"] == "firing" for alert in array["alerts"])
     alerts = f"{firing} firing, {len(array['alerts']) - firing} pending"
     return [
         *rows,
         ["baseline", known],
+        ["sensitivity", sensitivity_text(array["sensitivity"], settings.unit)],
+        *covariates,
         ["sensors", "; ".join(sensors)],
         ["alerts", alerts if array["alerts"] else "none"],
     ]

@@ -70,6 +70,7 @@ def _alert_points(outcome: Outcome, kinds: Iterable[Kind]) -> list[InfluxPoint]:
 def figures(record: Record) -> dict[str, float | str]:
     found = _numbers(record)
     found |= _numbers(record.get("adaptive") or {}, "adaptive_")
+    found |= _numbers(record.get("sensitivity") or {}, "sensitivity_")
     for prefix, part in (("", record), ("difference_", record["difference"])):
         if part is None:
             continue

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ...config.site import Site
 from ...monitoring.outcome import Outcome
-from ...monitoring.state import dump_state
+from ...monitoring.storage import dump_state
 from ...monitoring.windows import micros
 from ..store.journal import INFLUXDB, Journal
 from .lines import InfluxPoint, line
@@ -28,11 +28,13 @@ def commit_outcome(
     journal: Journal, site: Site, outcome: Outcome, points: Iterable[InfluxPoint], revision: int
 ) -> bool:
     """Store the outcome. Returns False, and stores nothing, if the state is not at `revision`."""
+    tables: dict[str, bytes] = {}
     committed = journal.commit(
         outcome.array,
         outcome.time,
-        dump_state(outcome.state),
+        dump_state(outcome.state, tables),
         revision,
+        tables=tables,
         assessment=outcome.assessment,
         events=outcome.events,
         outbox=[

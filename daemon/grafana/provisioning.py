@@ -20,7 +20,7 @@ from .dashboard import Json, dashboard
 from .influxql import Source
 
 _FOLDER = "spanwatch"
-_STRUCTURAL = ("changepoint", "zone", "local_anomaly", "stationarity")
+_STRUCTURAL = ("changepoint", "zone", "local_anomaly", "stationarity", "deformation", "limit")
 _OF_SENSORS = tuple(kind for kind in KINDS if "sensor" in kind)
 _LEAST_RANGE = timedelta(minutes=5)
 _MEMBER = "{{ $labels.array }} at {{ $labels.site }}"

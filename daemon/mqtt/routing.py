@@ -5,7 +5,7 @@ from collections.abc import Container, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from ...config.site import Array, Site
+from ...config.site import COVARIATES, Array, Covariate, Site
 from ...formats import FormatError, PayloadFormat, decode
 from ...monitoring.array import WatchedArray
 from ...monitoring.outcome import iso
@@ -28,22 +28,28 @@ class _Route(NamedTuple):
     pattern: re.Pattern[str]
     format: PayloadFormat
     sensors: Container[str]
+    unnamed: str | None = None
+    """The id of a reading that neither its topic nor its payload names."""
 
 
-def payload_format(site: Site, array: Array) -> PayloadFormat:
+def payload_format(site: Site, array: Array | Covariate) -> PayloadFormat:
     keys = array.payload.model_dump(exclude={"timezone"})
     return PayloadFormat(**keys, timezone=array.payload.timezone or site.site.timezone)
 
 
+def _route(site: Site, sender: Array | Covariate, arrays: Mapping[str, WatchedArray]) -> _Route:
+    how = topic_pattern(sender.topic or ""), payload_format(site, sender)
+    if isinstance(sender, Covariate):
+        return _Route(COVARIATES, *how, {sender.name}, sender.name)
+    array = arrays[sender.name]
+    return _Route(sender.name, *how, set(array.ids) - array.lenders.keys())
+
+
 class Router:
     def __init__(self, site: Site, arrays: Mapping[str, WatchedArray]) -> None:
-        self.filters = disjoint_filters(array.topic_filter for array in site.arrays)
-        self._routes = [
-            _Route(
-                a.name, topic_pattern(a.topic or ""), payload_format(site, a), arrays[a.name].index
-            )
-            for a in site.arrays
-        ]
+        senders = (*site.arrays, *site.covariates)
+        self.filters = disjoint_filters(sender.topic_filter for sender in senders)
+        self._routes = [_route(site, sender, arrays) for sender in senders]
         self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, "_site")}
         self._max_future = site.broker.max_future.total_seconds()
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
@@ -51,7 +57,11 @@ class Router:
 
     def _find_listeners(self, topic: str) -> list[tuple[_Route, str | None]]:
         matches = ((route, route.pattern.fullmatch(topic)) for route in self._routes)
-        return [(route, match.groupdict().get("sensor")) for route, match in matches if match]
+        return [
+            (route, match.groupdict().get("sensor", route.unnamed))
+            for route, match in matches
+            if match
+        ]
 
     def route(self, message: Message, batch: Batch, now: float | None = None) -> None:
         """Add the message's readings to the batch, or the reason why it is set aside.

@@ -1,11 +1,14 @@
 """The state of a site, as one JSON document."""
 
+import math
+
 from ...config.site import Array, Site
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.backlog import SITE
 from ...monitoring.outcome import Record, iso
 from ...monitoring.sensors.health import conditions
-from ...monitoring.state import State, load_state
+from ...monitoring.state import State
+from ..store.arrays import read_state
 from ..store.database import is_running
 from ..store.journal import Journal
 
@@ -22,7 +25,7 @@ def status_document(site: Site, journal: Journal) -> Record:
             channel: {"count": waiting.count, "oldest": iso(waiting.oldest)}
             for channel, waiting in journal.backlog().items()
         },
-        "alerts": _alerts(SITE, load_state(journal.state(SITE)[0])),
+        "alerts": _alerts(SITE, read_state(journal, SITE)[0]),
         "arrays": [_array(array, journal) for array in site.arrays],
     }
 
@@ -36,12 +39,21 @@ def _alerts(member: str, state: State) -> list[Record]:
 
 
 def _array(array: Array, journal: Journal) -> Record:
-    state = load_state(journal.state(array.name)[0])
+    state = read_state(journal, array.name)[0]
     known = state.health.sensors
+    history = state.history
+    last = history.covariates[-1:].ravel().tolist() if history else []
+    covariates = {
+        name: value
+        for name, value in zip(array.covariates, last, strict=False)
+        if math.isfinite(value)
+    }
     return {
         "name": array.name,
         "time": _iso(state.time),
         "assessment": next(journal.records("assessment", array.name, last=1), None),
+        "sensitivity": state.sensitivity,
+        "covariates": {name: covariates.get(name) for name in array.covariates},
         "baseline": {"time": _iso(state.baseline.time), "accepted": state.baseline.accepted},
         "alerts": _alerts(array.name, state),
         "sensors": {

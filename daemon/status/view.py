@@ -10,8 +10,9 @@ from ...monitoring.array import WatchedArray
 from ...monitoring.backlog import SITE
 from ...monitoring.outcome import Outcome, Record
 from ...monitoring.sensors.health import conditions
-from ...monitoring.state import State, load_state
+from ...monitoring.state import State
 from ...report.views import AlertView, ArrayView, EventView, Moment, SensorView, SiteView
+from ..store.arrays import read_state
 from ..store.journal import Journal
 
 _LIVE_MOMENTS = 300
@@ -26,7 +27,7 @@ def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> S
         views.append(
             _array_view(
                 array,
-                load_state(journal.state(array.name)[0]),
+                read_state(journal, array.name)[0],
                 assessments[-1] if assessments else None,
                 [_moment(assessment) for assessment in assessments],
                 journal.records("event", array.name, last=_EVENTS),
@@ -47,7 +48,7 @@ def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> S
             ("Messages rejected", f"{counters['rejected']:,}"),
             ("Waiting to be sent", "; ".join(waiting) or "nothing"),
         ],
-        alerts=_alerts(load_state(journal.state(SITE)[0])),
+        alerts=_alerts(read_state(journal, SITE)[0]),
         events=[_event(event) for event in journal.records("event", SITE, last=_EVENTS)],
     )
 
@@ -119,6 +120,7 @@ def _array_view(
         history,
         _alerts(state),
         [_event(event) for event in events],
+        state.sensitivity,
     )
 
 

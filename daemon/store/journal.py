@@ -68,6 +68,15 @@ def _enqueue(db: sqlite3.Connection, items: Iterable[tuple[str, str]]) -> None:
     )
 
 
+def _keep_tables(db: sqlite3.Connection, array: str, tables: Mapping[str, bytes]) -> None:
+    """Write only the tables that are new, and delete those that the state no longer names."""
+    stored = {key for (key,) in db.execute("SELECT key FROM tables WHERE array = ?", (array,))}
+    unused = [(array, key) for key in stored - tables.keys()]
+    db.executemany("DELETE FROM tables WHERE array = ? AND key = ?", unused)
+    new = [(array, key, data) for key, data in tables.items() if key not in stored]
+    db.executemany("INSERT INTO tables VALUES (?, ?, ?)", new)
+
+
 def _forget_rejects(db: sqlite3.Connection, ids: Iterable[int]) -> None:
     db.executemany("DELETE FROM rejected WHERE id = ?", [(id_,) for id_ in ids])
 
@@ -152,6 +161,15 @@ class Journal(Database):
             query = "SELECT document, revision FROM states WHERE array = ?"
             return db.execute(query, (array,)).fetchone() or (None, 0)
 
+    def whole_state(self, array: str) -> tuple[str | None, dict[str, bytes], int]:
+        """The array's state and the tables that it names, as of one moment, and its revision."""
+        with self.reading() as db:
+            db.execute("BEGIN")
+            query = "SELECT document, revision FROM states WHERE array = ?"
+            document, revision = db.execute(query, (array,)).fetchone() or (None, 0)
+            tables = dict(db.execute("SELECT key, data FROM tables WHERE array = ?", (array,)))
+        return document, tables, revision
+
     def last_cycle(self, array: str) -> float | None:
         with self.reading() as db:
             query = "SELECT max(time) / 1e6 FROM states WHERE array = ?"
@@ -164,6 +182,7 @@ class Journal(Database):
         state: str,
         revision: int,
         *,
+        tables: Mapping[str, bytes] | None = None,
         assessment: Mapping[str, Any] | None = None,
         events: Iterable[Mapping[str, Any]] = (),
         outbox: Iterable[tuple[str, str]] = (),
@@ -179,6 +198,8 @@ class Journal(Database):
                 "REPLACE INTO states VALUES (?, ?, ?, ?)",
                 (array, revision + 1, micros(time), state),
             )
+            if tables is not None:
+                _keep_tables(db, array, tables)
             db.executemany(
                 "INSERT INTO records (kind, array, time, document) VALUES (?, ?, ?, ?)",
                 [

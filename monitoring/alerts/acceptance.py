@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from ..array import WatchedArray
 from ..outcome import Outcome, iso
-from ..reference.baseline import forget, samples_without, typical
+from ..reference.baseline import typical
+from ..reference.forgetting import forgetting
+from ..reference.history import with_present_accepted
 from ..state import Alert, Baseline, State, StateError
 from ..wording import listed
 from .lifecycle import Update
@@ -23,8 +25,11 @@ def accept_present(array: WatchedArray, state: State, time: float, note: str) ->
     samples = [sample for sample in state.recent if sample.time >= changed] or state.recent[-1:]
     values, resolution = typical(array, samples), state.baseline.resolution
     baseline = Baseline(samples[-1].time, values, accepted=True, resolution=resolution)
-    closed = [alert for alert in state.alerts if alert.finding.structural]
-    state = replace(state, baseline=baseline)
+    closed = [alert for alert in state.alerts if _ends_with_the_baseline(alert)]
+    history = state.history
+    if history and not history.relearning:
+        history = with_present_accepted(history)
+    state = replace(state, baseline=baseline, history=history)
     return _accepted(array, state, closed, time, note, "the present state is the new baseline")
 
 
@@ -35,17 +40,22 @@ def accept_sensors(
     for sensor in sensors:
         if sensor not in array.index:
             raise StateError(f'{array.name} has no sensor "{sensor}"; give an id from its layout')
-    baseline = forget(array, state.baseline, sensors)
-    baseline = replace(baseline, joined=tuple(sorted({*baseline.joined, *sensors})))
+    state = forgetting(array, state, sensors)
+    baseline = replace(state.baseline, joined=tuple(sorted({*state.baseline.joined, *sensors})))
     closed = [
         alert
         for alert in state.alerts
-        if alert.finding.structural and alert.finding.sensors
+        if _ends_with_the_baseline(alert) and alert.finding.sensors
         if set(alert.finding.sensors) <= set(sensors)
     ]
-    state = replace(state, baseline=baseline, recent=samples_without(state.recent, sensors))
+    state = replace(state, baseline=baseline)
     what = f"a new reference is being learnt for {listed(list(sensors))}"
     return _accepted(array, state, closed, time, note, what, sensors)
+
+
+def _ends_with_the_baseline(alert: Alert) -> bool:
+    finding = alert.finding
+    return finding.structural or (finding.source == "limits" and finding.key.startswith("change"))
 
 
 def _accepted(

@@ -2,26 +2,38 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from ...config.watch import Severity, WatchSettings
+from ...config.watch import Severity, WatchSettings, rank
+from ...estimation.history.memory import LASTING
 from ..state import Alert, Finding, State
 from ..wording import firing_message
-from .identity import continues, subject
+from .identity import GROWN, continues, subject
 
 Standing = Literal["present", "clear", "unknown", "unwatched"]
 """What a cycle says of an alert that none of its findings matches."""
 
 
+Repeat = Literal["grown", "severity", "reminder"]
+"""Why people are told again of an alert that is firing."""
+
+
 @dataclass(frozen=True)
 class Update:
-    """The new state, the ids of the alerts that just fired, and those that ended, with why."""
+    """The new state, the ids of the alerts that just fired, those that ended, with why, and those
+    that are to be told again."""
 
     state: State
     fired: tuple[int, ...] = ()
     resolved: tuple[tuple[Alert, str], ...] = ()
+    repeated: Mapping[int, Repeat] = field(default_factory=dict)
+
+
+def severity_of(settings: WatchSettings, finding: Finding) -> Severity | Literal["off"]:
+    of_kind = settings.severity(finding.kind)
+    return of_kind if of_kind == "off" else finding.severity or of_kind
 
 
 def update_alerts(
@@ -33,49 +45,84 @@ def update_alerts(
     time: float,
     novelty: float = 1.0,
 ) -> Update:
-    """Advance every alert by one cycle. Of duplicate findings, the first is reported."""
-    alerts, next_id = list(state.alerts), state.next_id
-    matched: dict[int, Finding] = {}
-    by_subject: dict[object, list[Alert]] = defaultdict(list)
+    """Advance every alert by one cycle."""
+    alerts, matched = _match(settings, state, findings, time)
+    next_id = state.next_id + len(alerts) - len(state.alerts)
+    kept, fired, resolved, repeated = [], [], [], {}
     for alert in alerts:
-        by_subject[subject(alert.finding)].append(alert)
-    for finding in findings:
-        severity = settings.severity(finding.kind)
-        if severity == "off":
-            continue
-        candidates = by_subject[subject(finding)]
-        owners = [alert for alert in candidates if continues(alert, finding, state)]
-        if not owners:
-            since = time if finding.since is None else finding.since
-            owners = [Alert(next_id, finding, severity, since)]
-            alerts += owners
-            candidates += owners
-            next_id += 1
-        matched.setdefault(owners[0].id, finding)
-
-    kept, fired, resolved = [], [], []
-    for alert in alerts:
-        severity = settings.severity(alert.finding.kind)
+        severity = severity_of(settings, alert.finding)
         now = "present" if alert.id in matched else standing(alert)
         if severity == "off" or now == "unwatched":
             if alert.fired is not None:
                 resolved.append((alert, "this is no longer watched, as the site file has changed"))
         elif alert.fired is not None:
-            alert = _refresh(member, alert, matched.get(alert.id), severity, now)
-            if alert.clear < _cycles_to_resolve(settings, alert.finding):
-                kept.append(alert)
-            else:
-                resolved.append((alert, "back to normal"))
+            new = _refresh(member, alert, matched.get(alert.id), severity, now)
+            if new.clear >= _cycles_to_resolve(settings, alert.finding):
+                resolved.append((new, "back to normal"))
+                continue
+            if why := _repeat(settings, alert, new, time):
+                repeated[alert.id], new = (
+                    why,
+                    replace(new, told=new.finding.size, told_at=time, larger=0),
+                )
+            kept.append(new)
         elif alert.id in matched:
             alert = _build_up(settings, alert, matched[alert.id], novelty)
             if _proven(settings, alert):
-                alert = replace(alert, fired=time, message=firing_message(member, alert))
+                message = firing_message(member, alert)
+                alert = replace(
+                    alert, fired=time, message=message, told=alert.finding.size, told_at=time
+                )
                 fired.append(alert.id)
             kept.append(alert)
         elif now == "unknown":
             kept.append(alert)
     state = replace(state, time=time, alerts=tuple(kept), next_id=next_id)
-    return Update(state, tuple(fired), tuple(resolved))
+    return Update(state, tuple(fired), tuple(resolved), repeated)
+
+
+def _match(
+    settings: WatchSettings, state: State, findings: Sequence[Finding], time: float
+) -> tuple[list[Alert], dict[int, Finding]]:
+    """The alerts, with a new one for each finding that continues none, and each one's finding.
+
+    Of duplicate findings, the first is reported. One never joins an alert of a lower severity.
+    """
+    alerts, matched = list(state.alerts), {}
+    by_subject: dict[object, list[Alert]] = defaultdict(list)
+    for alert in alerts:
+        by_subject[subject(alert.finding)].append(alert)
+    for finding in findings:
+        severity = severity_of(settings, finding)
+        if severity == "off":
+            continue
+        candidates = by_subject[subject(finding)]
+        owners = [
+            alert
+            for alert in candidates
+            if alert.finding.kind == finding.kind or rank(alert.severity) >= rank(severity)
+            if continues(alert, finding, state)
+        ]
+        if not owners:
+            since = time if finding.since is None else finding.since
+            owners = [
+                Alert(state.next_id + len(alerts) - len(state.alerts), finding, severity, since)
+            ]
+            alerts += owners
+            candidates += owners
+        owner = min(owners, key=lambda alert: alert.finding.key != finding.key)
+        matched.setdefault(owner.id, finding)
+    return alerts, matched
+
+
+def _repeat(settings: WatchSettings, old: Alert, new: Alert, time: float) -> Repeat | None:
+    if rank(new.severity) > rank(old.severity):
+        return "severity"
+    if new.larger >= (1 if new.finding.source == "limits" else settings.fire_after):
+        return "grown"
+    pause = settings.remind_after
+    due = pause and time - (new.told_at or new.fired or time) >= pause.total_seconds()
+    return "reminder" if due and rank(new.severity) and not new.clear else None
 
 
 def _build_up(settings: WatchSettings, alert: Alert, finding: Finding, novelty: float) -> Alert:
@@ -90,27 +137,43 @@ def _build_up(settings: WatchSettings, alert: Alert, finding: Finding, novelty: 
         if finding.p_value is not None:
             worth = max(1.0, math.log(max(finding.p_value, 1e-300), settings.alert_level))
         worth *= novelty if alert.seen else 1.0
-    severity = settings.severity(finding.kind)
+    severity = severity_of(settings, finding)
     assert severity != "off"
-    evidence = alert.evidence + worth
+    since = alert.since if finding.since is None else min(alert.since, finding.since)
+    seen, evidence = alert.seen + 1, alert.evidence + worth
     return replace(
-        alert, finding=finding, severity=severity, seen=alert.seen + 1, evidence=evidence
+        alert, finding=finding, severity=severity, since=since, seen=seen, evidence=evidence
     )
 
 
 def _proven(settings: WatchSettings, alert: Alert) -> bool:
+    if alert.finding.source == "history":
+        # Its first finding already rests on several cycles.
+        return alert.seen + LASTING - 1 >= settings.fire_after
     return alert.finding.since is not None or min(alert.seen, alert.evidence) >= settings.fire_after
 
 
 def _refresh(
     member: str, alert: Alert, finding: Finding | None, severity: Severity, now: Standing
 ) -> Alert:
-    """A firing alert keeps its kind and the shape that raised it, and takes the latest size."""
+    """A firing alert keeps its kind and the shape that raised it, and takes the latest size.
+
+    It passes to the history rule once that has found it too, since that rule follows it best.
+    """
     old = alert.finding
-    if finding and (finding.kind, finding.source) == (old.kind, old.source):
+    if alert.told is None:
+        alert = replace(alert, told=old.size)
+    if finding and finding.key and (finding.key == old.key or finding.kind == old.kind):
+        shape = old.shape if old.source == "difference" else finding.shape
+        alert = replace(alert, finding=replace(finding, kind=old.kind, shape=shape))
+    elif finding and (finding.kind, finding.source) == (old.kind, old.source):
         alert = replace(alert, finding=replace(finding, shape=old.shape))
     clear = {"present": 0, "clear": alert.clear + 1}.get(now, alert.clear)
-    return replace(alert, severity=severity, clear=clear, message=firing_message(member, alert))
+    doubled = abs(alert.finding.size or 0.0) >= GROWN * abs(alert.told or 0.0) > 0
+    larger = (alert.larger + bool(finding)) * doubled
+    return replace(
+        alert, severity=severity, clear=clear, larger=larger, message=firing_message(member, alert)
+    )
 
 
 def _cycles_to_resolve(settings: WatchSettings, finding: Finding) -> int:

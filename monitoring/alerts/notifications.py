@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...config.watch import SEVERITIES
+from ...config.watch import rank
 from ..outcome import Notification, Outcome, Record, iso
 from ..state import Alert
-from ..wording import listed, resolved_message
+from ..wording import listed, repeated_message, resolved_message
 from .lifecycle import Update
 
 _MOST_LINES = 12
@@ -30,6 +30,7 @@ def alert_record(member: str, alert: Alert, time: float, state: str, message: st
         "size": finding.size,
         "p_value": finding.p_value,
         "since": iso(alert.since),
+        "at_start": finding.at_start,
         "message": message,
     }
 
@@ -51,7 +52,7 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     """
     alerts, just_fired = update.state.alerts, set(update.fired)
     fired = [alert for alert in alerts if alert.id in just_fired]
-    news = [alert for alert in fired if alert.incident is None]
+    news = [alert for alert in fired if alert.incident is None and not alert.finding.quiet]
     leaders = [alert for alert in news if alert.finding.structural]
     followers: list[Alert] = []
     if leaders:
@@ -70,18 +71,29 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     over = [(alert, message) for alert, message in ended if alert.incident not in going_on]
 
     notifications = []
-    if news:
+    again = [
+        (alert, repeated_message(alert, update.repeated[alert.id]))
+        for alert in alerts
+        if alert.id in update.repeated
+    ]
+    if news or again:
         also = [f"Also seen, not yet confirmed: {alert.finding.what}." for alert in followers]
-        notifications.append(_notification(member, [(a, a.message) for a in news], "", also))
+        notifications.append(
+            _notification(member, [(a, a.message) for a in news] + again, "", also)
+        )
     if over:
         notifications.append(_notification(member, over, "resolved"))
     events = [open_alert_record(member, alert) for alert in fired]
+    events += [
+        alert_record(member, alert, time, "firing", text) | {"repeat": update.repeated[alert.id]}
+        for alert, text in again
+    ]
     events += [alert_record(member, alert, time, "resolved", text) for alert, text in ended]
     return Outcome(member, time, state, assessment, tuple(events), tuple(notifications))
 
 
 def _rank(alert: Alert) -> int:
-    return SEVERITIES.index(alert.severity)
+    return rank(alert.severity)
 
 
 def _notification(

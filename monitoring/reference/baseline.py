@@ -26,16 +26,15 @@ def difference(array: WatchedArray, baseline: Baseline, values: Values) -> Float
     return scaled(array, values) - scaled(array, baseline.values)
 
 
-def dithered(change: Floats, snapshot: Floats, baseline: Baseline, time: float) -> Floats:
+def dithered(change: Floats, digit: Floats | float, time: float) -> Floats:
     """The difference with the readings' rounding error put back, the same way in every replay.
 
     A still member's difference takes only a few values, and by itself cannot tell a flip of the
-    logger's last digit from a step.
+    logger's last `digit` from a step.
     """
-    levels = np.unique(snapshot[np.isfinite(snapshot)])
-    finest = np.diff(levels).min() if len(levels) >= 8 else 0.0
-    digit = max(baseline.resolution, finest, 1e-6 * np.nan_to_num(np.abs(change)).max())
-    return change + np.random.default_rng(abs(round(1000 * time))).normal(0, digit / 3, len(change))
+    digit = np.maximum(digit, 1e-6 * np.nan_to_num(np.abs(change)).max())
+    noise = np.random.default_rng(abs(round(1000 * time))).standard_normal(len(change))
+    return change + noise * digit / 3
 
 
 def typical(array: WatchedArray, samples: Sequence[Snapshot]) -> Values:
@@ -70,9 +69,7 @@ def forget(array: WatchedArray, baseline: Baseline, sensors: Collection[str]) ->
     """Drop these sensors' references. Where too few remain to compare with, start afresh."""
     values = without(baseline.values, sensors)
     remaining = sum(sensor in values for sensor in array.enabled)
-    if baseline.time is not None and remaining < min(
-        array.settings.min_sensors, len(array.enabled)
-    ):
+    if baseline.time is not None and remaining < min(array.fewest, len(array.enabled)):
         return Baseline()
     return replace(
         baseline,

@@ -11,6 +11,24 @@ if TYPE_CHECKING:
     from ...estimation import Assessment
 
 
+_STRIDE = 16  # cycles
+_FIRST_CYCLES = 48
+
+
+def layout_is_due(array: WatchedArray, state: State) -> bool:
+    """A layout does not change by itself, so where its alerts page nobody, it is looked at in the
+    first cycles, while one is starting or ending, and otherwise once in 16 cycles."""
+    settings, cycles = array.settings, state.health.cycles
+    pages = settings.epsilon is not None or any(
+        settings.severity(kind) in ("warning", "critical") for kind in ("ergodicity", "resolution")
+    )
+    undecided = any(
+        alert.finding.source == "layout" and (alert.fired is None or alert.clear)
+        for alert in state.alerts
+    )
+    return pages or undecided or cycles <= _FIRST_CYCLES or cycles % _STRIDE == 0
+
+
 def layout_findings(
     array: WatchedArray, assessment: "Assessment", state: State, others: list[Finding]
 ) -> list[Finding]:

@@ -2,19 +2,20 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from ...config.watch import Kind
+from ...estimation import Assessment, Changepoint, OddPoint, Zone, assess
 from ..array import Floats, WatchedArray
-from ..reference.baseline import scaled
-from ..state import Finding, Source, State
+from ..reference.baseline import difference, dithered, scaled
+from ..sensors.health import just_returned
+from ..state import Finding, Source, State, Values
 from ..wording import amount, clause, listed, moment, place
+from .history import known_changes
 from .persistence import shape_of, share_present
-
-if TYPE_CHECKING:
-    from ...estimation import Assessment, Changepoint, OddPoint, Zone
+from .places import reach_of, tidy
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Examined:
 
     array: WatchedArray
     source: Source
-    assessment: "Assessment"
+    assessment: Assessment
     field: Floats
     snapshot: Floats
 
@@ -42,11 +43,61 @@ class Examined:
         return 2 * level * float(np.sinh(np.clip(size / 2, -50, 50)))
 
 
-def structural_findings(examined: list[Examined], state: State, time: float) -> list[Finding]:
-    """The difference's findings, then the snapshot's, each with the surest first."""
+def examine(
+    array: WatchedArray, state: State, values: Values, time: float, estimates: bool
+) -> list[Examined]:
+    """The difference from the baseline, once there is one, and then the snapshot."""
+    settings = array.settings
+    snapshot = array.vector(values)
+    shared = partial(
+        assess,
+        array.positions,
+        trend=settings.trend,
+        estimator=settings.estimator,
+        level=settings.alert_level,
+    )
+    whole = shared(
+        snapshot,
+        model=settings.model,
+        nu=settings.nu,
+        nugget=settings.nugget,
+        transform=settings.transform,
+        anisotropic=settings.anisotropic,
+        epsilon=settings.epsilon,
+        rule=settings.rule,
+        adaptive=estimates or settings.epsilon is not None,
+    )
+    examined = [Examined(array, "snapshot", whole, scaled(array, values), snapshot)]
+    if state.baseline.time is not None:
+        # The site file's model describes the concrete, which cancels here. What is left is weather
+        # and sensor noise, so it gets the plainest model, and always a nugget.
+        change = difference(array, state.baseline, values)
+        noisy = dithered(change, _digits(array, state), time)
+        found = shared(noisy, nugget=True, adaptive=False)
+        examined.insert(0, Examined(array, "difference", found, change, snapshot))
+    return examined
+
+
+def _digits(array: WatchedArray, state: State) -> Floats | float:
+    if state.history is None or state.history.relearning:
+        return state.baseline.resolution
+    digits = dict(zip(state.history.sensors, state.history.past.digits.tolist(), strict=False))
+    return np.nan_to_num(array.vector(digits))
+
+
+def structural_findings(
+    examined: list[Examined], state: State, unexplained: frozenset[str], time: float
+) -> list[Finding]:
+    """The difference's findings, then the snapshot's, each with the surest first.
+
+    A finding counts only where the array's past leaves a sensor `unexplained`. Elsewhere it is a
+    pattern that the array is known to have, such as the season's.
+    """
     findings: list[Finding] = []
     explained = {a.finding.source for a in state.firing if a.finding.reach}
     for one in examined:
+        if one.assessment.n < one.array.fewest_for_spatial:
+            continue
         located = sorted(_located(one, state, time), key=lambda finding: finding.p_value or 0.0)
         if located:
             explained.add(one.source)
@@ -56,18 +107,15 @@ def structural_findings(examined: list[Examined], state: State, time: float) -> 
         smallest = one.array.settings.min_change
         for finding in located:
             large = finding.size is None or abs(finding.size) >= smallest
-            if large and not _known(one.array, finding, state):
-                findings.append(_dated(finding, state))
+            unusual = not unexplained.isdisjoint(finding.reach or one.array.sensors)
+            if large and unusual and not _known(one.array, finding, state):
+                findings.append(_dated(one.array, finding, state))
     return findings
 
 
 def _observation(reason: str) -> str:
     """A verdict's reason without its advice, which is for someone who is fitting a survey."""
     return clause(re.split(r"\. |, which ", reason)[0])
-
-
-def _tidy(coordinate: float) -> float:
-    return float(f"{coordinate:.12g}")
 
 
 def _located(one: Examined, state: State, time: float) -> list[Finding]:
@@ -88,15 +136,13 @@ def _finding(
     size: float,
     p_value: float,
 ) -> Finding:
-    around = 5 if one.array.is_line else 9
-    near = [s for sensor in sensors for s in one.names(one.array.position_of(sensor), around)]
-    reach = tuple(dict.fromkeys(sensors + near))
+    reach = reach_of(one.array, sensors, one.field)
     shape = shape_of(one.array, one.field, reach)
     return Finding(kind, one.source, what, position, tuple(sensors), reach, size, p_value, shape)
 
 
-def _changepoint(one: Examined, change: "Changepoint") -> Finding:
-    array, position = one.array, (_tidy(change.position),)
+def _changepoint(one: Examined, change: Changepoint) -> Finding:
+    array, position = one.array, tidy([change.position])
     unit = array.settings.unit
     sensors = [one.names((x,), 1)[0] for x in change.between]
     size = one.in_units(change.size, position)
@@ -112,8 +158,8 @@ def _changepoint(one: Examined, change: "Changepoint") -> Finding:
     return replace(finding, reach=tuple(dict.fromkeys([*finding.reach, *possible])))
 
 
-def _zone(one: Examined, zone: "Zone") -> Finding:
-    position = (_tidy(zone.peak[0]), _tidy(zone.peak[1]))
+def _zone(one: Examined, zone: Zone) -> Finding:
+    position = tidy(zone.peak)
     near = one.names(position, 3)
     edge = [one.names(tuple(point), 1)[0] for ring in zone.outline for point in ring]
     size = one.in_units(zone.size, position)
@@ -128,7 +174,7 @@ def _zone(one: Examined, zone: "Zone") -> Finding:
     return _finding(one, "zone", what, position, sensors, size, zone.p_value)
 
 
-def _odd_point(one: Examined, point: "OddPoint", state: State, time: float) -> Finding:
+def _odd_point(one: Examined, point: OddPoint, state: State, time: float) -> Finding:
     array, settings = one.array, one.array.settings
     sensor = array.sensors[point.index]
     position = array.position_of(sensor)
@@ -138,9 +184,7 @@ def _odd_point(one: Examined, point: "OddPoint", state: State, time: float) -> F
         f"{sensor} ({place(array, position)}) stands {amount(abs(size), settings.unit)} "
         f"{'above' if size > 0 else 'below'} its neighbours {listed(others)}"
     )
-    returned = state.health.sensors[sensor].returned
-    recently = 3 * settings.fire_after * settings.every.total_seconds()
-    shifted = returned is not None and 0 <= time - returned <= recently
+    shifted = just_returned(array, state.health, sensor, time)
     if shifted:
         what = f"back from a fault, {what}"
     kind = "sensor_shifted" if shifted else "local_anomaly"
@@ -174,21 +218,27 @@ def _general(one: Examined) -> list[Finding]:
 
 
 def _known(array: WatchedArray, finding: Finding, state: State) -> bool:
-    """Whether the snapshot shows only what an engineer has accepted, or a new sensor's own zero."""
+    """Whether the history rule reports it already, or it is in the baseline, or it is only a new
+    sensor's own zero."""
     baseline = state.baseline
-    if finding.source != "snapshot":
+    if (share_present(array, finding.shape, known_changes(array, state.history)) or 0.0) >= 0.5:
+        return True
+    if finding.source != "snapshot" or baseline.time is None:
         return False
-    late = baseline.time is not None and not set(finding.sensors) <= baseline.values.keys()
+    late = not set(finding.sensors) <= baseline.values.keys()
     if late or not set(finding.sensors).isdisjoint(baseline.joined):
         return True
-    if not baseline.accepted:
+    if any(alert.fired is None and alert.finding.at_start for alert in state.alerts):
         return False
     share = share_present(array, finding.shape, scaled(array, baseline.values))
     return not finding.reach or share is None or share >= 0.5
 
 
-def _dated(finding: Finding, state: State) -> Finding:
-    if finding.source != "difference" or state.baseline.time is None:
-        return finding
-    against = f"against the baseline of {moment(state.baseline.time)[:10]}"
-    return replace(finding, what=f"{against}, {finding.what}")
+def _dated(array: WatchedArray, finding: Finding, state: State) -> Finding:
+    time = state.baseline.time
+    if finding.source == "difference" and time is not None:
+        return replace(finding, what=f"against the baseline of {moment(time)[:10]}, {finding.what}")
+    built_in = share_present(array, finding.shape, scaled(array, state.baseline.values))
+    if time is None or (built_in or 0.0) >= 0.5:
+        return replace(finding, what=f"found at the start, {finding.what}", at_start=True)
+    return finding

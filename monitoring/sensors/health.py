@@ -51,7 +51,7 @@ def check_sensors(
             for sensor, heard in snapshot.items()
             if heard.value is not None and not _suspect(health.sensors[sensor].stuck, settings)
         }
-    too_few = _advance(health.too_few, len(values) < settings.min_sensors, time, settings)
+    too_few = _advance(health.too_few, len(values) < array.fewest, time, settings)
     if too_few.length and (health.cycles or time - too_few.since >= _FIRST_CONTACT):
         too_few = _judge_silence(too_few, time, settings, 0.0)
     health = replace(health, too_few=too_few)
@@ -75,6 +75,13 @@ def conditions(health: Health) -> dict[str, str]:
         name: "silent" if dead and name in health.sensors else condition(health.sensors.get(name))
         for name in health.layout
     }
+
+
+def just_returned(array: WatchedArray, health: Health, sensor: str, time: float) -> bool:
+    """Whether the sensor came back from a fault within the last few cycles."""
+    returned, settings = health.sensors[sensor].returned, array.settings
+    recently = 3 * settings.fire_after * settings.every.total_seconds()
+    return returned is not None and -settings.every.total_seconds() <= time - returned <= recently
 
 
 def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
@@ -166,7 +173,7 @@ def _judge_silence(streak: Streak, time: float, settings: WatchSettings, needed:
 
 def _suspect(stuck: Streak, settings: WatchSettings) -> bool:
     """Whether to leave out a repeating sensor, a cycle before it could fire a structural alert."""
-    return stuck.length >= max(settings.fire_after - 1, 1) and stuck.surprise >= _SUSPECT
+    return stuck.length >= min(max(settings.fire_after - 1, 1), 2) and stuck.surprise >= _SUSPECT
 
 
 def _faults(array: WatchedArray, health: Health) -> list[Finding]:
@@ -195,6 +202,6 @@ def _too_few(array: WatchedArray, working: int, fresh: bool, since: float) -> Fi
     if fresh:
         what = (
             f"{working} of {len(array.enabled)} sensors work, and it takes "
-            f"{array.settings.min_sensors} to watch the member"
+            f"{array.fewest} to watch the member"
         )
     return Finding("too_few_sensors", "sensors", what, since=since)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -48,3 +48,12 @@ def take_snapshot(array: WatchedArray, readings: Iterable[Reading]) -> dict[str,
             valid = [value for _, value in series if low <= value <= high]
             snapshot[sensor] = Heard(series, median(valid) if valid else None)
     return snapshot
+
+
+def covariates_in(array: WatchedArray, readings: Sequence[Reading]) -> dict[str, float]:
+    """The median of each covariate that has readings."""
+    series: dict[str, list[float]] = {name: [] for name in array.settings.covariates}
+    for _, name, value in readings if series else ():
+        if name in series and abs(value) < _LARGEST:
+            series[name].append(value)
+    return {name: median(values) for name, values in series.items() if values}

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from benchmarks.alerts import Trial, detection_delays, false_warnings, step
-from benchmarks.seasons import DAY, START, Scene, warnings
+from benchmarks.seasons import DAY, START, Scene, first_warnings
 from spanwatch.daemon.delivery.points import points
 from spanwatch.estimation import assess
 from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
 from spanwatch.monitoring.cycle import run_cycle
 from spanwatch.monitoring.reference.baseline import typical
-from spanwatch.monitoring.state import Snapshot, State, StateError, dump_state, load_state
+from spanwatch.monitoring.state import Snapshot, State, StateError
+from spanwatch.monitoring.storage import dump_state, load_state
 
 INDEX = np.arange(60)
 ASSESSED = {}
@@ -30,7 +31,7 @@ def each_field_is_assessed_once(monkeypatch):
             ASSESSED[key] = assess(*data, **options)
         return ASSESSED[key]
 
-    monkeypatch.setattr("spanwatch.monitoring.cycle.assess", once)
+    monkeypatch.setattr("spanwatch.monitoring.rules.spatial.assess", once)
 
 
 def watch(
@@ -46,7 +47,7 @@ def watch(
 
 
 def raised(outcomes):
-    return [event for outcome in outcomes for event in warnings(outcome)]
+    return [event for outcome in outcomes for event in first_warnings(outcome)]
 
 
 def named(outcomes):

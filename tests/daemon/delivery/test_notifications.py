@@ -13,9 +13,10 @@ from spanwatch.config import ConfigError, load_site
 from spanwatch.config.notify import NotifySettings
 from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver, deliveries
 from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.monitoring.outcome import Notification, Outcome
-from spanwatch.monitoring.state import State, load_state
+from spanwatch.monitoring.state import State
 from tests.servers import Daemon, wait_for
 from tests.sites import looping, send, write_site
 
@@ -124,7 +125,7 @@ def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_acc
     journal, random = running(Journal.open(site.site.state_dir)), np.random.default_rng(1)
 
     def state():
-        return load_state(journal.state("beam")[0])
+        return read_state(journal, "beam")[0]
 
     def steps():
         return [alert for alert in state().alerts if alert.finding.kind == "changepoint"]

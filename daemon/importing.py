@@ -1,0 +1,107 @@
+"""A logger's old readings into the journal, and learning from them without paging anyone."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from ..config.site import Site
+from ..monitoring.array import WatchedArray
+from ..monitoring.outcome import Outcome, Record
+from ..monitoring.relearning import finished, relearn, unlearnt
+from ..monitoring.replaying import Replay
+from ..monitoring.sensors.snapshot import Reading
+from ..monitoring.state import State
+from ..monitoring.windows import SortedReadings, micros
+from .delivery.results import commit_outcome
+from .store.arrays import acceptances, read_state, readings_of
+from .store.journal import Batch, Journal
+
+_BATCH = 5000
+
+Progress = Callable[[float], None]
+"""Called with the time that has been reached."""
+
+
+def store_readings(
+    journal: Journal, arrays: Iterable[WatchedArray], files: SortedReadings, now: float
+) -> int:
+    """Returns how many were new. They count as having arrived `now`."""
+    new = 0
+    for array in arrays:
+        journal.register([array.name, *array.lenders.values(), *array.ids])
+        rows = (
+            (array.lenders.get(sensor, array.name), micros(time), sensor, value, round(now - time))
+            for time, sensor, value in files.between(array.name, None, None)
+        )
+        while batch := list(itertools.islice(rows, _BATCH)):
+            new += journal.store(Batch(batch))
+    return new
+
+
+def learn(
+    journal: Journal,
+    site: Site,
+    array: WatchedArray,
+    files: SortedReadings,
+    now: float,
+    running: bool,
+    progress: Progress,
+) -> State:
+    """Learn the array's past anew, from the files and the journal together, and store its state.
+
+    An array that has had cycles keeps its baseline and its alerts. Beside a `running` daemon only
+    the past is learnt, and the daemon's next cycle takes it over.
+    """
+    imported = max((time for time, _, _ in files.between(array.name, None, None)), default=0.0)
+    # The files are read again, as the daemon may already have pruned the oldest of their readings.
+    both = itertools.chain(
+        readings_of(journal, array, None, None), files.between(array.name, None, None)
+    )
+    with closing(SortedReadings([array], both)) as readings:
+        source = partial(readings.between, array.name)
+        state, revision = read_state(journal, array.name)
+        history, events = replace(unlearnt(array), quiet_until=imported), []
+        accepted = acceptances(journal, array.name)
+        if running or state.health.cycles:
+            until = state.time or now - array.settings.every.total_seconds()
+            history = relearn(array, history, source, until, accepted, _reporting(progress))
+            state = replace(
+                state, history=history if running else finished(array, history, accepted)
+            )
+        else:
+            state = replace(state, time=None)
+        if not running:
+            state, events = _replayed(array, state, source(state.time, now), now, progress)
+    while not commit_outcome(
+        journal,
+        site,
+        Outcome(array.name, state.time or now, state, None, tuple(events)),
+        [],
+        revision,
+    ):
+        latest, revision = read_state(journal, array.name)
+        state = replace(latest, history=state.history)
+    return state
+
+
+def _reporting(progress: Progress) -> Callable[[float], bool]:
+    def going(time: float) -> bool:
+        progress(time)
+        return True
+
+    return going
+
+
+def _replayed(
+    array: WatchedArray, state: State, readings: Iterator[Reading], now: float, progress: Progress
+) -> tuple[State, list[Record]]:
+    events: list[Record] = []
+    for outcome in Replay([array], readings, estimates=False, states={array.name: state}):
+        if outcome.time > now:
+            break
+        state = outcome.state
+        events += outcome.events
+        progress(outcome.time)
+    return state, events

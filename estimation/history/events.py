@@ -1,0 +1,64 @@
+"""Grouping the shapes that a scan found as an engineer would count them.
+
+Two cracks are two events. A lopsided peak, which takes several shapes to describe, is one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from .scan import Found
+from .shapes import BROAD, Shapes
+
+_MINOR = 0.4  # of a broad change's size: a smaller part found with it belongs to it
+
+
+@dataclass(frozen=True)
+class Event:
+    """`kind` is that of its main shape, and `total` what it adds to each column."""
+
+    kind: str
+    position: Floats
+    size: float
+    total: Floats
+
+
+def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> list[Event]:
+    """`vectors` are the found shapes, and last what they leave over if that is significant."""
+    grouped: list[Event] = []
+    for shape, amount, vector in zip(found.shapes, amounts, vectors, strict=False):
+        part = Event(
+            str(shapes.kinds[shape]), shapes.positions[shape], float(amount), amount * vector
+        )
+        owner = next((i for i, one in enumerate(grouped) if _belongs(shapes, part, one)), None)
+        if owner is None:
+            grouped.append(part)
+        else:
+            grouped[owner] = replace(grouped[owner], total=grouped[owner].total + part.total)
+    if not found.regular:
+        kind = "irregular" if abs(amounts[-1]) > _MINOR * abs(amounts[0]) else grouped[0].kind
+        grouped = [replace(grouped[0], kind=kind, total=amounts @ vectors)]
+    return [one for one in (measured(shapes, event) for event in grouped) if one.size]
+
+
+def measured(shapes: Shapes, event: Event) -> Event:
+    """With the size and place of its largest part, where its kind has no other."""
+    if event.kind not in (*BROAD, "peak", "sensor"):
+        return event
+    total = event.total[: shapes.sensors]
+    largest = abs(total).argmax()
+    narrow = (abs(total) >= abs(total[largest]) / 2).sum() <= max(shapes.sensors / 6, 1)
+    kind = "peak" if event.kind == "irregular" and narrow else event.kind
+    return Event(kind, shapes.coordinates[largest], float(total[largest]), event.total)
+
+
+def _belongs(shapes: Shapes, part: Event, event: Event) -> bool:
+    if event.kind in BROAD or part.kind in BROAD:
+        minor = abs(part.size) < _MINOR * abs(event.size)
+        return minor or (event.kind in BROAD and part.kind in (*BROAD, "bend"))
+    distances = np.linalg.norm(shapes.coordinates - event.position, axis=1)
+    reach = np.sort(distances)[: 1 + 2 * shapes.coordinates.shape[1]].max()
+    if event.kind in ("peak", "patch"):
+        reach += distances[event.total[: shapes.sensors] != 0].max(initial=0.0)
+    return bool(np.linalg.norm(part.position - event.position) <= reach)

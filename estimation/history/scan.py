@@ -1,0 +1,167 @@
+"""Testing every shape against a horizon's latest departures, and naming what is found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from .habits import weigh
+from .memory import LASTING, Model
+from .shapes import Shapes
+from .windows import WINDOWS, Window, summed
+
+_VISIBLE = 0.05  # the share of a shape's information that a row must have to count
+_OVERWHELMING = 200.0
+_SHORT = 24
+_PER_PART = 3
+_MOST_PARTS = 16
+_SIMPLER = 4.0  # the lead in squared score that a peak, patch or bend needs over a plainer shape
+_MOST_DOUBT = 4.0
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Some rows' departures, measured in every shape.
+
+    `scores` and `information` have a row for each departure and a column for each shape; a shape's
+    size is its score over the root of its information. `roughness` is d′Σ⁻¹d. `completed` are the
+    departures with each gap filled by its prediction, and `sizes` are those of the `fitted` vectors.
+    """
+
+    scores: Floats
+    information: Floats
+    roughness: Floats
+    completed: Floats
+    sizes: Floats
+
+
+@dataclass(frozen=True)
+class Found:
+    """Shapes that together explain a change, the clearest first.
+
+    `sizes` has a row for each departure and a column for each shape. `regular` is False if a
+    significant part of the change is left over.
+    """
+
+    shapes: list[int]
+    sizes: Floats
+    window: Window
+    p_value: float
+    regular: bool
+
+
+def score(
+    shapes: Shapes, model: Model, departures: Floats, doubt: Floats, fitted: Floats | None = None
+) -> Scores:
+    """Score each departure, after taking out whatever multiple of the `fitted` vectors it holds.
+
+    `doubt` says how much less sure than usual each entry's reference is, as a ratio of variances
+    less one.
+    """
+    fitted = np.zeros((0, shapes.columns)) if fitted is None else fitted
+    missing = np.isnan(departures)
+    if not (len(fitted) or missing.any() or doubt.any()):
+        weighed = weigh(shapes, model.habits, departures)
+        scores = shapes.dot(weighed) / np.sqrt(model.information)
+        information = np.broadcast_to(model.information, scores.shape)
+        return Scores(
+            scores, information, (weighed * departures).sum(axis=1), departures, departures[:, :0]
+        )
+    shared = np.where(missing, np.inf, doubt)[:, : shapes.sensors].min(axis=1, keepdims=True)
+    shared = np.where(np.isfinite(shared), shared, 0.0)
+    own = np.where(missing, np.inf, np.maximum(doubt - shared, 0))
+    completed = np.where(missing, 0.0, departures)
+    left = completed.copy()
+    information = np.tile(model.information, (len(left), 1))
+    sizes = np.zeros((len(left), len(fitted)))
+    penalty, unseen = np.zeros(len(left)), np.zeros(sizes.shape, bool)
+
+    alike: dict[bytes, list[int]] = {}
+    for row, unsure in enumerate(own):
+        if len(fitted) or unsure.any():
+            alike.setdefault(unsure.tobytes(), []).append(row)
+    for rows in alike.values():
+        columns = np.flatnonzero(own[rows[0]])
+        free = np.zeros((len(columns) + len(fitted), shapes.columns))
+        free[np.arange(len(columns)), columns], free[len(columns) :] = 1.0, fitted
+        weighed = weigh(shapes, model.habits, free)
+        gram = weighed @ free.T
+        prior = 1e-9 * np.diag(gram)
+        prior[: len(columns)] += np.diag(gram)[: len(columns)] / own[rows[0], columns]
+        root = np.linalg.inv(np.linalg.cholesky(gram + np.diag(prior)))
+        reduced = root @ weighed
+        amounts = left[rows] @ reduced.T @ root
+        left[rows] -= amounts @ free
+        penalty[rows] = (
+            amounts[:, : len(columns)] ** 2 @ (prior - 1e-9 * np.diag(gram))[: len(columns)]
+        )
+        shown = _shown(gram + np.diag(prior), len(columns))
+        sizes[rows] = amounts[:, len(columns) :]
+        unseen[rows] = ~shown
+        information[rows] -= (shapes.dot(reduced) ** 2).sum(axis=0)
+    completed = np.where(missing, left + sizes @ fitted, completed)
+
+    weighed = weigh(shapes, model.habits, left)
+    inflation = np.minimum(1 + shared, _MOST_DOUBT**2)
+    visible = information > _VISIBLE * model.information
+    information = np.where(visible, information, np.nan)
+    scores = shapes.dot(weighed) / np.sqrt(information * inflation)
+    roughness = ((weighed * left).sum(axis=1) + penalty) / inflation[:, 0]
+    return Scores(
+        scores, information / inflation, roughness, completed, np.where(unseen, np.nan, sizes)
+    )
+
+
+def _shown(gram: Floats, gaps: int) -> np.ndarray:
+    """Which of the vectors after the first `gaps` keep enough of their information despite those."""
+    own, across = np.diag(gram)[gaps:], gram[:gaps, gaps:]
+    if not (gaps and len(own)):
+        return np.ones(len(own), bool)
+    lost = (across * np.linalg.solve(gram[:gaps, :gaps], across)).sum(axis=0)
+    return own - lost > _VISIBLE * own
+
+
+def _ratios(model: Model, scores: Floats) -> Floats:
+    """Each window's and shape's lasting score over its threshold, or 0 where it is under a half."""
+    ratios = np.zeros(model.thresholds.shape)
+    # No window can pass unless one of the last rows comes near.
+    latest = np.fmax.reduce(abs(scores))
+    for i, window in enumerate(WINDOWS):
+        near = latest * (2 if window.before else 1) > model.thresholds[i] / 2
+        if len(scores) >= window.span and near.any():
+            ratios[i, near] = summed(scores[:, near], window)[1] / model.thresholds[i, near]
+    return ratios
+
+
+def search(
+    shapes: Shapes, model: Model, departures: Floats, doubt: Floats, scored: Scores
+) -> Found | None:
+    """Add the best shape to an explanation for as long as what remains is significant.
+
+    The explanation then ends with its last shape that stands out from what is left after it. So a
+    storm that shakes every sensor raises nothing, and two cracks do not hide each other.
+    """
+    ratios = _ratios(model, scored.scores)
+    if ratios.max() < 1:
+        return None
+    window = WINDOWS[ratios.max(axis=1).argmax()]
+    lasting = np.sort(scored.roughness[-LASTING:])[0]
+    overwhelming = lasting > _OVERWHELMING * (1 + _SHORT / model.rows) * model.roughest
+    chosen, p_value, found = [], 1.0, None
+    plain = np.isin(shapes.kinds, ("sensor", "step", "edge", "shift", "lean", "sag"))
+    while ratios.max() >= 1 and len(chosen) < min(_MOST_PARTS, 1 + shapes.sensors // _PER_PART):
+        which = int(ratios.max(axis=1).argmax())
+        mean, lasted = summed(scored.scores, WINDOWS[which])
+        merit = (mean / np.median(model.scales[which])) ** 2 + _SIMPLER * plain
+        best = int(np.where(ratios[which] >= 0.5, merit, -1).argmax())
+        if not chosen:
+            p_value = 2 * float(special.ndtr(-lasted[best] / model.scales[which, best]))
+        chosen.append(best)
+        scored = score(shapes, model, departures, doubt, shapes.vectors(chosen))
+        rough = np.median(scored.roughness[-WINDOWS[which].length :]) / model.roughness
+        stands_out = ratios[which].max() ** 2 >= rough
+        ratios = _ratios(model, scored.scores)
+        if stands_out or (overwhelming and not found):
+            found = Found(list(chosen), scored.sizes, window, p_value, ratios.max() < 1)
+    return found

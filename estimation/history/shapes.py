@@ -1,0 +1,202 @@
+"""The shapes that damage can have on a layout. Each is a vector whose largest entry is 1."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ..arrays import Floats, Indices
+
+Kind = Literal["sensor", "peak", "patch", "step", "bend", "edge", "shift", "lean", "sag", "bulge"]
+BROAD: tuple[str, ...] = ("shift", "lean", "sag", "bulge", "irregular")
+"""The kinds that move much of the array."""
+
+_MOST_PLACES = 24  # for a bend on a line, and for an edge in one direction on a surface
+_MOST_STEPS = 512
+_MOST_CENTRES = 256  # for peaks and patches of one width
+_DIRECTIONS = 8
+_MOST_DENSE = 64  # sensors, up to which a dense matrix is the faster
+
+
+class _Shape(NamedTuple):
+    kind: Kind
+    vector: Floats
+    position: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The shapes of one layout. The first are the single sensors, in the layout's order.
+
+    A shape is kept as the differences between its consecutive entries, in `order` along the
+    member. That makes steps as sparse as peaks, which a fibre of thousands of gauges needs.
+    `neighbours` averages, for each column, the nearest sensors before it in that order, and
+    `followers` is its transpose.
+    """
+
+    coordinates: Floats
+    columns: int
+    kinds: np.ndarray
+    positions: Floats
+    order: Indices
+    differences: sparse.csr_array
+    neighbours: sparse.csr_array
+    followers: sparse.csr_array
+
+    @property
+    def sensors(self) -> int:
+        return len(self.coordinates)
+
+    def dot(self, table: Floats) -> Floats:
+        """Each row of the table times each shape."""
+        if self.sensors <= _MOST_DENSE:
+            return table @ self._dense.T
+        sums = np.cumsum(table[:, self.order[::-1]], axis=1)[:, ::-1]
+        return (self.differences @ sums.T).T
+
+    def vectors(self, which: Indices | slice | list[int]) -> Floats:
+        return self._dense[which] if self.sensors <= _MOST_DENSE else self._expanded(which)
+
+    @cached_property
+    def nearest(self) -> Indices:
+        """The sensor nearest to each shape's position."""
+        others = np.asarray(KDTree(self.coordinates).query(self.positions[self.sensors :])[1])
+        return np.concatenate([np.arange(self.sensors), others])
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self._expanded(slice(None))
+
+    def _expanded(self, which: Indices | slice | list[int]) -> Floats:
+        ordered = np.cumsum(self.differences[which].toarray(), axis=1)
+        vectors = np.zeros((len(ordered), self.columns))
+        vectors[:, self.order] = ordered.round(12)
+        return vectors
+
+
+def shapes_of(coordinates: Floats, covariates: int = 0) -> Shapes:
+    """`coordinates` has shape (n, 1) or (n, 2). No shape touches the covariates' columns."""
+    return _shapes(coordinates.astype(float).tobytes(), coordinates.shape[1], covariates)
+
+
+@lru_cache(maxsize=64)
+def _shapes(packed: bytes, dimensions: int, covariates: int) -> Shapes:
+    at = np.frombuffer(packed).reshape(-1, dimensions)
+    order = np.lexsort(at.T[::-1])
+    kinds, positions, values, places = [], [], [], []
+    for kind, vector, position in _all_shapes(at):
+        differences = np.diff(vector[order], prepend=0.0)
+        places.append(np.flatnonzero(differences))
+        values.append(differences[places[-1]])
+        kinds.append(kind)
+        positions.append(position)
+    starts = np.cumsum([0, *map(len, places)])
+    matrix = (np.concatenate(values), np.concatenate(places), starts)
+    neighbours = _earlier_neighbours(at, order, len(at) + covariates)
+    return Shapes(
+        at,
+        len(at) + covariates,
+        np.array(kinds),
+        np.array(positions),
+        order,
+        sparse.csr_array(matrix, shape=(len(kinds), len(at))),
+        neighbours,
+        sparse.csr_array(neighbours.T),
+    )
+
+
+def _all_shapes(at: Floats) -> Iterator[_Shape]:
+    n = len(at)
+    for sensor in range(n):
+        yield _Shape("sensor", 1.0 * (np.arange(n) == sensor), at[sensor])
+    if n > 1:
+        yield _Shape("shift", np.ones(n), at.mean(axis=0))
+    if n > 2 and np.ptp(at, axis=0).any():
+        others = [*_broad(at), *_steps(at)], _bends(at), _bumps(at)
+        yield from (one for some in others for one in some if np.count_nonzero(one.vector) > 1)
+
+
+def _directions(at: Floats) -> Floats:
+    angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    return np.ones((1, 1)) if at.shape[1] == 1 else np.c_[np.cos(angles), np.sin(angles)]
+
+
+def _some(values: np.ndarray, most: int) -> np.ndarray:
+    return values[np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).astype(int))]
+
+
+def _broad(at: Floats) -> Iterator[_Shape]:
+    centre = (at.min(axis=0) + at.max(axis=0)) / 2
+    extent = np.ptp(at, axis=0)
+    for direction in _directions(at):
+        along = at @ direction
+        if np.ptp(along) > 1e-9 * extent.max():
+            share = (along - along.min()) / np.ptp(along)
+            yield _Shape("lean", share, at[share.argmax()])
+            yield _Shape("lean", 1 - share, at[share.argmin()])
+    arches = np.sin(np.pi * (at - at.min(axis=0))[:, extent > 0] / extent[extent > 0]).round(12)
+    for arch in [*arches.T, arches.prod(axis=1)][: 2 * arches.shape[1] - 1]:
+        if arch.any():
+            yield _Shape("sag", arch / arch.max(), centre)
+
+
+def _steps(at: Floats) -> Iterator[_Shape]:
+    """All that lies on one side of a point on a line, or of a straight edge on a surface."""
+    on_line = at.shape[1] == 1
+    for direction in _directions(at):
+        along = (at - at.min(axis=0)) @ direction
+        levels = np.unique(along.round(9))
+        for cut in _some((levels[1:] + levels[:-1]) / 2, _MOST_STEPS if on_line else _MOST_PLACES):
+            beside = np.argsort(abs(along - cut), kind="stable")[: round(len(at) ** 0.5)]
+            position = at[beside].mean(axis=0) + (cut - along[beside].mean()) * direction
+            for side in (along > cut, along < cut):
+                yield _Shape("step" if on_line else "edge", 1.0 * side, position)
+
+
+def _bends(at: Floats) -> Iterator[_Shape]:
+    if at.shape[1] == 1:
+        x = at[:, 0]
+        for knee in _some(np.unique(x)[1:-1], _MOST_PLACES):
+            for ramp in (np.maximum(x - knee, 0), np.maximum(knee - x, 0)):
+                yield _Shape("bend", ramp / ramp.max(), np.array([knee]))
+
+
+def _bumps(at: Floats) -> Iterator[_Shape]:
+    """Peaks that fall off linearly and patches that are flat, each half as wide again as the last."""
+    distinct = np.unique(at, axis=0)
+    tree = KDTree(distinct)
+    spacing = float(np.median(np.asarray(tree.query(distinct, k=2)[0])[:, 1]))
+    on_line, seen = at.shape[1] == 1, set()
+    radius = (0.75 if on_line else 1.05) * spacing
+    middles = (distinct[1:] + distinct[:-1]) / 2 if on_line else distinct[:0]
+    places = np.unique(np.concatenate([distinct, middles]), axis=0)
+    while radius < 0.7 * np.ptp(at, axis=0).max():
+        cells = np.floor((places - places[0]) / (radius / 4 if on_line else radius / 2))
+        centres = places[np.unique(cells, axis=0, return_index=True)[1]]
+        for centre in _some(centres, _MOST_CENTRES):
+            distance = np.linalg.norm(at - centre, axis=1) / radius
+            inside = distance < 1
+            count = int(inside.sum())
+            if 1 < count < len(at) - 1 and (key := np.packbits(inside).tobytes()) not in seen:
+                seen.add(key)
+                yield _Shape("patch", 1.0 * inside, centre)
+            if count > 2:
+                cone = np.maximum(1 - distance, 0)
+                broad = count > max(len(at) / 3, 3)
+                yield _Shape("bulge" if broad else "peak", cone / cone.max(), centre)
+        radius *= 1.5
+
+
+def _earlier_neighbours(at: Floats, order: Indices, columns: int) -> sparse.csr_array:
+    count = 1 if at.shape[1] == 1 else 2
+    matrix = sparse.lil_array((columns, columns))
+    for rank, sensor in enumerate(order[1:], 1):
+        earlier = order[max(0, rank - 200) : rank][::-1]
+        distances = np.linalg.norm(at[earlier] - at[sensor], axis=1)
+        nearest = earlier[np.argsort(distances, kind="stable")[:count]]
+        matrix[sensor, nearest] = 1 / len(nearest)
+    return sparse.csr_array(matrix)

@@ -1,0 +1,105 @@
+"""Learning an array's past from stored readings: after an upgrade, an import or a change of basis."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from .array import WatchedArray
+from .outcome import Record
+from .reference.history import basis, new_history, observe, renewed, with_present_accepted
+from .sensors.health import check_sensors
+from .sensors.snapshot import Reading, covariates_in, take_snapshot
+from .state import Baseline, History, Relearning, State
+
+Source = Callable[[float | None, float | None], Iterator[Reading]]
+"""An array's readings and covariates with since < time ≤ until, in order of time."""
+
+
+def needs_relearning(array: WatchedArray, state: State) -> bool:
+    history = state.history
+    if history is None:
+        return state.health.cycles > 0
+    return history.relearning is not None or history.basis != basis(array)
+
+
+def unlearnt(array: WatchedArray) -> History:
+    return replace(new_history(array), relearning=Relearning())
+
+
+def caught_up(
+    array: WatchedArray,
+    state: State,
+    source: Source,
+    acceptances: Sequence[Record],
+    going: Callable[[float], bool],
+) -> State:
+    """The state with as much of its history learnt as `going` allows, up to its last cycle."""
+    history = state.history
+    if history is None or history.basis != basis(array):
+        history = unlearnt(array)
+    history = relearn(array, history, source, state.time or 0.0, acceptances, going)
+    reached = history.relearning.time if history.relearning else None
+    if next(source(reached, state.time or 0.0), None) is None:
+        history = finished(array, history, acceptances)
+    return replace(state, history=history)
+
+
+def relearn(
+    array: WatchedArray,
+    history: History,
+    source: Source,
+    until: float,
+    acceptances: Sequence[Record],
+    going: Callable[[float], bool],
+) -> History:
+    """Go on learning up to `until`, for as long as `going(time)` is true after each cycle.
+
+    `acceptances` are the array's `accept` records. Each is applied at its time, so that what was
+    accepted is not found again.
+    """
+    progress, settings = history.relearning or Relearning(), array.settings
+    every, span = settings.every.total_seconds(), settings.span.total_seconds()
+    while (upcoming := next(source(progress.time, until), None)) is not None:
+        time = round(math.ceil(round(upcoming[0] / every, 9)) * every, 6)
+        time = max(time, upcoming[0])
+        history = _after(array, history, acceptances, progress.time, time)
+        readings = list(source(time - span, time))
+        checkup = check_sensors(array, progress.health, take_snapshot(array, readings), time)
+        start = time if progress.start is None else progress.start
+        if len(checkup.values) >= array.fewest_for_history:
+            based = time - start >= settings.baseline.total_seconds()
+            known = checkup.values, covariates_in(array, readings), checkup.health
+            history, _ = observe(
+                array, renewed(array, history), *known, Baseline(start if based else None), time
+            )
+        progress = Relearning(start, time, checkup.health)
+        if not going(time):
+            break
+    return replace(history, relearning=progress)
+
+
+def finished(array: WatchedArray, history: History, acceptances: Sequence[Record]) -> History:
+    """The history as cycles may use it."""
+    reached = history.relearning.time if history.relearning else None
+    history = _after(array, renewed(array, history), acceptances, reached, math.inf)
+    return replace(history, relearning=None)
+
+
+def _after(
+    array: WatchedArray,
+    history: History,
+    acceptances: Sequence[Record],
+    since: float | None,
+    until: float,
+) -> History:
+    for record in acceptances:
+        if (
+            since is not None
+            and since <= datetime.fromisoformat(record["time"]).timestamp() < until
+        ):
+            sensors = record["sensors"]
+            history = (
+                renewed(array, history, sensors) if sensors else with_present_accepted(history)
+            )
+    return history

@@ -1,0 +1,125 @@
+"""The limits rule: the engineer's own trigger levels on value, change and rate.
+
+A limit sees every reading, also those that the other rules leave out as faulty, and fires in the
+first cycle beyond it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+
+from ...config.fields import format_duration
+from ...config.watch import Limit
+from ..array import WatchedArray
+from ..sensors.snapshot import Heard
+from ..state import Finding, State, Values
+from ..wording import amount, place
+
+_CLEAR_BY = 4.0  # times a sensor's usual departure
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One side of one limit at one sensor. `excess` is how far beyond it the sensor is, negative
+    inside it, and None if this cycle cannot tell. It is `safe` if its usual swings stay inside."""
+
+    excess: float | None
+    safe: bool = False
+    finding: Finding | None = None
+
+
+def limit_values(snapshot: Mapping[str, Heard]) -> Values:
+    """Each sensor's median, valid or not."""
+    return {s: median(value for _, value in heard.readings) for s, heard in snapshot.items()}
+
+
+def gauges(array: WatchedArray, state: State, values: Values, time: float) -> dict[str, Gauge]:
+    """Every limit at every sensor, by a key that stays the same from cycle to cycle."""
+    found = {}
+    swings = _swings(array, state, values) if array.settings.limits else {}
+    for limit in array.settings.limits:
+        measured = _measured(array, state, limit, values, time)
+        for sensor in limit.sensors or array.enabled:
+            for side, level in _sides(limit) if sensor in array.enabled else ():
+                key = f"{limit.on} {side} {level} per {limit.per} {limit.severity} at {sensor}"
+                if (value := measured.get(sensor)) is None:
+                    found[key] = Gauge(None)
+                    continue
+                excess = value - level if side == "above" else level - value
+                finding = _finding(array, limit, side, level, sensor, value, key, time)
+                safe = -excess > _CLEAR_BY * swings.get(sensor, np.inf)
+                found[key] = Gauge(excess, safe, finding if excess > 0 else None)
+    return found
+
+
+def _sides(limit: Limit) -> Iterator[tuple[str, float]]:
+    sides = (("above", limit.above), ("below", limit.below))
+    return ((side, level) for side, level in sides if level is not None)
+
+
+def _swings(array: WatchedArray, state: State, values: Values) -> Values:
+    history = state.history
+    if not history or not (model := history.past.horizons[0].model):
+        return {}
+    swings = dict(zip(history.sensors, model.spread.tolist(), strict=False))
+    if array.settings.transform:
+        return {s: swing * abs(values[s]) for s, swing in swings.items() if s in values}
+    return swings
+
+
+def _measured(
+    array: WatchedArray, state: State, limit: Limit, values: Values, time: float
+) -> Values:
+    if limit.on == "value":
+        return values
+    if limit.on == "change":
+        # Until a sensor has its baseline, its first value stands in.
+        zeros = state.trail.first | state.baseline.values
+        return {
+            sensor: value - zeros[sensor] for sensor, value in values.items() if sensor in zeros
+        }
+    assert limit.per
+    per, trail = limit.per.total_seconds(), state.trail
+    slack = array.settings.every.total_seconds() / 2
+    rates, now = {}, np.array([values.get(sensor, np.nan) for sensor in trail.sensors])
+    # From the oldest on, so that the latest value that is at least one period old wins.
+    for then, row in zip(trail.times, trail.rows, strict=True):
+        changes = (now - row) * min(1.0, per / max(time - then, 1e-9))
+        for i in np.flatnonzero(np.isfinite(changes)):
+            if time - then >= per - slack or trail.sensors[i] not in rates:
+                rates[trail.sensors[i]] = float(changes[i])
+    return rates
+
+
+def _finding(
+    array: WatchedArray,
+    limit: Limit,
+    side: str,
+    level: float,
+    sensor: str,
+    value: float,
+    key: str,
+    time: float,
+) -> Finding:
+    unit, position = array.settings.unit, array.position_of(sensor)
+    digits = next((d for d in range(3, 12) if amount(value, "", d) != amount(level, "", d)), 12)
+    shown = amount(value, unit, digits)
+    does = f"reads {shown}" if limit.on == "value" else f"has changed by {shown} since the baseline"
+    if limit.per:
+        does = f"has changed by {shown} in {format_duration(limit.per)}"
+    what = (
+        f"{sensor} ({place(array, position)}) {does}, {side} the limit of {amount(level, unit, 9)}"
+    )
+    return Finding(
+        "limit",
+        "limits",
+        what,
+        position,
+        (sensor,),
+        size=value,
+        since=time,
+        key=key,
+        severity=limit.severity,
+    )

@@ -1,0 +1,52 @@
+"""A state as it is stored: a JSON document, and its larger tables of numbers apart from it.
+
+A table is named by a hash of its contents. Most stay the same from one cycle to the next, and need
+not be written again.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, MutableMapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from .state import VERSION, State, StateError
+
+_INLINE = 600  # bytes
+
+_STORED = TypeAdapter(State)
+
+
+def dump_state(state: State, tables: MutableMapping[str, bytes] | None = None) -> str:
+    """The document. With `tables`, the larger tables go there instead of into it."""
+
+    def pack(table: np.ndarray) -> dict[str, Any]:
+        data = table.tobytes()
+        packed = {"dtype": table.dtype.str, "shape": table.shape}
+        if tables is None or len(data) <= _INLINE:
+            return packed | {"base64": base64.b64encode(data).decode()}
+        key = hashlib.sha256(data).hexdigest()[:24]
+        tables[key] = data
+        return packed | {"table": key}
+
+    return _STORED.dump_json(state, context=pack).decode()
+
+
+def load_state(text: str | None, tables: Mapping[str, bytes] | None = None) -> State:
+    def unpack(packed: dict[str, Any]) -> np.ndarray:
+        data = (
+            (tables or {})[packed["table"]]
+            if "table" in packed
+            else base64.b64decode(packed["base64"])
+        )
+        return np.frombuffer(data, packed["dtype"]).reshape(packed["shape"])
+
+    if text is None:
+        return State()
+    if json.loads(text)["version"] > VERSION:
+        raise StateError("the journal was written by a newer spanwatch; upgrade this one")
+    return replace(_STORED.validate_json(text, context=unpack), version=VERSION)
