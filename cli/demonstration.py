@@ -5,7 +5,7 @@ import logging
 import signal
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Site, load_site
+from ..daemon.importing import learn, store_readings
 from ..daemon.mqtt.broker import Publisher
 from ..daemon.service import Service, ServiceError
 from ..daemon.status.view import site_view
@@ -23,7 +24,10 @@ from ..formats import write_csv
 from ..monitoring.array import Floats, WatchedArray
 from ..monitoring.layouts import read_arrays
 from ..monitoring.outcome import Record
+from ..monitoring.sensors.snapshot import Reading
 from ..monitoring.state import Alert, State
+from ..monitoring.windows import SortedReadings
+from ..monitoring.wording import sensitivity_text
 from ..placement import plan
 from ..report import status_page
 from .lines import estimate_line, stop_line
@@ -31,8 +35,10 @@ from .local_broker import local_broker
 from .terminal import say
 
 LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 1.2
-MEAN, SPREAD, WEATHER, NOISE = 100.0, 20.0, 2.0, 1.0  # µm/m
-CRACK_AT, CRACK = 37.0, 30.0
+MEAN, SPREAD, WEATHER, NOISE = 100.0, 20.0, 1.0, 1.0  # µm/m
+DAILY = 80.0  # µm/m: half the daily swing of temperature, which each sensor feels to within 4 %
+CYCLES_A_DAY, PAST_DAYS = 4, 50
+CRACK_AT, CRACK = 37.0, 10.0
 _PATIENCE = 120  # seconds, for a step that takes a few on an idle machine
 
 _SITE = """\
@@ -76,13 +82,33 @@ class _Beam:
     publisher: Publisher
     strain: Floats
     random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(1))
+    gains: Floats = field(default_factory=lambda: np.random.default_rng(2).normal(1, 0.04, SENSORS))
+
+    def read(self, when: float) -> list[Reading]:
+        positions, every = self.array.positions, self.array.settings.every.total_seconds()
+        warmth = np.sin(2 * np.pi * when / every / CYCLES_A_DAY) + self.random.normal(0, 0.3)
+        weather = simulate(positions, 4 * THETA, variance=WEATHER**2, seed=self.random)
+        noise = self.random.normal(0, NOISE, SENSORS)
+        values = (self.strain + DAILY * warmth * self.gains + weather + noise).round(3).tolist()
+        return [
+            (when, sensor, value) for sensor, value in zip(self.array.sensors, values, strict=True)
+        ]
+
+    def import_past(self) -> None:
+        """What `spanwatch import` does with a logger's old files."""
+        every, now = self.array.settings.every.total_seconds(), time.time()
+        times = (now // every - np.arange(PAST_DAYS * CYCLES_A_DAY, 0, -1) + 0.25) * every
+        readings = (reading for when in times.tolist() for reading in self.read(when))
+        with closing(SortedReadings([self.array], readings)) as files:
+            store_readings(self.service.journal, [self.array], files, now)
+            learn(self.service.journal, self.site, self.array, files, now, True, lambda _: None)
 
     @property
     def state(self) -> State:
         return read_state(self.service.journal, self.array.name)[0]
 
     def run_until(self, done: Callable[[], Any], patience: float = _PATIENCE) -> Any:
-        every, positions = self.array.settings.every.total_seconds(), self.array.positions
+        every = self.array.settings.every.total_seconds()
         deadline = time.monotonic() + patience
         while not (result := done()):
             self.service.check()
@@ -90,11 +116,8 @@ class _Beam:
                 why = "; ".join(self.service.vitals.document()["problems"].values())
                 raise ServiceError(f"the demo is stuck: {why or 'is this machine too busy?'}")
             self.publisher.pause((every / 4 - time.time()) % every)
-            weather = simulate(positions, 4 * THETA, variance=WEATHER**2, seed=self.random)
-            values = self.strain + weather + self.random.normal(0, NOISE, len(positions))
-            now = time.time()
-            for sensor, value in zip(self.array.sensors, values.tolist(), strict=True):
-                payload = json.dumps({"value": round(value, 3), "time": now})
+            for when, sensor, value in self.read(time.time()):
+                payload = json.dumps({"value": value, "time": when})
                 self.publisher.send(self.site.arrays[0].topic_of(sensor), payload)
             self.publisher.flush()
         return result
@@ -156,19 +179,25 @@ def _set_up(stack: ExitStack, seconds: float) -> _Beam:
 
 def _tell(beam: _Beam, seconds: float) -> None:
     began = time.monotonic()
+    beam.import_past()
+    say(
+        f"3. Import: {PAST_DAYS} days of the logger's old readings. A day here is {CYCLES_A_DAY} cycles."
+    )
     assessment = beam.run_until(lambda: beam.state.baseline.time and beam.whole_assessment())
-    say(f"3. Estimate: {estimate_line(assessment, 'm')}.")
+    say(f"4. Estimate: {estimate_line(assessment, 'm')}.")
     say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}")
 
     beam.run_until(lambda: time.monotonic() > began + 0.6 * seconds, seconds + _PATIENCE)
-    say(f"4. The baseline is learnt. Warnings so far: {len(beam.warnings()) or 'none'}.")
+    sensitivity = beam.run_until(lambda: beam.state.sensitivity)
+    say(f"5. The past is learnt. Warnings so far: {len(beam.warnings()) or 'none'}.")
+    say(f"   Sensitivity: {sensitivity_text(sensitivity, 'µm/m')}.")
     known = {alert.id for alert in beam.warnings()}
-    say(f"5. Damage: a crack at x = {CRACK_AT:g} m adds {CRACK:g} µm/m beyond it.")
-    say(f"   The sound beam itself varies by ±{2 * SPREAD:g} µm/m along its length.")
+    say(f"6. Damage: a crack at x = {CRACK_AT:g} m adds {CRACK:g} µm/m beyond it.")
+    say(f"   Temperature moves every sensor by {2 * DAILY:g} µm/m in a day, each in its own way.")
     beam.strain = beam.strain + CRACK * (beam.array.positions > CRACK_AT)
     beam.run_until(lambda: {alert.id for alert in beam.warnings()} - known)
     alert = beam.warnings()[-1]
-    say(f"6. Alert ({alert.severity}, {alert.finding.kind}), after {alert.seen} cycles:")
+    say(f"7. Alert ({alert.severity}, {alert.finding.kind}):")
     say(f"   {alert.message}")
     beam.run_until(lambda: time.monotonic() > began + seconds, seconds + _PATIENCE)
 

@@ -29,7 +29,7 @@ class Finding:
     it. `since` is set where the finding has already proved that it lasts, so it fires at once.
     `key` is an exact identity, where the rule has one, and `severity` overrides that of the kind.
     A `quiet` finding fires without a notification. `at_start` marks what was there before the
-    baseline.
+    baseline, and `jumps` counts the times that it has suddenly grown.
     """
 
     kind: Kind
@@ -46,6 +46,7 @@ class Finding:
     severity: Severity | None = None
     quiet: bool = False
     at_start: bool = False
+    jumps: int = 0
 
     @property
     def structural(self) -> bool:

@@ -80,7 +80,7 @@ def firing_message(member: str, alert: Alert) -> str:
 
 def repeated_message(alert: Alert, why: str) -> str:
     lead = {
-        "grown": "It has at least doubled since it was last told.",
+        "grown": "It has grown since it was last told.",
         "severity": f"Its severity is now {alert.severity}.",
         "reminder": "This is a reminder: it is still firing.",
     }

@@ -16,16 +16,17 @@ from scipy import special
 
 from ..arrays import Floats
 from .gaps import filled
-from .habits import Learnt, informations, learn, weather_share, weigh
+from .habits import Learnt, informations, learn, weather_share, weather_strength, weigh
 from .memory import LASTING, Habits, Model, Stretch, Table
 from .shapes import Shapes
 from .thresholds import Allowance, thresholds
-from .windows import tempered
+from .windows import SPELL, tempered
 
 FEWEST_ROWS = 3
 
 _DAY = 86_400.0
 _FEWEST_TESTS = 1500  # a year: slow rows get the thresholds of six-hourly ones
+_STORMY = 0.8  # the quantile of past weather above which its shapes count for less
 _ROUGH = 0.9  # the quantile of past roughness above which a row counts for less
 
 # A shift of all sensors is ordinary up to 2 + 200 / rows of their usual departure.
@@ -45,11 +46,13 @@ _PER_SCATTER, _PER_CHANGE = 0.85, 3.0
 @dataclass(frozen=True)
 class Terms:
     """`floor` is each column's least noise, and `step` the seconds from one row to the next.
+    The weather takes a `day` of so many seconds to change.
     `budget` is the false alerts a year that Gaussian noise may cause. `changes` counts those found
     lately, and `before` is the last model's habits."""
 
     floor: Floats
     step: float
+    day: float
     budget: float
     changes: int
     before: Habits | None
@@ -65,21 +68,36 @@ def calibrate(shapes: Shapes, stretches: tuple[Stretch, ...], terms: Terms) -> M
     scores, roughness, usual = _held_out(shapes, table, learnt, of_others)
 
     first, last = stretches[0], stretches[-1]
-    days = max(last.time - first.time + terms.step * len(first.departures), 1e-3) / _DAY
+    days = max(last.time - first.time + terms.step * len(first.departures), 1e-3) / terms.day
     stronger = _STRONGER + min((_STRONGER_DAYS / days) ** 2, _MOST_STRONGER)
     new = _NEW_PATTERN * min(_NEW_PATTERN_DAYS / days, 1) ** 1.5 * _weather(shapes, learnt, spread)
+    shares = weather_share(shapes, learnt.habits, information)
+    strength = weather_strength(shapes, learnt.habits, table)
+    spells = sliding_window_view(strength, min(SPELL, len(table))).mean(axis=1)
+    weather = max(float(np.quantile(spells, _STORMY)), 1.0)
     floors = np.full(len(information), np.median(terms.floor[:n]))
     floors[:n] = terms.floor[:n]
     allowance = Allowance(
         least=np.minimum(information * floors**2, 1.0) / 4,
-        unseen=stronger * weather_share(shapes, learnt.habits, information) + information * new**2,
+        unseen=stronger * shares + information * new**2,
+        shares=shares,
         restless=_restlessness(roughness, shapes.columns, terms.changes),
         chance=terms.budget / max(365.25 * _DAY / terms.step, _FEWEST_TESTS) / len(information),
     )
     scales, limits = thresholds(shapes, scores, allowance)
     roughest = max(float(sliding_window_view(roughness, LASTING).min(axis=1).max()), usual)
     return Model(
-        learnt.habits, information, scales, limits, usual, roughest, spread, counts, len(table)
+        learnt.habits,
+        information,
+        scales,
+        limits,
+        usual,
+        roughest,
+        weather,
+        shares,
+        spread,
+        counts,
+        len(table),
     )
 
 

@@ -9,15 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from .events import Event, events, measured
+from .events import Event, events
+from .following import FREE
 from .habits import weigh
-from .horizons import testable
-from .memory import LASTING, Change, Horizon, Past
+from .horizons import MEMORY, WAITING, testable
+from .memory import LASTING, Change, Horizon, Model, Past
 from .scan import Found, Scores, score
 from .shapes import BROAD, Shapes
-from .windows import median
+from .windows import Window, median
 
 _GONE = 1 / 3  # of its first size, below which a change may count as gone
+_KNOWN = 0.7  # of what new shapes explain, which a known pattern must explain to be preferred
+_ECHO = 0.4  # of a change's last move: a smaller event just after it may be only its outline
+_MARGINAL = 2.0  # times the threshold
 _MOST_CHANGES = 64
 _MOST_COUNTED = 3  # of the latest changes, as evidence of a restless array
 
@@ -28,114 +32,194 @@ def record(
     """Add what was found in this horizon to the references, and to the changes."""
     horizon = past.horizons[level]
     assert horizon.model
-    vectors, sizes = shapes.vectors(found.shapes), found.sizes
-    information = scored.information[:, found.shapes]
+    vectors = shapes.vectors(found.shapes)
     if not found.regular:
-        rest = median((scored.completed - np.nan_to_num(sizes) @ vectors)[-LASTING:])
+        rest = median((scored.completed - np.nan_to_num(found.sizes) @ vectors)[-LASTING:])
         vectors = np.vstack([vectors, rest / max(abs(rest).max(), 1e-300)])
-        sizes = score(shapes, horizon.model, *testable(shapes, horizon), vectors).sizes
-        whole = (weigh(shapes, horizon.model.habits, vectors[-1:]) @ vectors[-1])[0]
-        information = np.c_[information, np.full(len(sizes), whole)]
-    sizes = np.where(np.isfinite(information), sizes, np.nan)
-
-    window = found.window
-    base = np.nan_to_num(median(sizes[-window.span : -window.length])) if window.before else 0.0
-    onset = len(sizes) - LASTING if window.before else _onset(sizes[:, 0])
-    amounts = np.nan_to_num(median(sizes[onset:]) - base)
-    begun = np.arange(len(sizes))[:, None] >= onset
-    ordinary = 2 / np.sqrt(information)
-    kept = base + np.clip(sizes - base - amounts * begun, -ordinary, ordinary)
-    total = amounts @ vectors
-    levelled = horizon.values + np.nan_to_num(kept - sizes) @ vectors
-    horizons = list(past.horizons)
-    horizons[level] = replace(horizon, values=levelled, unlearnt=horizon.model.rows)
-    horizons[level:] = [_shifted(one, total) for one in horizons[level:]]
-    past = replace(past, horizons=tuple(horizons))
-
-    since = horizon.times[max(onset - len(sizes) - (level > 0), -len(horizon.times))]
-    for event in events(shapes, found, amounts, vectors):
-        where, size = tuple(event.position.tolist()), event.size
-        new = Change(
-            past.next_id,
-            event.kind,
-            where,
-            since,
-            size,
-            found.p_value,
-            level,
-            event.total / size,
-            size,
-        )
-        past = _add(shapes, past, new, event, found.regular, resolved_after)
+    known = _explaining(shapes, past, horizon, scored, vectors, found.window)
+    if known:
+        vectors = np.array([change.pattern for change in known])
+    past, amounts, since = _levelled(shapes, past, level, vectors, found.window)
+    found_now = [] if known else events(shapes, found, amounts, vectors)
+    for change, amount in zip(known, amounts.tolist(), strict=False):
+        if moved := _moved(shapes, past, level, change, amount, since, resolved_after):
+            past = _with(past, moved)
+        elif amount:
+            # It was over, and comes back as a new one.
+            past = replace(past, changes=tuple(one for one in past.changes if one.id != change.id))
+            found_now.append(
+                Event(change.kind, np.array(change.position), amount, amount * change.pattern)
+            )
+    earlier = past.changes
+    for event in found_now:
+        if outlined := _outlined(shapes, horizon, earlier, event, since):
+            past = _with(past, outlined)
+        else:
+            past = _begun(shapes, past, level, event, since, found.p_value)
     return past
 
 
+def _explaining(
+    shapes: Shapes, past: Past, horizon: Horizon, scored: Scores, vectors: Floats, window: Window
+) -> list[Change]:
+    """The fewest known changes whose own patterns explain most of what was found, if any do.
+
+    Whatever they leave over stays in the rows, and is found by the next scan.
+    """
+    if not (past.changes and horizon.model):
+        return []
+    model, (departures, doubt) = horizon.model, testable(shapes, horizon)
+    if window.before:
+        departures = departures - median(scored.completed[-window.span : -window.length])
+    rows = departures[-window.length :], doubt[-window.length :]
+
+    def left(fitted: Floats | None) -> float:
+        return float(np.median(score(shapes, model, *rows, fitted).roughness))
+
+    whole = left(None)
+    wanted, chosen, gain = _KNOWN * (whole - left(vectors)), [], 0.0
+    while others := [change for change in past.changes if change.id not in {c.id for c in chosen}]:
+        gains = [whole - left(np.array([c.pattern for c in (*chosen, one)])) for one in others]
+        if max(gains) - gain < wanted / max(len(vectors), 2) / 2:
+            break
+        chosen, gain = [*chosen, others[int(np.argmax(gains))]], max(gains)
+        if gain >= wanted:
+            return chosen
+    return []
+
+
+def _levelled(
+    shapes: Shapes, past: Past, level: int, vectors: Floats, window: Window
+) -> tuple[Past, Floats, float]:
+    """The past as if the vectors had always had their present amounts; those; and their onset."""
+    horizon = past.horizons[level]
+    assert horizon.model
+    sizes = score(shapes, horizon.model, *testable(shapes, horizon), vectors).sizes
+    base = np.nan_to_num(median(sizes[-window.span : -window.length])) if window.before else 0.0
+    onset = _onset((sizes - base)[-window.length if window.before else 0 :, 0]) + len(sizes)
+    amounts = np.nan_to_num(median(sizes[onset:]) - base)
+    # Each row keeps the scatter that noise explains, so that the past does not seem too calm.
+    ordinary = 2 / np.sqrt(_energy(shapes, horizon.model, vectors))
+    begun = np.arange(len(sizes))[:, None] >= onset
+    kept = base + np.clip(sizes - base - amounts * begun, -ordinary, ordinary)
+    values = horizon.values + np.nan_to_num(kept - sizes) @ vectors
+    horizon = replace(horizon, values=values, unlearnt=horizon.model.rows)
+    shifted = (_shifted(one, amounts @ vectors) for one in (horizon, *past.horizons[level + 1 :]))
+    # A slower horizon's row is dated at its end, so a change in it began after the one before.
+    since = horizon.times[max(onset - len(sizes) - (level > 0), -len(horizon.times))]
+    return replace(past, horizons=(*past.horizons[:level], *shifted)), amounts, since
+
+
+def _energy(shapes: Shapes, model: Model, vectors: Floats) -> Floats:
+    return np.maximum((weigh(shapes, model.habits, vectors) * vectors).sum(axis=1), 1e-300)
+
+
+def _margin(shapes: Shapes, model: Model, total: Floats) -> float:
+    """How many times a usual threshold this change is."""
+    return float(np.sqrt(_energy(shapes, model, total[None])[0]) / np.median(model.thresholds[0]))
+
+
 def _onset(sizes: Floats) -> int:
-    """The row from which a constant size explains most."""
-    counts = np.cumsum(np.isfinite(sizes)[::-1])[::-1]
-    limit = 2 * abs(median(sizes[np.isfinite(sizes)][-LASTING:, None])[0])
+    """The row, counted from the end, from which a constant size explains most."""
+    seen = np.isfinite(sizes)
+    if seen.sum() < LASTING:
+        return -len(sizes)
+    counts = np.cumsum(seen[::-1])[::-1]
+    limit = 2 * abs(np.median(sizes[seen][-LASTING:]))
     sums = np.cumsum(np.clip(np.nan_to_num(sizes), -limit, limit)[::-1])[::-1]
-    return int(
-        np.where(
-            (counts >= LASTING) & np.isfinite(sizes), sums**2 / np.maximum(counts, 1), -1
-        ).argmax()
-    )
+    explained = np.where((counts >= LASTING) & seen, sums**2 / np.maximum(counts, 1), -1)
+    return int(explained.argmax()) - len(sizes)
 
 
 def _shifted(horizon: Horizon, total: Floats) -> Horizon:
-    arriving = horizon.arriving + np.outer([horizon.arrived, 0], total)
     return replace(
         horizon,
         values=horizon.values + total,
         expected=horizon.expected + total,
         reference=horizon.reference + total,
-        arriving=arriving,
+        arriving=horizon.arriving + np.outer([horizon.arrived, 0], total),
     )
 
 
-def _add(
-    shapes: Shapes, past: Past, new: Change, event: Event, regular: bool, resolved_after: int
-) -> Past:
-    """As more or less of a known change if it has that one's pattern, and otherwise as a new one."""
-    model = past.horizons[new.horizon].model
-    assert model
-    weighed = weigh(shapes, model.habits, event.total[None])[0]
-    energy = max(float(weighed @ event.total), 1e-300)
-    threshold = float(np.median(model.thresholds[0]))
-    others = list(past.changes)
-    if others:
-        patterns = np.array([change.pattern for change in others])
-        own = (weigh(shapes, model.habits, patterns) * patterns).sum(axis=1)
-        amounts = patterns @ weighed / np.maximum(own, 1e-300)
-        left = energy - amounts**2 * own
-        best = int(left.argmin())
-        known, amount = others[best], float(amounts[best])
-        # A finer horizon has seen this amount already.
-        unseen = new.horizon <= known.horizon
-        if left[best] < max(min(threshold**2, energy / 2), energy / 50):
-            more = amount * unseen
-            known = replace(known, absorbed=known.absorbed + more, size=known.size + more)
-            # One that is over comes back as a new one, unless this is only its own end.
-            if known.gone < resolved_after or abs(known.size) < abs(amount) / 2:
-                return replace(past, changes=(*others[:best], known, *others[best + 1 :]))
-            del others[best]
-        elif (
-            _spreads(known, event, regular) and left[best] < energy / 2 and amount * known.size > 0
+def _with(past: Past, change: Change) -> Past:
+    return replace(past, changes=tuple(change if c.id == change.id else c for c in past.changes))
+
+
+def _moved(
+    shapes: Shapes,
+    past: Past,
+    level: int,
+    known: Change,
+    amount: float,
+    since: float,
+    resolved_after: int,
+) -> Change | None:
+    """The known change with this much more of it. None if it was over, and this is not its end."""
+    horizon = past.horizons[level]
+    assert horizon.model
+    # A finer horizon has taken this amount in already, unless it has stopped following freely.
+    detected = known.detected + amount
+    size = known.absorbed + amount * (level <= known.horizon)
+    size = detected if known.idle > FREE and not known.gone else size
+    if known.gone >= resolved_after and abs(size) >= abs(amount) / 2:
+        return None
+    rested = known.moved_at < horizon.times[0]
+    clear = level == 0 and _margin(shapes, horizon.model, amount * known.pattern) > _MARGINAL
+    jumps = known.jumps + bool(rested and clear and abs(size) > abs(known.absorbed))
+    moved = replace(known, moved=amount, moved_at=since, idle=0, jumps=jumps)
+    return replace(moved, size=size, absorbed=size, detected=detected)
+
+
+def _outlined(
+    shapes: Shapes, horizon: Horizon, changes: tuple[Change, ...], event: Event, since: float
+) -> Change | None:
+    """The change with this event in its pattern, if the event is only what that pattern had missed.
+
+    The shapes describe a sag or a peak only roughly. What is left over is small beside it, and is
+    found with it, or a little later where it is marginal.
+    """
+    assert horizon.model
+    step = float(np.median(np.diff(horizon.times)))
+    marginal = _margin(shapes, horizon.model, event.total) < _MARGINAL
+    for change in changes:
+        within = (WAITING + MEMORY if marginal else 1.5) * step
+        rough = change.kind in (*BROAD, "peak", "bend", "edge", "patch")
+        if (
+            rough
+            and abs(event.size) < _ECHO * abs(change.moved)
+            and since - change.moved_at <= within
         ):
-            total = known.size * known.pattern + event.total - (not unseen) * amount * known.pattern
-            whole = measured(shapes, Event("irregular", event.position, 0.0, total))
-            known = replace(known, pattern=total / whole.size, size=whole.size, absorbed=whole.size)
-            return replace(past, changes=(*others[:best], known, *others[best + 1 :]))
-    least = abs(event.size) * min(_GONE, threshold / np.sqrt(energy))
-    changes = (*others, replace(new, least=least))
+            near = np.linalg.norm(shapes.coordinates - event.position, axis=1).argsort()[:5]
+            if change.kind in BROAD or change.pattern[near].any():
+                if change.gone or abs(change.size) < abs(change.moved) / 2:
+                    return change
+                return replace(change, pattern=change.pattern + event.total / change.size)
+    return None
+
+
+def _begun(
+    shapes: Shapes, past: Past, level: int, event: Event, since: float, p_value: float
+) -> Past:
+    model, size = past.horizons[level].model, float(event.size)
+    assert model
+    new = Change(
+        past.next_id,
+        event.kind,
+        tuple(event.position.tolist()),
+        since,
+        size,
+        p_value,
+        level,
+        pattern=event.total / size,
+        absorbed=size,
+        detected=size,
+        least=abs(size) * min(_GONE, 1 / _margin(shapes, model, event.total)),
+        moved=size,
+        moved_at=since,
+    )
+    changes = (*past.changes, new)
     if len(changes) > _MOST_CHANGES:
         idlest = max(changes, key=lambda change: (change.gone, -abs(change.size)))
         changes = tuple(change for change in changes if change is not idlest)
-    found = tuple(sorted({*past.found, new.since})[-_MOST_COUNTED:])
+    found = tuple(sorted({*past.found, since})[-_MOST_COUNTED:])
     return replace(past, changes=changes, next_id=past.next_id + 1, found=found)
-
-
-def _spreads(known: Change, event: Event, regular: bool) -> bool:
-    """Whether both are of the kinds whose outline is only approximate, and alters as they grow."""
-    loose = (*BROAD, "peak")
-    return not known.gone and known.kind in loose and (event.kind in loose or not regular)

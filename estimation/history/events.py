@@ -39,16 +39,17 @@ def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> li
     if not found.regular:
         kind = "irregular" if abs(amounts[-1]) > _MINOR * abs(amounts[0]) else grouped[0].kind
         grouped = [replace(grouped[0], kind=kind, total=amounts @ vectors)]
-    return [one for one in (measured(shapes, event) for event in grouped) if one.size]
+    return [one for one in (_measured(shapes, event) for event in grouped) if one.size]
 
 
-def measured(shapes: Shapes, event: Event) -> Event:
+def _measured(shapes: Shapes, event: Event) -> Event:
     """With the size and place of its largest part, where its kind has no other."""
     if event.kind not in (*BROAD, "peak", "sensor"):
         return event
     total = event.total[: shapes.sensors]
     largest = abs(total).argmax()
-    narrow = (abs(total) >= abs(total[largest]) / 2).sum() <= max(shapes.sensors / 6, 1)
+    near = np.linalg.norm(shapes.coordinates - shapes.coordinates[largest], axis=1).argsort()
+    narrow = (total[near[: max(shapes.sensors // 6, 1)]] ** 2).sum() > 0.7 * (total**2).sum()
     kind = "peak" if event.kind == "irregular" and narrow else event.kind
     return Event(kind, shapes.coordinates[largest], float(total[largest]), event.total)
 

@@ -11,6 +11,11 @@ from .memory import LASTING, Change, Model, Past
 from .scan import score
 from .shapes import Shapes
 
+FREE = 96
+"""The rows after its last move for which a change's size is followed freely. Over months, creep and
+the season leak into it, so it is then held within a third of what the scans have detected. That
+way no drift can end an alert."""
+
 
 def _amounts(
     shapes: Shapes, model: Model, changes: list[Change], table: Floats, doubt: Floats
@@ -34,8 +39,18 @@ def absorb(shapes: Shapes, past: Past, level: int, moved: Floats) -> Past:
         return past
     amounts = np.nan_to_num(_amounts(shapes, model, own, moved[None], 0 * moved[None])[0])
     more = {change.id: float(amount) for change, amount in zip(own, amounts, strict=True)}
-    changes = (replace(c, absorbed=c.absorbed + more.get(c.id, 0.0)) for c in past.changes)
-    return replace(past, changes=tuple(changes))
+    return replace(
+        past, changes=tuple(_absorbed(c, more[c.id]) if c.id in more else c for c in past.changes)
+    )
+
+
+def _absorbed(change: Change, more: float) -> Change:
+    absorbed = change.absorbed + more
+    if change.idle > FREE and not change.gone:
+        absorbed = change.detected + float(
+            np.clip(absorbed - change.detected, *(np.array([-1, 1]) * abs(change.detected) / 3))
+        )
+    return replace(change, absorbed=absorbed, idle=change.idle + 1)
 
 
 def follow(shapes: Shapes, past: Past, level: int) -> Past:

@@ -60,6 +60,12 @@ def informations(shapes: Shapes, several: list[Habits]) -> list[Floats]:
     return [np.maximum(plain - part, 1e-13 * plain) for part in taken]
 
 
+def weather_strength(shapes: Shapes, habits: Habits, table: Floats) -> Floats:
+    """How strong each row's weather is: the sum of its clear patterns' squared scores."""
+    along = whiten(shapes, habits, table) @ habits.patterns
+    return along**2 @ ((1 - habits.absorbed) * habits.absorbed**2)
+
+
 def weather_share(shapes: Shapes, habits: Habits, information: Floats) -> Floats:
     """The share of each shape's variance that is due to the patterns, not to the noise."""
     along = shapes.dot(_back(shapes, habits, habits.patterns.T)) ** 2

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..arrays import Floats
 from .memory import LASTING, Horizon, Stretch
-from .scan import Scores, score
+from .scan import Scores
 from .shapes import Shapes
 from .windows import median
 
 WAITING = 12
 """The most rows that are tested before they settle. It keeps damage out of its own reference."""
 
-_MEMORY = 16  # rows, of the reference's moving average
-_MOST_STALE = 16 * _MEMORY
+MEMORY = 16  # rows, of the reference's moving average
+_MOST_STALE = 16 * MEMORY
 _STRETCH = 24  # rows
 _MOST_STRETCHES = 24
 _KEPT_WHOLE = 4  # of the latest stretches
@@ -61,7 +61,7 @@ def receive(horizon: Horizon, row: Floats, time: float) -> Horizon:
         times=(*horizon.times, time)[-WAITING - 1 :],
         values=np.vstack([horizon.values, row]),
         expected=np.vstack([horizon.expected, horizon.reference]),
-        doubt=np.vstack([horizon.doubt, np.maximum(stale / _MEMORY - 1, 0).round(1)]),
+        doubt=np.vstack([horizon.doubt, np.maximum(stale / MEMORY - 1, 0).round(1)]),
         stale=stale,
     )
     return (
@@ -98,7 +98,7 @@ def _first_reference(horizon: Horizon) -> Horizon:
         doubt=rows[:0],
         reference=reference,
         # A mean of three rows is less sure than the references that the habits were learnt with.
-        stale=np.full(len(reference), 4.0 * _MEMORY if horizon.model else 0.0),
+        stale=np.full(len(reference), 4.0 * MEMORY if horizon.model else 0.0),
         averaged=len(rows),
         unlearnt=horizon.unlearnt if horizon.stretches else len(rows),
         stretches=horizon.stretches or first,
@@ -128,7 +128,7 @@ def settle(shapes: Shapes, horizon: Horizon, scored: Scores | None) -> tuple[Hor
         shared = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
         guess = np.where(np.arange(len(value)) < shapes.sensors, shared, 0.0)
         completed = np.where(np.isnan(departure), guess, departure)
-    seen, averaged = np.isfinite(departure), min(horizon.averaged + 1, _MEMORY)
+    seen, averaged = np.isfinite(departure), min(horizon.averaged + 1, MEMORY)
     values = expected + completed
     moved = np.nan_to_num(values - horizon.reference) / averaged
     # A new column's reference is what it would have read when the others read theirs.
@@ -150,29 +150,37 @@ def settle(shapes: Shapes, horizon: Horizon, scored: Scores | None) -> tuple[Hor
 
 
 def _cleaned(shapes: Shapes, horizon: Horizon, scored: Scores) -> tuple[Floats, Floats]:
-    """The oldest departure with NaN for its wild readings, and with predictions in their place.
-
-    A reading is wild if it is far out and does not last. What lasts and is not reported as a change
-    is the array's own behaviour, and is learnt.
-    """
+    """The oldest departure, drawn in if it alone is far rougher than the past; and the same with
+    predictions in its gaps."""
     assert horizon.model
-    model, n = horizon.model, shapes.sensors
-    tested, doubt = (table[:LASTING] for table in testable(shapes, horizon))
-    for _ in range(1 + n // 4):
-        scores = np.nan_to_num(scored.scores[:LASTING, :n])
-        worst = abs(scores[0]).argmax()
-        if abs(scores[0, worst]) <= _WILD * model.thresholds[0, worst]:
-            break
-        if len(scores) == LASTING and (scores[:, worst] / scores[0, worst]).min() > 1 / 4:
-            break
-        tested[0, worst] = np.nan
-        scored = score(shapes, model, tested, doubt)
-    lasting = scored.roughness[:LASTING].min() if len(tested) == LASTING else 0.0
+    model, tested = horizon.model, testable(shapes, horizon)[0]
+    lasting = scored.roughness[:LASTING].min() if len(tested) >= LASTING else 0.0
     most = _FAR_ROUGHER * max(model.roughest, lasting)
     shrink = np.sqrt(most / max(scored.roughness[0], most))
     raw = horizon.values[0] - horizon.expected[0]
     departure = np.where(model.counts < _FEWEST_VALUES, raw, shrink * tested[0])
     return departure, np.where(np.isnan(departure), shrink * scored.completed[0], departure)
+
+
+def weeded(shapes: Shapes, horizon: Horizon, scored: Scores, leaving: int) -> Horizon | None:
+    """The horizon without the wildest reading of each row that has one. None if no row has.
+
+    A reading is wild if it is far out and does not last. What lasts and is not reported as a change
+    is the array's own behaviour, and is learnt. The first `leaving` rows are about to settle, and
+    cannot wait for later ones to decide.
+    """
+    assert horizon.model
+    scores, values = scored.scores[:, : shapes.sensors], horizon.values.copy()
+    sizes = np.nan_to_num(abs(scores))
+    worst, wild = sizes.argmax(axis=1), False
+    for row in np.flatnonzero(sizes.max(axis=1) > _WILD * horizon.model.thresholds[0, worst]):
+        column = scores[:, worst[row]]
+        seen = np.flatnonzero(np.isfinite(column))
+        high, at = column[seen] / column[row] > 1 / 4, np.searchsorted(seen, row)
+        later, earlier = (int(np.cumprod(side).sum()) for side in (high[at:], high[:at][::-1]))
+        if later + earlier < LASTING and (at + later < len(seen) or row < leaving):
+            values[row, worst[row]], wild = np.nan, True
+    return replace(horizon, values=values) if wild else None
 
 
 def _with(stretches: tuple[Stretch, ...], departure: Floats, time: float) -> tuple[Stretch, ...]:

@@ -65,10 +65,11 @@ class Habits(ComparedByValue):
 class Model(ComparedByValue):
     """The habits, and how far each shape's score strayed from them in the past.
 
-    `information` is s′Σ⁻¹s for each shape s. `scales` and `thresholds` have a row for each window
-    and a column for each shape. `roughness` is a high but ordinary value of d′Σ⁻¹d for a departure
-    d, and `roughest` the largest that lasted. `spread` is each column's usual departure, and `counts`
-    how many of the `rows` that it was learnt from have that column.
+    `information` is s′Σ⁻¹s for each shape s, and `shares` how much of its variance is the weather's.
+    `scales` and `thresholds` have a row for each window and a column for each shape. `roughness` is
+    a high but ordinary value of d′Σ⁻¹d for a departure d, and `roughest` the largest that lasted.
+    `weather` is a high but ordinary strength of the patterns. `spread` is each column's usual
+    departure, and `counts` how many of the `rows` that it was learnt from have that column.
     """
 
     habits: Habits
@@ -77,6 +78,8 @@ class Model(ComparedByValue):
     thresholds: Table
     roughness: float
     roughest: float
+    weather: float
+    shares: Table
     spread: Table
     counts: Table
     rows: int
@@ -121,8 +124,10 @@ class Change(ComparedByValue):
 
     `kind` is that of its main shape, which lies at `position`. `pattern` is what one unit of `size`
     adds to each column. The reference of its `horizon` has moved on by `absorbed` units since
-    `since`, so the size is that plus what the latest departures hold. Below `least` the change
-    counts as gone, as it has for the last `gone` cycles.
+    `since`, so the size is that plus what the latest departures hold. Of those, scans have
+    `detected` so many. Below `least` the change counts as gone, as it has for the last `gone`
+    cycles. It last `moved` by that much at `moved_at`, `idle` rows ago, and `jumps` counts the times
+    that it has clearly grown again after a rest.
     """
 
     id: int
@@ -134,7 +139,12 @@ class Change(ComparedByValue):
     horizon: int
     pattern: Table
     absorbed: float
-    least: float = 0.0
+    detected: float
+    least: float
+    moved: float
+    moved_at: float
+    idle: int = 0
+    jumps: int = 0
     gone: int = 0
 
     @property

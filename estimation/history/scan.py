@@ -1,21 +1,26 @@
-"""Testing every shape against a horizon's latest departures, and naming what is found."""
+"""Testing every shape against a horizon's latest departures, and naming what is found.
 
-from dataclasses import dataclass
+The constants were set by simulation and on real records. `python -m benchmarks.history` measures
+the false alerts and the changes found.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from .habits import weigh
+from .habits import weather_strength, weigh
 from .memory import LASTING, Model
 from .shapes import Shapes
-from .windows import WINDOWS, Window, summed
+from .windows import SPELL, WINDOWS, Window, median, summed
 
 _VISIBLE = 0.05  # the share of a shape's information that a row must have to count
-_OVERWHELMING = 200.0
-_SHORT = 24
-_PER_PART = 3
-_MOST_PARTS = 16
+# A departure this many times rougher than any that lasted before is reported whatever its shape.
+# A short past needs 1 + 24 / rows times as much.
+_OVERWHELMING, _SHORT = 200.0, 24
+_MOST_PARTS, _SENSORS_PER_PART = 16, 3
 _SIMPLER = 4.0  # the lead in squared score that a peak, patch or bend needs over a plainer shape
 _MOST_DOUBT = 4.0
 
@@ -134,34 +139,82 @@ def _ratios(model: Model, scores: Floats) -> Floats:
     return ratios
 
 
+def _stands_out(
+    shapes: Shapes, model: Model, ratios: Floats, window: Window, after: Scores, chosen: list[int]
+) -> bool:
+    """Whether any shape passes its threshold even when that is widened for the present: for the
+    roughness that is left `after` the chosen shapes, and for weather stronger than usual."""
+    rough = np.median(after.roughness[-window.length :]) / model.roughness
+    left = after.completed - np.nan_to_num(after.sizes) @ shapes.vectors(chosen)
+    strength = weather_strength(shapes, model.habits, left[-max(window.length, SPELL) :]).mean()
+    stormy = 1 + model.shares * max(strength / model.weather - 1, 0)
+    return bool((ratios**2 >= np.maximum(rough, stormy)).any())
+
+
 def search(
     shapes: Shapes, model: Model, departures: Floats, doubt: Floats, scored: Scores
 ) -> Found | None:
-    """Add the best shape to an explanation for as long as what remains is significant.
+    """The fewest shapes that explain what is significant in the departures, if anything is."""
+    ratios = _ratios(model, scored.scores)
+    if ratios.max() < 1:
+        return None
+    explain = partial(_explanation, shapes, model, departures, doubt, scored, ratios)
+    found = explain(np.full(len(shapes.kinds), True))
+    if found is None or len(found.shapes) > 1:
+        # The shape that fits two cracks best is often neither of them.
+        simple = explain(shapes.kinds == "sensor")
+        if simple and simple.regular and (not found or len(simple.shapes) <= len(found.shapes)):
+            return simple
+    return found
+
+
+def _explanation(
+    shapes: Shapes,
+    model: Model,
+    departures: Floats,
+    doubt: Floats,
+    scored: Scores,
+    ratios: Floats,
+    allowed: np.ndarray,
+) -> Found | None:
+    """Add the best `allowed` shape for as long as what remains is significant.
 
     The explanation then ends with its last shape that stands out from what is left after it. So a
     storm that shakes every sensor raises nothing, and two cracks do not hide each other.
     """
-    ratios = _ratios(model, scored.scores)
-    if ratios.max() < 1:
-        return None
     window = WINDOWS[ratios.max(axis=1).argmax()]
-    lasting = np.sort(scored.roughness[-LASTING:])[0]
+    lasting = scored.roughness[-LASTING:].min()
     overwhelming = lasting > _OVERWHELMING * (1 + _SHORT / model.rows) * model.roughest
     chosen, p_value, found = [], 1.0, None
     plain = np.isin(shapes.kinds, ("sensor", "step", "edge", "shift", "lean", "sag"))
-    while ratios.max() >= 1 and len(chosen) < min(_MOST_PARTS, 1 + shapes.sensors // _PER_PART):
-        which = int(ratios.max(axis=1).argmax())
+    most = min(_MOST_PARTS, 1 + shapes.sensors // _SENSORS_PER_PART)
+    while ratios[:, allowed].max() >= 1 and len(chosen) < most:
+        which = int(ratios[:, allowed].max(axis=1).argmax())
         mean, lasted = summed(scored.scores, WINDOWS[which])
         merit = (mean / np.median(model.scales[which])) ** 2 + _SIMPLER * plain
-        best = int(np.where(ratios[which] >= 0.5, merit, -1).argmax())
+        best = int(np.where(allowed & (ratios[which] >= 0.5), merit, -1).argmax())
         if not chosen:
             p_value = 2 * float(special.ndtr(-lasted[best] / model.scales[which, best]))
         chosen.append(best)
         scored = score(shapes, model, departures, doubt, shapes.vectors(chosen))
-        rough = np.median(scored.roughness[-WINDOWS[which].length :]) / model.roughness
-        stands_out = ratios[which].max() ** 2 >= rough
+        stands_out = _stands_out(shapes, model, ratios[which], WINDOWS[which], scored, chosen)
         ratios = _ratios(model, scored.scores)
         if stands_out or (overwhelming and not found):
             found = Found(list(chosen), scored.sizes, window, p_value, ratios.max() < 1)
-    return found
+    return found and _pruned(shapes, model, departures, doubt, found)
+
+
+def _pruned(shapes: Shapes, model: Model, departures: Floats, doubt: Floats, found: Found) -> Found:
+    """Without the shapes that later ones have made needless."""
+    window = found.window
+    before = median(found.sizes[-window.span : -window.length]) if window.before else 0.0
+    sizes = np.nan_to_num(median(found.sizes[-window.length :]) - before)
+    needed = model.thresholds[:, found.shapes].min(axis=0) / np.sqrt(
+        model.information[found.shapes]
+    )
+    clear = abs(sizes) >= min(0.5, (abs(sizes) / needed).max()) * needed * 0.999
+    kept = [shape for shape, keep in zip(found.shapes, clear, strict=True) if keep]
+    if len(kept) == len(found.shapes):
+        return found
+    sizes = score(shapes, model, departures, doubt, shapes.vectors(kept)).sizes
+    return replace(found, shapes=kept, sizes=sizes)

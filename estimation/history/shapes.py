@@ -1,5 +1,6 @@
 """The shapes that damage can have on a layout. Each is a vector whose largest entry is 1."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -18,6 +19,7 @@ BROAD: tuple[str, ...] = ("shift", "lean", "sag", "bulge", "irregular")
 _MOST_PLACES = 24  # for a bend on a line, and for an edge in one direction on a surface
 _MOST_STEPS = 512
 _MOST_CENTRES = 256  # for peaks and patches of one width
+_KNOTS = 17
 _DIRECTIONS = 8
 _MOST_DENSE = 64  # sensors, up to which a dense matrix is the faster
 
@@ -116,7 +118,7 @@ def _all_shapes(at: Floats) -> Iterator[_Shape]:
     if n > 1:
         yield _Shape("shift", np.ones(n), at.mean(axis=0))
     if n > 2 and np.ptp(at, axis=0).any():
-        others = [*_broad(at), *_steps(at)], _bends(at), _bumps(at)
+        others = [*_broad(at), *_steps(at)], _bends(at), _bumps(at), _hats(at)
         yield from (one for some in others for one in some if np.count_nonzero(one.vector) > 1)
 
 
@@ -163,6 +165,18 @@ def _bends(at: Floats) -> Iterator[_Shape]:
         for knee in _some(np.unique(x)[1:-1], _MOST_PLACES):
             for ramp in (np.maximum(x - knee, 0), np.maximum(knee - x, 0)):
                 yield _Shape("bend", ramp / ramp.max(), np.array([knee]))
+
+
+def _hats(at: Floats) -> Iterator[_Shape]:
+    """What a settling support does to a line: two straight flanks, of any lengths, up to an apex."""
+    if at.shape[1] == 1:
+        x = at[:, 0]
+        knots = np.linspace(x.min(), x.max(), min(len(x) // 2, _KNOTS))
+        for left, apex, right in itertools.combinations(knots, 3):
+            shorter, longer = sorted([apex - left, right - apex])
+            hat = np.interp(x, [left, apex, right], [0, 1, 0])
+            if right - left > np.ptp(x) / 3 and longer <= 2 * shorter and hat.any():
+                yield _Shape("bulge", hat / hat.max(), np.array([apex]))
 
 
 def _bumps(at: Floats) -> Iterator[_Shape]:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from .memory import Table
+from .memory import LASTING, Table
 from .shapes import Shapes
 from .windows import WINDOWS, Window, summed
 
@@ -24,16 +24,22 @@ _WANDER = 0.1  # the share of a row's variance that no longer window is believed
 # A record score beyond 4.2 widens the multiple by its excess to the power of 1.5, at most 4 times.
 _GAUSSIAN_RECORD, _TAIL_POWER, _MOST_TAIL = 4.2, 1.5, 4.0
 _MOST_MULTIPLE = 40.0
+# A rare spell of sun or rain shows at the edge of a shadow or a shelter, so the patterns' variance
+# may be this much larger in any shape but a bulge or one sensor. It builds up over days, so a
+# jump needs less.
+_SPELLS, _SPELLS_IN_A_JUMP = 2.0, 0.7
 _CHUNK = 256  # shapes
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """For each shape, the `least` variance of its score, and the variance that `unseen` weather may
-    add. `restless` widens every multiple, and `chance` is that of one false score."""
+    """For each shape, the `least` variance of its score, the variance that `unseen` weather may add,
+    and the patterns' `shares` of its variance. `restless` widens every multiple, and `chance` is
+    that of one false score."""
 
     least: Floats
     unseen: Floats
+    shares: Floats
     restless: float
     chance: float
 
@@ -44,6 +50,7 @@ def thresholds(shapes: Shapes, scores: Table, allowance: Allowance) -> tuple[Tab
     shape = len(WINDOWS), scores.shape[1]
     scales, limits = np.ones(shape, np.float32), np.full(shape, np.inf, np.float32)
     single = np.minimum(np.einsum("ij,ij->j", scores, scores) / len(scores), 1)
+    sharp = ~np.isin(shapes.kinds, ("sensor", "bulge"))
     for i, window in enumerate(WINDOWS):
         if len(scores) >= 4 * window.span:
             means, lasted = _past_windows(scores, window)
@@ -51,7 +58,9 @@ def thresholds(shapes: Shapes, scores: Table, allowance: Allowance) -> tuple[Tab
             means, lasted = scores, np.zeros_like(scores)
         else:
             continue
-        beyond = allowance.unseen + _WANDER * single * (window.length > WINDOWS[0].length)
+        spells = (_SPELLS_IN_A_JUMP if window.before else _SPELLS) * sharp * allowance.shares
+        wander = _WANDER * single * (window.length > LASTING and not window.before)
+        beyond = allowance.unseen + spells + wander
         scales[i], limits[i] = _of_window(shapes, means, lasted, beyond, allowance)
     return scales, limits
 

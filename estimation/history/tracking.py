@@ -20,6 +20,7 @@ from .horizons import (
     settle,
     testable,
     waiting_rows,
+    weeded,
 )
 from .memory import Horizon, Past
 from .scan import Scores, score, search
@@ -38,12 +39,13 @@ _REMEMBERED = 400  # cycles for which a change that has gone is kept
 class Watch:
     """`every` is the seconds between cycles, and `budget` the false alerts a year that Gaussian
     noise may cause. Nothing is looked for until `armed`. A change that has been gone for
-    `resolved_after` cycles is over."""
+    `resolved_after` cycles is over. The weather takes a `day` of so many seconds to change."""
 
     every: float
     armed: bool = True
     budget: float = 0.2
     resolved_after: int = 6
+    day: float = 86_400.0
 
 
 def begin(columns: int, every: float) -> Past:
@@ -99,7 +101,16 @@ def _step(
     if past.horizons[level].model is None:
         past = _refitted(shapes, past, level, watch)
     horizon, settled = receive(past.horizons[level], row, time), []
-    past, scored = _with(past, level, horizon), _scores(shapes, horizon)
+    # Until it is watched, a short past is better spent on learning.
+    hurried = not horizon.model or not (watch.armed or learnt_rows(horizon) >= WAITING)
+    waiting = 0 if hurried else waiting_rows(horizon) - 1
+    scored = _scores(shapes, horizon)
+    for _ in range(1 + shapes.sensors // 4):
+        cleaner = scored and weeded(shapes, horizon, scored, len(horizon.values) - waiting)
+        if not cleaner:
+            break
+        horizon, scored = cleaner, _scores(shapes, cleaner)
+    past = _with(past, level, horizon)
     latest = scored if watch.armed else None
     if latest and horizon.model:
         if found := search(shapes, horizon.model, *testable(shapes, horizon), latest):
@@ -107,9 +118,7 @@ def _step(
             horizon = past.horizons[level]
             latest = scored = _scores(shapes, horizon)
         past = follow(shapes, past, level)
-    # Until it is watched, a short past is better spent on learning.
-    hurried = not horizon.model or not (watch.armed or learnt_rows(horizon) >= WAITING)
-    while horizon.averaged and len(horizon.values) >= (1 if hurried else waiting_rows(horizon)):
+    while horizon.averaged and len(horizon.values) > waiting:
         horizon, one = settle(shapes, horizon, _scores(shapes, horizon) if settled else scored)
         past = absorb(shapes, _with(past, level, horizon), level, one.moved)
         settled.append(one)
@@ -125,7 +134,9 @@ def _refitted(shapes: Shapes, past: Past, level: int, watch: Watch) -> Past:
     changes = (
         sum(horizon.times[-1] - since < OLDEST for since in past.found) if horizon.times else 0
     )
-    model = calibrate(shapes, horizon.stretches, Terms(floor, step, watch.budget, changes, before))
+    model = calibrate(
+        shapes, horizon.stretches, Terms(floor, step, watch.day, watch.budget, changes, before)
+    )
     return _with(past, level, replace(horizon, model=model, unlearnt=0))
 
 

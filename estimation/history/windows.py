@@ -19,8 +19,11 @@ class Window(NamedTuple):
         return self.length + self.before
 
 
-WINDOWS = (Window(3), Window(6), Window(12), Window(3, 4))
-"""The last is for a sudden jump of a sensor that also wanders."""
+WINDOWS = (Window(3), Window(6), Window(12), Window(3, 4), Window(6, 6))
+"""The last two are for a sudden jump, where the sensors or the weather also wander."""
+
+SPELL = 6
+"""The rows over which the weather's strength is judged."""
 
 
 def median(table: Floats) -> Floats:

@@ -120,6 +120,8 @@ def _repeat(settings: WatchSettings, old: Alert, new: Alert, time: float) -> Rep
         return "severity"
     if new.larger >= (1 if new.finding.source == "limits" else settings.fire_after):
         return "grown"
+    if new.finding.jumps > old.finding.jumps:
+        return "grown"
     pause = settings.remind_after
     due = pause and time - (new.told_at or new.fired or time) >= pause.total_seconds()
     return "reminder" if due and rank(new.severity) and not new.clear else None

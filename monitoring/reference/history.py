@@ -19,9 +19,11 @@ _LAGS = (1, 4, 16)
 """A member follows the weather with a delay, so a covariate counts as its mean over each of these
 numbers of cycles."""
 
+_DAY = 86_400.0
 _BUDGET = 200  # false alerts a year from Gaussian noise, for each unit of `alert_level`
-_GROWN = 150  # cycles of past, from which it explains everything below its own thresholds
-_LEAST_BAR = 0.15
+# The past explains a snapshot whose scores stay under this share of their thresholds: 0.15 at first,
+# and all of them from 150 cycles on. Set by simulation; `python -m benchmarks.alerts` shows it.
+_LEAST_BAR, _GROWN = 0.15, 150
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ def observe(
         armed=history.armed or baseline.time is not None,
         budget=_BUDGET * settings.alert_level,
         resolved_after=settings.resolve_after,
+        day=_day(settings.baseline.total_seconds()),
     )
     past, scored = advance(shapes, history.past, row, digits, time, watch)
     history = replace(history, past=past, covariates=recent, digit=digit, armed=watch.armed)
@@ -113,6 +116,11 @@ def observe(
         s for s, known in zip(array.enabled, explained, strict=True) if not known
     )
     return history, View(unexplained, sizes if sizes["local"] else None)
+
+
+def _day(baseline: float) -> float:
+    """A baseline of under a day says that this is a test rig, whose week is as long as that."""
+    return _DAY if baseline >= _DAY else baseline / 7
 
 
 def _mean_of_last(table: Floats, rows: int) -> Floats:

@@ -56,6 +56,7 @@ def _finding(array: WatchedArray, state: State, history: History, change: Change
         shape,
         since=change.since,
         key=change.key,
+        jumps=change.jumps,
         quiet=change.since <= history.quiet_until,
     )
 
