@@ -100,6 +100,8 @@ def _after(
         ):
             sensors = record["sensors"]
             history = (
-                renewed(array, history, sensors) if sensors else with_present_accepted(history)
+                renewed(array, history, sensors)
+                if sensors
+                else with_present_accepted(array, history)
             )
     return history

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .horizons import restarted
+from .horizons import restarted, testable
 from .memory import LASTING, Horizon, Past, Stretch, Table
+from .scan import score
+from .shapes import Shapes
 
 
 def rearranged(past: Past, sources: Sequence[int | None]) -> Past:
@@ -42,8 +44,17 @@ def rearranged(past: Past, sources: Sequence[int | None]) -> Past:
     return replace(past, horizons=horizons, digits=moved(past.digits, 0.0), changes=changes)
 
 
-def accepted(past: Past) -> Past:
-    """The present becomes the reference, and the changes are forgotten. The habits stay."""
+def accepted(shapes: Shapes, past: Past) -> Past:
+    """The present becomes the reference, and the changes are forgotten. The habits stay.
+
+    A sensor that is silent now is taken to have followed the others, so that a change of its own
+    is still found when it returns.
+    """
     finest, *slower = past.horizons
+    if finest.model and len(finest.values):
+        predicted = (
+            finest.expected + score(shapes, finest.model, *testable(shapes, finest)).completed
+        )
+        finest = replace(finest, values=np.where(np.isnan(finest.values), predicted, finest.values))
     horizons = (restarted(finest, LASTING), *(restarted(one, 0) for one in slower))
     return replace(past, horizons=horizons, changes=())

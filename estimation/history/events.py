@@ -57,7 +57,9 @@ def _measured(shapes: Shapes, event: Event) -> Event:
 def _belongs(shapes: Shapes, part: Event, event: Event) -> bool:
     if event.kind in BROAD or part.kind in BROAD:
         minor = abs(part.size) < _MINOR * abs(event.size)
-        return minor or (event.kind in BROAD and part.kind in (*BROAD, "bend"))
+        if event.kind not in BROAD:
+            return minor and (part.kind == "shift" or event.kind in ("peak", "bend"))
+        return minor or part.kind in (*BROAD, "bend")
     distances = np.linalg.norm(shapes.coordinates - event.position, axis=1)
     reach = np.sort(distances)[: 1 + 2 * shapes.coordinates.shape[1]].max()
     if event.kind in ("peak", "patch"):

@@ -90,7 +90,7 @@ def _first_reference(horizon: Horizon) -> Horizon:
     total = np.where(seen, rows - shared, 0).sum(axis=0)
     reference = np.where(seen.any(axis=0), total / np.maximum(seen.sum(axis=0), 1), np.nan)
     departures = np.where(seen.sum(axis=0) > 1, np.sqrt(2) * (rows - reference), np.nan)
-    first = (Stretch(horizon.times[-1], departures.astype(np.float32)),)
+    first = (Stretch(horizon.times[-1], _single(departures)),)
     return replace(
         horizon,
         values=rows[:0],
@@ -186,7 +186,7 @@ def weeded(shapes: Shapes, horizon: Horizon, scored: Scores, leaving: int) -> Ho
 def _with(stretches: tuple[Stretch, ...], departure: Floats, time: float) -> tuple[Stretch, ...]:
     """Add a departure. Beyond the bound, the oldest stretch goes if it is over 400 days old, and
     otherwise the one closest to its neighbours, so that the rest cover the year evenly."""
-    row = np.clip(departure, -1e30, 1e30).astype(np.float32)[None]
+    row = _single(departure)[None]
     if stretches and len(stretches[-1].departures) < _STRETCH:
         return (*stretches[:-1], Stretch(time, np.vstack([stretches[-1].departures, row])))
     if len(stretches) >= _MOST_STRETCHES:
@@ -194,3 +194,7 @@ def _with(stretches: tuple[Stretch, ...], departure: Floats, time: float) -> tup
         gone = 0 if time - times[0] > OLDEST else 1 + int((times[2:] - times[:-2]).argmin())
         stretches = (*stretches[:gone], *stretches[gone + 1 :])
     return (*stretches, Stretch(time, row))
+
+
+def _single(departures: Floats) -> np.ndarray:
+    return np.clip(departures, -1e18, 1e18).astype(np.float32)

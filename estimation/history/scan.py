@@ -11,17 +11,19 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from .habits import weather_strength, weigh
+from .habits import weather_strength, weigh, whiten
 from .memory import LASTING, Model
 from .shapes import Shapes
 from .windows import SPELL, WINDOWS, Window, median, summed
 
-_VISIBLE = 0.05  # the share of a shape's information that a row must have to count
+_VISIBLE = 1e-5  # the share of a shape's information that a row must have to count
 # A departure this many times rougher than any that lasted before is reported whatever its shape.
 # A short past needs 1 + 24 / rows times as much.
 _OVERWHELMING, _SHORT = 200.0, 24
 _MOST_PARTS, _SENSORS_PER_PART = 16, 3
 _SIMPLER = 4.0  # the lead in squared score that a peak, patch or bend needs over a plainer shape
+_DISTINCT = 0.02  # and of that, the share that the fitted vectors must leave it
+_WEATHER_FOR_NOISE = 8.0
 _MOST_DOUBT = 4.0
 
 
@@ -30,12 +32,14 @@ class Scores:
     """Some rows' departures, measured in every shape.
 
     `scores` and `information` have a row for each departure and a column for each shape; a shape's
-    size is its score over the root of its information. `roughness` is d′Σ⁻¹d. `completed` are the
+    size is its score over the root of its information. `weights` is the information before any
+    allowance for doubt. `roughness` is d′Σ⁻¹d. `completed` are the
     departures with each gap filled by its prediction, and `sizes` are those of the `fitted` vectors.
     """
 
     scores: Floats
     information: Floats
+    weights: Floats
     roughness: Floats
     completed: Floats
     sizes: Floats
@@ -71,7 +75,12 @@ def score(
         scores = shapes.dot(weighed) / np.sqrt(model.information)
         information = np.broadcast_to(model.information, scores.shape)
         return Scores(
-            scores, information, (weighed * departures).sum(axis=1), departures, departures[:, :0]
+            scores,
+            information,
+            information,
+            (weighed * departures).sum(axis=1),
+            departures,
+            departures[:, :0],
         )
     shared = np.where(missing, np.inf, doubt)[:, : shapes.sensors].min(axis=1, keepdims=True)
     shared = np.where(np.isfinite(shared), shared, 0.0)
@@ -79,7 +88,7 @@ def score(
     completed = np.where(missing, 0.0, departures)
     left = completed.copy()
     information = np.tile(model.information, (len(left), 1))
-    sizes = np.zeros((len(left), len(fitted)))
+    by_gaps, sizes = information.copy(), np.zeros((len(left), len(fitted)))
     penalty, unseen = np.zeros(len(left)), np.zeros(sizes.shape, bool)
 
     alike: dict[bytes, list[int]] = {}
@@ -92,29 +101,40 @@ def score(
         free[np.arange(len(columns)), columns], free[len(columns) :] = 1.0, fitted
         weighed = weigh(shapes, model.habits, free)
         gram = weighed @ free.T
-        prior = 1e-9 * np.diag(gram)
-        prior[: len(columns)] += np.diag(gram)[: len(columns)] / own[rows[0], columns]
-        root = np.linalg.inv(np.linalg.cholesky(gram + np.diag(prior)))
+        prior = np.zeros(len(free))
+        prior[: len(columns)] = np.diag(gram)[: len(columns)] / own[rows[0], columns]
+        # Rounding errs in proportion to a vector's size before the weather is taken out of it.
+        plain = (whiten(shapes, model.habits, free) ** 2).sum(axis=1)
+        gram += np.diag(prior + 1e-9 * np.diag(gram) + 1e-13 * plain + 1e-300)
+        root = np.linalg.inv(np.linalg.cholesky(gram))
         reduced = root @ weighed
         amounts = left[rows] @ reduced.T @ root
         left[rows] -= amounts @ free
-        penalty[rows] = (
-            amounts[:, : len(columns)] ** 2 @ (prior - 1e-9 * np.diag(gram))[: len(columns)]
-        )
-        shown = _shown(gram + np.diag(prior), len(columns))
+        penalty[rows] = amounts**2 @ prior
+        shown = _shown(gram, len(columns))
         sizes[rows] = amounts[:, len(columns) :]
         unseen[rows] = ~shown
-        information[rows] -= (shapes.dot(reduced) ** 2).sum(axis=0)
+        taken = shapes.dot(reduced) ** 2
+        information[rows] -= taken.sum(axis=0)
+        by_gaps[rows] -= taken[: len(columns)].sum(axis=0)
     completed = np.where(missing, left + sizes @ fitted, completed)
 
     weighed = weigh(shapes, model.habits, left)
     inflation = np.minimum(1 + shared, _MOST_DOUBT**2)
-    visible = information > _VISIBLE * model.information
+    roughness = ((weighed * left).sum(axis=1) + penalty) / inflation[:, 0]
+    # What a shape loses with a missing column comes back as weather, which averages out slowly.
+    lost = 1 - by_gaps / model.information
+    inflation = inflation * (1 + _WEATHER_FOR_NOISE * lost**4)
+    visible = (by_gaps > _VISIBLE * model.information) & (information > _DISTINCT * by_gaps)
     information = np.where(visible, information, np.nan)
     scores = shapes.dot(weighed) / np.sqrt(information * inflation)
-    roughness = ((weighed * left).sum(axis=1) + penalty) / inflation[:, 0]
     return Scores(
-        scores, information / inflation, roughness, completed, np.where(unseen, np.nan, sizes)
+        scores,
+        information / inflation,
+        information,
+        roughness,
+        completed,
+        np.where(unseen, np.nan, sizes),
     )
 
 
@@ -190,8 +210,9 @@ def _explanation(
     most = min(_MOST_PARTS, 1 + shapes.sensors // _SENSORS_PER_PART)
     while ratios[:, allowed].max() >= 1 and len(chosen) < most:
         which = int(ratios[:, allowed].max(axis=1).argmax())
-        mean, lasted = summed(scored.scores, WINDOWS[which])
-        merit = (mean / np.median(model.scales[which])) ** 2 + _SIMPLER * plain
+        lasted = summed(scored.scores, WINDOWS[which])[1]
+        merit = _explained(scored, WINDOWS[which]) / np.median(model.scales[which]) ** 2
+        merit += _SIMPLER * plain
         best = int(np.where(allowed & (ratios[which] >= 0.5), merit, -1).argmax())
         if not chosen:
             p_value = 2 * float(special.ndtr(-lasted[best] / model.scales[which, best]))
@@ -202,6 +223,16 @@ def _explanation(
         if stands_out or (overwhelming and not found):
             found = Found(list(chosen), scored.sizes, window, p_value, ratios.max() < 1)
     return found and _pruned(shapes, model, departures, doubt, found)
+
+
+def _explained(scored: Scores, window: Window) -> Floats:
+    """The mean squared score that each shape explains in the window, at one size for all rows."""
+    sizes = scored.scores / np.sqrt(scored.information)
+    level = median(sizes[-window.span : -window.length]) if window.before else 0.0
+    sizes = sizes[-window.length :] - level
+    weights = np.where(np.isfinite(sizes), scored.weights[-window.length :], 0.0)
+    total = (weights * np.nan_to_num(sizes)).sum(axis=0)
+    return total**2 / np.maximum(weights.sum(axis=0), 1e-300) / window.length
 
 
 def _pruned(shapes: Shapes, model: Model, departures: Floats, doubt: Floats, found: Found) -> Found:

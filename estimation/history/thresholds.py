@@ -27,7 +27,7 @@ _MOST_MULTIPLE = 40.0
 # A rare spell of sun or rain shows at the edge of a shadow or a shelter, so the patterns' variance
 # may be this much larger in any shape but a bulge or one sensor. It builds up over days, so a
 # jump needs less.
-_SPELLS, _SPELLS_IN_A_JUMP = 2.0, 0.7
+_SPELLS, _SPELLS_IN_A_JUMP = 2.0, 0.5
 _CHUNK = 256  # shapes
 
 

@@ -31,6 +31,7 @@ BLOCK = 8
 
 _SLOWEST = 20 * 86_400.0  # seconds that the slowest horizon's waiting rows span, at least
 _FEWEST_SLOW_ROWS = 24
+_LARGEST = 1e18  # Beyond it a value is a logger's code, whose square would overflow.
 _REFIT = 48  # rows, at most
 _REMEMBERED = 400  # cycles for which a change that has gone is kept
 
@@ -64,7 +65,7 @@ def advance(
     """
     if (digits < past.digits / 3).any():
         past = replace(past, horizons=tuple(replace(one, model=None) for one in past.horizons))
-    past = replace(past, digits=digits)
+    past, row = replace(past, digits=digits), np.where(abs(row) < _LARGEST, row, np.nan)
     past, latest, settled = _step(shapes, past, 0, row, time, watch)
     queue = [(1, one) for one in settled]
     while queue:

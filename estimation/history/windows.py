@@ -61,11 +61,15 @@ def summed(scores: Floats, window: Window) -> tuple[Floats, Floats]:
     mean, counts = _average(inside)
     along = inside * np.sign(mean)
     if (counts == window.length).all():
-        least = along[-LASTING:].min(axis=0)
+        last = along[-LASTING:]
+        least, most, total = last.min(axis=0), last.max(axis=0), last.sum(axis=0)
     else:
         seen = np.isfinite(along)
         latest = seen & (np.cumsum(seen[::-1], axis=0)[::-1] <= LASTING)
-        least = np.where(counts >= LASTING, np.where(latest, along, np.inf).min(axis=0), 0)
+        last = np.where(latest, along, np.nan)
+        least, most, total = np.fmin.reduce(last), np.fmax.reduce(last), np.nansum(last, axis=0)
+    # A change that is only two rows old must not be completed by chance, in some wrong shape.
+    least = np.where(3 * least >= total - least - most, least, 0.0)
     lasted = np.minimum(abs(mean), 2 * least) * np.sqrt(share * counts / window.length)
     return mean, np.where(lasted > 0, lasted, 0.0)
 

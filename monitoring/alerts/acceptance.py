@@ -7,7 +7,7 @@ from ..array import WatchedArray
 from ..outcome import Outcome, iso
 from ..reference.baseline import typical
 from ..reference.forgetting import forgetting
-from ..reference.history import with_present_accepted
+from ..reference.history import basis, with_present_accepted
 from ..state import Alert, Baseline, State, StateError
 from ..wording import listed
 from .lifecycle import Update
@@ -27,8 +27,8 @@ def accept_present(array: WatchedArray, state: State, time: float, note: str) ->
     baseline = Baseline(samples[-1].time, values, accepted=True, resolution=resolution)
     closed = [alert for alert in state.alerts if _ends_with_the_baseline(alert)]
     history = state.history
-    if history and not history.relearning:
-        history = with_present_accepted(history)
+    if history and not history.relearning and history.basis == basis(array):
+        history = with_present_accepted(array, history)
     state = replace(state, baseline=baseline, history=history)
     return _accepted(array, state, closed, time, note, "the present state is the new baseline")
 

@@ -70,7 +70,8 @@ class Evidence:
         return "clear" if self.layout.hypotheses[kind].verdict == "holds" else "unknown"
 
     def _of_limit(self, alert: Alert) -> Standing:
-        """Just inside a limit is not yet clear, unless the sensor stays there for a `baseline`."""
+        """A sensor is clear four of its usual departures inside the limit, so that its swings do
+        not cross it again; or one inside, once it has not crossed for as long as a baseline."""
         gauge = self.gauges.get(alert.finding.key)
         if gauge is None:
             return "unwatched"
@@ -78,7 +79,7 @@ class Evidence:
             return "unknown"
         inside = self.time - (alert.finding.since or alert.since)
         long = inside >= self.array.settings.baseline.total_seconds()
-        return "clear" if gauge.safe or long else "present"
+        return "clear" if gauge.room > (1 if long else 4) else "present"
 
     def _of_pattern(self, alert: Alert) -> Standing:
         """An alert stands while half of the local pattern that raised it remains."""

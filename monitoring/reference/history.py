@@ -69,8 +69,9 @@ def renewed(array: WatchedArray, history: History, sensors: Collection[str] = ()
     return replace(history, sensors=array.enabled, past=rearranged(history.past, sources))
 
 
-def with_present_accepted(history: History) -> History:
-    return replace(history, past=accepted(history.past))
+def with_present_accepted(array: WatchedArray, history: History) -> History:
+    history = renewed(array, history)
+    return replace(history, past=accepted(shapes_for(array), history.past))
 
 
 def observe(

@@ -17,16 +17,15 @@ from ..sensors.snapshot import Heard
 from ..state import Finding, State, Values
 from ..wording import amount, place
 
-_CLEAR_BY = 4.0  # times a sensor's usual departure
-
 
 @dataclass(frozen=True)
 class Gauge:
     """One side of one limit at one sensor. `excess` is how far beyond it the sensor is, negative
-    inside it, and None if this cycle cannot tell. It is `safe` if its usual swings stay inside."""
+    inside it, and None if this cycle cannot tell. `room` is how many of its usual departures fit
+    between it and the limit."""
 
     excess: float | None
-    safe: bool = False
+    room: float = 0.0
     finding: Finding | None = None
 
 
@@ -49,8 +48,8 @@ def gauges(array: WatchedArray, state: State, values: Values, time: float) -> di
                     continue
                 excess = value - level if side == "above" else level - value
                 finding = _finding(array, limit, side, level, sensor, value, key, time)
-                safe = -excess > _CLEAR_BY * swings.get(sensor, np.inf)
-                found[key] = Gauge(excess, safe, finding if excess > 0 else None)
+                room = -excess / swings.get(sensor, np.inf)
+                found[key] = Gauge(excess, room, finding if excess > 0 else None)
     return found
 
 
@@ -65,7 +64,9 @@ def _swings(array: WatchedArray, state: State, values: Values) -> Values:
         return {}
     swings = dict(zip(history.sensors, model.spread.tolist(), strict=False))
     if array.settings.transform:
-        return {s: swing * abs(values[s]) for s, swing in swings.items() if s in values}
+        return {
+            s: swing * max(abs(values[s]), 1e-300) for s, swing in swings.items() if s in values
+        }
     return swings
 
 

@@ -1,0 +1,263 @@
+"""The history rule, through whole cycles. The noise is 1 and the weather 50."""
+
+import json
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
+from spanwatch.monitoring.outcome import iso
+from spanwatch.monitoring.storage import dump_state, load_state
+from tests.monitoring.members import EVERY, Member, ended, named, pages, raised, structural
+
+X = np.arange(16.0)
+SHAPES = {
+    "one sensor": (X == 5, "local_anomaly", 5, "s5 (x = 5 m) has risen"),
+    "step": (X > 9, "changepoint", 9.5, "steps up by"),
+    "the other side of a step": (-1.0 * (X < 9.5), "changepoint", 9.5, "steps up by"),
+    "peak": (np.maximum(1 - abs(X - 6) / 2.5, 0), "local_anomaly", 6, "a peak at"),
+    "bend": (np.maximum(X - 9, 0) / 6, "changepoint", 9, "bends near"),
+    "lean": (X / 15, "deformation", 15, "leans"),
+    "sag": (np.sin(np.pi * X / 15), "deformation", 7.5, "bows"),
+}
+
+
+@pytest.mark.parametrize("size", [25, 3000])
+@pytest.mark.parametrize("name", SHAPES)
+def test_a_change_is_one_alert_with_its_kind_place_size_and_onset_until_it_goes(grown, name, size):
+    shape, kind, place, words = SHAPES[name]
+    member = grown()
+    onset = member.time
+    member.change(size * shape)
+    outcomes = member.run(40)
+    (alert,) = raised(outcomes)
+    assert (alert["kind"], alert["source"], alert["since"]) == (kind, "history", iso(onset))
+    assert alert["time"] == iso(onset + 2 * EVERY)
+    assert alert["position"] == pytest.approx(place, abs=1.1)
+    assert alert["size"] == pytest.approx(size, rel=0.2)
+    assert words in alert["message"]
+    assert (len(pages(outcomes)), ended(outcomes)) == (1, [])
+    member.change(-size * shape)
+    outcomes = member.run(30)
+    assert (raised(outcomes), [event["id"] for event in ended(outcomes)]) == ([], [alert["id"]])
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("one", "local_anomaly"), ("patch", "zone"), ("edge", "zone"), ("lean", "deformation")],
+)
+def test_each_kind_is_found_on_a_surface(grown, name, kind):
+    member = grown(36, across=6)
+    x, y = member.positions.T
+    shapes = {
+        "one": member.at(14),
+        "patch": np.hypot(x - 2, y - 2) < 1.5,
+        "edge": x + y > 4.5,
+        "lean": y / 5,
+    }
+    member.change(15 * shapes[name])
+    (alert,) = raised(member.run(12))
+    assert alert["kind"] == kind
+    if name in ("one", "patch"):
+        assert alert["position"] == pytest.approx([2, 2], abs=0.6)
+
+
+def test_two_cracks_at_once_are_both_named_in_one_notification(grown):
+    member = grown()
+    member.change(500 * member.at(2) + 500 * member.at(12))
+    outcomes = member.run(6)
+    assert sorted(named(outcomes)) == [("local_anomaly", "s12"), ("local_anomaly", "s2")]
+    assert len(pages(outcomes)) == 1
+
+
+def test_slow_growth_is_found_and_told_again_as_it_doubles(grown):
+    member = grown(7)
+    member.run(500)
+    member.table[member.cycle :, 3] += 0.06 * np.arange(2000 - member.cycle)
+    outcomes = member.run(500)
+    assert named(outcomes[:150]) == named(outcomes) == [("local_anomaly", "s3")]
+    sizes = [e["size"] for o in outcomes for e in o.events]
+    assert len(sizes) >= 2
+    assert all(later >= 2 * earlier for earlier, later in pairwise(sizes))
+
+
+def test_damage_is_not_learnt_and_does_not_blunt_the_rule(grown):
+    member = grown(7)
+    before = member.state.sensitivity["local"]
+    member.change(12 * member.at(3))
+    outcomes = member.run(600)
+    assert (named(outcomes), ended(outcomes)) == ([("local_anomaly", "s3")], [])
+    assert member.state.firing[0].finding.size == pytest.approx(12, abs=3)
+    assert member.state.sensitivity["local"] < 1.2 * before
+
+
+def test_a_large_change_is_found_from_the_end_of_the_baseline():
+    member = Member(5)
+    assert {o.assessment["sensitivity"] for o in member.run(27)} == {None}
+    member.run(1)
+    member.change(300 * member.at(1))
+    outcomes = member.run(3)
+    assert named(outcomes) == [("local_anomaly", "s1")]
+    young = outcomes[0].assessment["sensitivity"]["local"]
+    assert member.run(170)[-1].assessment["sensitivity"]["local"] < young / 3
+
+
+def test_accepting_ends_the_alert_and_keeps_the_weather(grown):
+    member = grown()
+    member.change(40 * (X > 4))
+    member.run(5)
+    member.state = accept_present(member.array, member.state, member.time, "new bearing").state
+    assert not member.state.firing
+    assert raised(member.run(8)) == []
+    member.change(15 * member.at(11))
+    assert named(member.run(4)) == [("local_anomaly", "s11")]
+
+
+def test_accepting_does_not_hide_what_a_silent_sensor_has_yet_to_tell(grown):
+    member = grown()
+    member.change(40 * member.at(11))
+    member.table[member.cycle : member.cycle + 8, 11] = np.nan
+    member.run(6)
+    member.state = accept_present(member.array, member.state, member.time, "").state
+    assert [event["sensor"] for event in structural(member.run(8))] == ["s11"]
+
+
+def dropouts(table, rng):
+    table[rng.random(table.shape) < 0.15] = np.nan
+
+
+def different_rates(table, rng):
+    table[1::2, 2:5] = np.nan
+
+
+def added_sensor(table, rng):
+    table[:120, 3] = np.nan
+
+
+def long_outage(table, rng):
+    table[60:180] = np.nan
+
+
+def wild_readings(table, rng):
+    table += (rng.random(table.shape) < 0.005) * 300 * rng.standard_cauchy(table.shape)
+    table[0, 3] = 1e6
+
+
+@pytest.mark.parametrize(
+    "trouble", [dropouts, different_rates, added_sensor, long_outage, wild_readings]
+)
+def test_rough_data_raise_nothing_and_hide_no_crack(trouble):
+    member = Member()
+    trouble(member.table, np.random.default_rng(2))
+    assert structural(member.run(280)) == []
+    member.change(20 * member.at(3))
+    assert [(e["kind"], e["sensor"]) for e in structural(member.run(10))] == [
+        ("local_anomaly", "s3")
+    ]
+
+
+def test_a_change_during_an_outage_is_found_after_it(grown):
+    member = grown()
+    member.table[member.cycle : member.cycle + 240] = np.nan
+    member.change(30 * (X > 4))
+    assert [event["position"] for event in structural(member.run(246))] == [4.5]
+
+
+def test_a_replaced_sensor_learns_a_new_zero_and_is_watched_again(grown):
+    member = grown(7)
+    member.change(700 * member.at(3))
+    member.run(4)
+    member.state = accept_sensors(member.array, member.state, member.time, "", ["s3"]).state
+    assert (member.state.firing, raised(member.run(80))) == ((), [])
+    member.change(30 * member.at(3))
+    assert named(member.run(4)) == [("local_anomaly", "s3")]
+
+
+def test_a_fibre_with_more_gauges_than_cycles_is_watched():
+    member = Member(600, settings={"min_sensors": 8, "severities": {"ergodicity": "off"}})
+    member.run(30)
+    member.change(200 * member.at(400))
+    assert [(e["source"], e["sensor"]) for e in raised(member.run(3))] == [("history", "s400")]
+
+
+@pytest.mark.parametrize("sensors", [1, 2, 5])
+def test_a_small_array_is_watched_and_is_not_too_few(sensors):
+    member = Member(sensors, weather=0.0)
+    assert raised(member.run(80)) == []
+    member.change(20 * member.at(0))
+    assert named(member.run(4)) == [("local_anomaly", "s0")]
+    member.table[member.cycle :] = np.nan
+    assert named(member.run(4)) == [("too_few_sensors", None)]
+
+
+def test_a_min_sensors_that_is_set_still_counts():
+    assert named(Member(5, settings={"min_sensors": 6}).run(4)) == [("too_few_sensors", None)]
+
+
+@pytest.mark.parametrize(("covariates", "found"), [([], []), (["air"], ["deformation"])])
+def test_a_shift_of_all_sensors_is_seen_with_a_covariate(covariates, found):
+    member = Member(settings={"covariates": covariates})
+    assert raised(member.run(200)) == []
+    member.change(30)
+    assert [event["kind"] for event in raised(member.run(12))] == found
+
+
+@pytest.mark.parametrize("sent", [np.nan, -9999.0])
+def test_a_lost_covariate_lowers_the_sensitivity_and_raises_nothing(sent):
+    member = Member(1, settings={"covariates": ["air"]})
+    member.run(200)
+    before = member.state.sensitivity["local"]
+    member.air[200:260] = sent
+    assert raised(member.run(60)) == []
+    assert member.state.sensitivity["local"] > 5 * before
+    assert raised(member.run(100)) == []
+    assert member.state.sensitivity["local"] < 2 * before
+
+
+def test_a_season_that_the_sensors_feel_unequally_does_not_page():
+    member = Member(16, weather=0.0)
+    member.table += np.outer(np.sin(np.arange(2000) / 6), 40 * (X > 7))
+    assert raised(member.run(28)[-1:] + member.run(200)) == []
+
+
+def test_what_the_snapshot_shows_from_the_start_is_told_once_and_marked():
+    member = Member(16)
+    member.table[:, 6] += 2000
+    outcomes = member.run(120)
+    (alert,) = raised(outcomes)
+    assert (alert["sensor"], alert["at_start"], len(pages(outcomes))) == ("s6", True, 1)
+    assert "found at the start" in alert["message"]
+
+
+def test_the_state_is_bounded_and_a_cycle_writes_little_of_it(grown):
+    member, sizes, written = grown(7), [], []
+    before = {}
+    for outcome in member.run(1700):
+        tables = {}
+        document = dump_state(outcome.state, tables)
+        written.append(sum(len(data) for key, data in tables.items() if key not in before))
+        finest = outcome.state.history.past.horizons[0]
+        sizes.append(sum(stretch.departures.nbytes for stretch in finest.stretches))
+        before = tables
+    assert max(sizes[1000:]) == max(sizes[:1000])
+    assert np.median(written) < sum(map(len, tables.values())) / 5
+    assert load_state(document, tables) == member.state
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
+    rng = np.random.default_rng(seed)
+    settings = {"baseline": str(rng.choice(["6h", "1d", "7d"])), "covariates": ["air"] * (seed % 2)}
+    settings |= {"transform": "log"} if seed % 5 == 0 else {}
+    member = Member(int(rng.integers(1, 8)), seed, int(rng.integers(1, 4)), settings=settings)
+    member.positions = member.positions.round(-1 if seed % 7 == 0 else 0)
+    member.table = (member.table * rng.choice([1e-3, 1, 1e9])).round(int(rng.choice([-2, 2])))
+    for _ in range(8):
+        rows, columns = slice(*np.sort(rng.integers(0, 120, 2))), rng.random(member.sensors) < 0.5
+        member.table[rows, columns] = rng.choice([np.nan, 0.0, 1e17, 1e99, -5.0])
+        member.table[rng.integers(120) :, columns] *= rng.choice([1.01, 2])
+    for outcome in member.run(140):
+        json.dumps([outcome.assessment, outcome.events], allow_nan=False)
+        assert "not_watched" not in {event["kind"] for event in outcome.events}
+    assert load_state(dump_state(member.state)) == member.state

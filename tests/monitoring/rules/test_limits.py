@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from spanwatch.config.watch import Limit
+from spanwatch.monitoring.alerts.acceptance import accept_present
+from tests.monitoring.members import Member, ended, named, pages, raised
+
+
+def meter(values, *limits, **settings):
+    """One crack meter, with only its limits switched on."""
+    off = dict.fromkeys(["local_anomaly", "sensor_shifted"], "off")
+    member = Member(1, settings={"limits": limits, "severities": off} | settings)
+    member.table[: len(values), 0] = values
+    return member
+
+
+def noise(count, size=0.1):
+    return np.random.default_rng(1).normal(0, size, count)
+
+
+def test_a_value_limit_fires_in_the_first_cycle_with_its_severity():
+    (alert,) = raised(
+        meter([5.01], {"on": "value", "above": 5, "severity": "critical"}, unit="mm").run(1)
+    )
+    assert (alert["kind"], alert["severity"], alert["size"]) == ("limit", "critical", 5.01)
+    assert "s0 (x = 0 m) reads 5.01 mm, above the limit of 5 mm" in alert["message"]
+
+
+def test_each_level_pages_when_it_is_passed():
+    limits = {"on": "value", "below": -2}, {"on": "value", "below": -3, "severity": "critical"}
+    outcomes = meter([0, -2.5, -2.6, -3.5], *limits).run(4)
+    assert [note.severity for note in pages(outcomes)] == ["warning", "critical"]
+
+
+def test_a_limit_on_some_sensors_leaves_the_others_alone():
+    member = Member(3, settings={"limits": [{"on": "value", "above": 0, "sensors": ["s1"]}]})
+    assert named(member.run(2)) == [("limit", "s1")]
+
+
+@pytest.mark.parametrize("onset", [2, 60])
+def test_a_change_counts_from_the_baseline_or_before_it_from_the_first_value(onset):
+    values = 100 + noise(70) + 3 * (np.arange(70) >= onset)
+    outcomes = meter(values, {"on": "change", "above": 2, "below": -2}).run(onset + 1)
+    assert (raised(outcomes[:-1]), raised(outcomes)[0]["size"]) == ([], pytest.approx(3, abs=0.4))
+
+
+def test_accepting_ends_a_limit_on_change_but_not_one_on_the_value():
+    member = meter(
+        noise(60) + 3 * (np.arange(60) >= 35),
+        {"on": "change", "above": 2},
+        {"on": "value", "above": 2},
+    )
+    member.run(45)
+    member.state = accept_present(member.array, member.state, member.time, "").state
+    assert raised(member.run(10)) == []
+    assert [alert.finding.key.split()[0] for alert in member.state.firing] == ["value"]
+
+
+@pytest.mark.parametrize(("per_cycle", "fires"), [(0.2, False), (0.3, True)])
+def test_a_rate_is_the_change_over_its_period_whatever_the_daily_swing(per_cycle, fires):
+    cycles = np.arange(80)
+    values = 0.4 * np.sin(np.pi * cycles / 2) + per_cycle * np.maximum(cycles - 40, 0)
+    outcomes = meter(values + noise(80, 0.01), {"on": "rate", "above": 1, "per": "1d"}).run(80)
+    assert bool(raised(outcomes)) == fires
+    assert len(outcomes[-1].state.trail.rows) <= 10
+
+
+def test_a_rate_sees_a_sensor_that_reports_seldom():
+    values = np.where(np.arange(60) % 8 == 0, 0.5 * np.arange(60), np.nan)
+    member = meter(values, {"on": "rate", "above": 1, "per": "1d"}, silent_after="9d")
+    assert [event["size"] for event in raised(member.run(20))] == [2.0]
+
+
+@pytest.mark.parametrize("swing", [0, 1])
+def test_a_sensor_that_hovers_at_its_limit_pages_once(swing):
+    cycles = np.arange(400)
+    values = 4.7 - swing / 2 + swing * np.sin(np.pi * cycles / 12) + noise(400, 0.3)
+    member = meter(np.where(cycles < 380, values, noise(400)), {"on": "value", "above": 5})
+    outcomes = member.run(380)
+    assert (len(raised(outcomes)), ended(outcomes)) == (1, [])
+    assert len(ended(member.run(8))) == 1
+
+
+def test_a_sensor_just_inside_its_limit_is_clear_after_a_baseline():
+    outcomes = meter([5.1, *(4.6 + noise(40))], {"on": "value", "above": 5}).run(40)
+    assert (len(ended(outcomes[:28])), len(ended(outcomes))) == (0, 1)
+
+
+@pytest.mark.parametrize("settings", [{"valid_range": [-10, 10]}, {}])
+def test_a_reading_beyond_a_limit_counts_though_it_is_out_of_range_or_stuck(settings):
+    member = meter([*noise(30), *[32.767] * 40], {"on": "value", "above": 5}, **settings)
+    outcomes = member.run(70)
+    assert named(outcomes)[0] == ("limit", "s0")
+    assert ended(outcomes) == []
+
+
+@pytest.mark.parametrize(
+    ("limit", "cure"),
+    [
+        ({"on": "value"}, "give above, below or both"),
+        ({"on": "value", "above": 1, "below": 2}, "below must be less"),
+        ({"on": "rate", "above": 1}, 'per = "1d"'),
+        ({"on": "value", "above": 1, "per": "1d"}, 'on = "rate"'),
+        ({"on": "change", "below": 15}, "below = -5"),
+        ({"on": "value", "above": 1, "sensors": []}, "remove it"),
+    ],
+)
+def test_a_wrong_limit_names_its_cure(limit, cure):
+    with pytest.raises(ValidationError, match=cure):
+        Limit.model_validate(limit)
