@@ -5,8 +5,10 @@ import socket
 import struct
 import threading
 from contextlib import suppress
+from email import message_from_bytes
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import StreamRequestHandler, ThreadingTCPServer
 from typing import NamedTuple
 
 
@@ -21,7 +23,8 @@ def _publish(mid, topic, payload):
 class StrictBroker:
     """Speaks only MQTT 3.1.1, and never has more than `window` messages unacknowledged.
 
-    `on_ack(number)` sees each acknowledgement. `granted` is its answer to a subscription.
+    `on_ack(number)` sees each acknowledgement. `granted` is its answer to a subscription; None
+    gives no answer.
     """
 
     def __init__(self, messages=(), window=20, on_ack=None, granted=1):
@@ -66,7 +69,8 @@ class StrictBroker:
                 self.versions.append(body[6])
                 connection.sendall(bytes([0x20, 2, 0, 0 if body[6] == 4 else 1]))
             elif kind == 0x82:
-                connection.sendall(bytes([0x90, 3, *body[:2], self.granted]))
+                if self.granted is not None:
+                    connection.sendall(bytes([0x90, 3, *body[:2], self.granted]))
                 subscribed = True
             elif kind == 0x40 and (acked := int.from_bytes(body)) not in flying:
                 self.strays.append(acked)
@@ -126,3 +130,49 @@ class _WriteHandler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+class MailServer(ThreadingTCPServer):
+    """Speaks SMTP, and answers 550 to the addresses in `unknown`. `subjects` is by address."""
+
+    daemon_threads = True
+
+    def __init__(self, *unknown):
+        super().__init__(("127.0.0.1", 0), _MailHandler)
+        self.unknown, self.refusals, self.subjects = set(unknown), 0, {}
+
+    def url(self, query):
+        return f"mailto://127.0.0.1:{self.server_address[1]}?from=gateway@example.org&{query}"
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _MailHandler(StreamRequestHandler):
+    def handle(self):
+        server, recipients = self.server, []
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            verb, answer = line[:4].upper(), b"250 ok"
+            if verb == b"MAIL":
+                recipients = []
+            elif verb == b"RCPT":
+                address = line.decode().partition("<")[2].partition(">")[0]
+                if address in server.unknown:
+                    server.refusals += 1
+                    answer = b"550 no such user"
+                else:
+                    recipients.append(address)
+            elif verb == b"DATA":
+                self.wfile.write(b"354 go on\r\n")
+                mail = message_from_bytes(b"".join(iter(self.rfile.readline, b".\r\n")))
+                for address in recipients:
+                    server.subjects.setdefault(address, []).append(mail["Subject"])
+            elif verb == b"QUIT":
+                answer = b"221 bye"
+            self.wfile.write(answer + b"\r\n")

@@ -14,7 +14,7 @@ def notify(
 ) -> None:
     """Send a test notification to each receiver, and say whether it arrived."""
     from ...config import load_site
-    from ...daemon.delivery.notifications import DeliveryError, send_test
+    from ...daemon.delivery.notifications import send_test
 
     site = load_site(site_file)
     known = site.notify.receivers
@@ -28,12 +28,11 @@ def notify(
         raise UsageError(f'{site_file} has no receiver "{receiver}"; choose one of {names}.')
     failed = False
     for one in chosen:
-        try:
-            send_test(site.site.name, one)
-        except DeliveryError as error:
-            complain(f"{one.name}: not delivered: {error}.")
-            failed = True
-        else:
-            say(f"{one.name}: delivered.")
+        for name, error in send_test(site.site.name, one):
+            if error:
+                complain(f"{name}: not delivered: {error}.")
+                failed = True
+            else:
+                say(f"{name}: delivered.")
     if failed:
         raise typer.Exit(1)

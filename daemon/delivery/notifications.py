@@ -1,22 +1,22 @@
 """Send alerts to people: what goes into the outbox, and the loop that empties it.
 
-Each receiver has its own channel, so retries for one that is down do not resend to the others. An
-item leaves the outbox after it has been delivered: a crash in between sends it twice.
+Each target of each receiver has its own channel, so retries for one that is down do not resend to
+the others. An item leaves the outbox after it has been delivered: a crash between sends it twice.
 """
 
 import json
 import logging
 import time as clock
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from threading import Event
 from typing import TYPE_CHECKING
 
-from ...config.fields import ConfigError
 from ...config.notify import NotifySettings, Receiver
 from ...config.watch import SEVERITIES
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.outcome import Notification, Outcome, iso
 from ..store.journal import INFLUXDB, Journal
+from .targets import follow_edits, move, open_targets, target_names
 
 if TYPE_CHECKING:
     from apprise import Apprise
@@ -74,16 +74,26 @@ class Sender:
         self, site: str, settings: NotifySettings, publish: Callable[[str, str], None]
     ) -> None:
         self._site, self._settings, self._publish = site, settings, publish
-        self._receivers = {_channel(receiver): _open(receiver) for receiver in settings.receivers}
+        self._targets: dict[str, Apprise] = {}
+        self.receivers: dict[str, dict[str, str]] = {}
+        """For each receiver's channel, the channels of its targets, by label."""
+        for receiver in settings.receivers:
+            targets = open_targets(receiver)
+            channels = target_names(_channel(receiver), targets)
+            self.receivers[_channel(receiver)] = channels
+            self._targets |= {channels[label]: target for label, target in targets.items()}
 
     @property
     def channels(self) -> list[str]:
-        return list(self._receivers)
+        return list(self._targets)
 
     def send(self, channel: str, payload: str) -> None:
         document = json.loads(payload)
-        if channel in self._receivers:
-            _notify(self._receivers[channel], Notification(**document))
+        if channel in self._targets:
+            _notify(self._targets[channel], Notification(**document))
+        elif channel in self.receivers:
+            for own in self.receivers[channel].values():
+                self.send(own, payload)
         elif channel == MQTT and (topic := self._settings.topic_of(self._site, document["array"])):
             try:
                 self._publish(topic, payload)
@@ -95,27 +105,17 @@ class Sender:
             )
 
 
-def send_test(site: str, receiver: Receiver) -> None:
-    """Send a test notification, bypassing the outbox so that a wrong URL fails at once."""
+def send_test(site: str, receiver: Receiver) -> Iterator[tuple[str, DeliveryError | None]]:
+    """Send a test to each target, bypassing the outbox. Yields its name, and the error if any."""
     body = f"Nothing is wrong. Alerts of severity {receiver.severity} or worse will arrive here."
-    _notify(_open(receiver), Notification("info", f"[test] spanwatch at {site}", body))
-
-
-def _open(receiver: Receiver) -> "Apprise":
-    import apprise
-
-    # Apprise would log the URL's host and path, which for most chat services are the secret.
-    logging.getLogger("apprise").propagate = False
-    service = apprise.Apprise.instantiate(receiver.url.reveal())
-    if service is None:
-        raise ConfigError(
-            f'notify.receivers: the url of "{receiver.name}" is not one that Apprise knows; write '
-            'one like "mailtos://user:password@example.org" or, for a webhook, "jsons://host/path"'
-        )
-    # A service that refused a long message would block its channel for ever.
-    if service.overflow_mode == apprise.OverflowMode.UPSTREAM:
-        service.overflow_mode = apprise.OverflowMode.TRUNCATE
-    return apprise.Apprise(service, asset=apprise.AppriseAsset(async_mode=False))
+    targets = open_targets(receiver)
+    for label, name in target_names(receiver.name, targets).items():
+        try:
+            _notify(targets[label], Notification("info", f"[test] spanwatch at {site}", body))
+        except DeliveryError as error:
+            yield name, error
+        else:
+            yield name, None
 
 
 def _notify(receiver: "Apprise", notification: Notification) -> None:
@@ -135,8 +135,13 @@ def _notify(receiver: "Apprise", notification: Notification) -> None:
 def deliver(journal: Journal, sender: Sender, stop: Event) -> None:
     """Send what is waiting, each channel in order and with its own back-off, until stopped."""
     failing: dict[str, tuple[float, float]] = {}
-    channels = (journal.backlog().keys() - {INFLUXDB}) | {MQTT, *sender.channels}
+    follow_edits(journal, sender.receivers)
+    split = {name: list(own.values()) for name, own in sender.receivers.items() if len(own) > 1}
+    channels = (journal.backlog().keys() - {INFLUXDB, *split}) | {MQTT, *sender.channels}
     while not stop.is_set():
+        for receiver, targets in split.items():
+            if journal.oldest(receiver):
+                move(journal, [receiver], targets)
         sent = False
         for channel in channels:
             retry, pause = failing.get(channel, (0.0, 0.0))
