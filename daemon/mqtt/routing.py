@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...config.site import COVARIATES, Array, Covariate, Site
 from ...formats import FormatError, PayloadFormat, decode
+from ...formats.messages.uplinks import NoReading
 from ...monitoring.array import WatchedArray
 from ...monitoring.outcome import iso
 from ..store.journal import Batch
@@ -54,6 +55,7 @@ class Router:
         self._max_future = site.broker.max_future.total_seconds()
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
         self._strangers: set[str] = set()
+        self._missed: set[tuple[str, str]] = set()
 
     def _find_listeners(self, topic: str) -> list[tuple[_Route, str | None]]:
         matches = ((route, route.pattern.fullmatch(topic)) for route in self._routes)
@@ -75,11 +77,15 @@ class Router:
         known: set[str] = set()
         unknown: dict[str, str] = {}
         unreadable: list[str] = []
+        lacking: list[tuple[_Route, NoReading]] = []
         mistimed: tuple[Kind, str] | None = None
         listeners = self._listeners(topic)
         for route, named in listeners:
             try:
                 samples = decode(payload, route.format, sensor=named, received=received)
+            except NoReading as error:
+                lacking.append((route, error))
+                continue
             except FormatError as error:
                 unreadable.append(f"{route.array}: {error}")
                 continue
@@ -100,13 +106,38 @@ class Router:
                     batch.readings.append((route.array, round(time * 1e6), sensor, value, lag))
                 else:
                     mistimed = _mistimed(route.array, sensor, time)
-        if known and not (mistimed or unknown):
+        if known and not (mistimed or unknown or lacking):
             return
         fault = mistimed or self._fault(known, unknown, unreadable, batch)
+        if lacking and not mistimed:
+            fault = self._lack(lacking, fault, partly_read=bool(known))
         if not listeners:
             fault = "message", "no array listens to this topic; check the arrays' topic keys"
         if fault:
             batch.rejects.append(Reject(fault[0], received, topic, fault[1], payload))
+
+    def _lack(
+        self,
+        lacking: list[tuple[_Route, NoReading]],
+        other: tuple[Kind, str] | None,
+        *,
+        partly_read: bool,
+    ) -> tuple[Kind, str] | None:
+        """Why to set aside an uplink in which some arrays found no reading, or None.
+
+        An array that has the device in its layout is reported first, then the `other` fault.
+        """
+        own = [(route, error) for route, error in lacking if error.device in route.sensors]
+        if partly_read:
+            # A device may send its quantities in turn, so each array and device is reported once.
+            own = [(r, e) for r, e in own if (r.array, e.device) not in self._missed]
+            if other or not own:
+                return other
+            self._missed.add((own[0][0].array, own[0][1].device))
+        elif other and not own:
+            return other
+        route, error = (own or lacking)[0]
+        return "message", f"{route.array}: {error}"
 
     def _fault(
         self, known: set[str], unknown: dict[str, str], unreadable: list[str], batch: Batch

@@ -15,6 +15,7 @@ from ..text.times import TimeUnit, time_zone
 from .fields import Sample, as_name, as_time, as_value, is_value, shown
 from .paths import ABSENT, JsonPath, Key, follow, parse_path
 from .senders import csijson, senml
+from .uplinks import NoReading, has_application_payload, require_codec, why_no_reading
 
 Preset = Literal["plain", "senml", "chirpstack", "ttn", "csijson"]
 
@@ -27,12 +28,6 @@ _PATHS = {
     "chirpstack": ("object.*", "deviceInfo.devEui", "time"),
     "ttn": ("uplink_message.decoded_payload.*", "end_device_ids.device_id", "received_at"),
 }
-# Where a LoRaWAN server puts an uplink's bytes, and the values that its codec decoded.
-_UPLINKS = {
-    "chirpstack": (("data",), ("object",)),
-    "ttn": (("uplink_message", "frm_payload"), ("uplink_message", "decoded_payload")),
-}
-_NOTHING = (ABSENT, None, "")
 _PLAIN_NUMBER = re.compile(rb"-?\d{1,30}(?:\.\d{1,30})?")
 _STRINGS = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKETS = re.compile(r"[\[\]{}]")
@@ -124,7 +119,8 @@ def decode(
             without a time does not get this one: its `time` is None.
 
     Raises:
-        FormatError: The payload cannot be decoded. No payload raises any other error.
+        FormatError: The payload cannot be decoded, or is a LoRaWAN uplink whose application data
+            hold nothing at the value's path. No payload raises any other error.
     """
     rules = format._rules
     document = _document(payload)
@@ -138,7 +134,9 @@ def decode(
                 rules.sentinels,
             )
         )
-    elif format.preset == "plain" and not format.value and type(document) is not dict:
+    elif format.preset != "plain":
+        samples = _uplink(document, format, sensor, received)
+    elif not format.value and type(document) is not dict:
         samples = _bare(document, format, sensor, received)
     else:
         samples = _by_paths(document, format, sensor, received)
@@ -187,19 +185,30 @@ def _bare(
     return [Sample(sensor, value, None)]
 
 
+def _uplink(
+    document: Any, format: PayloadFormat, sensor: str | None, received: float
+) -> list[Sample]:
+    rules, preset = format._rules, format.preset
+    device = follow(document, rules.sensor.head)
+    if device is ABSENT:
+        raise _lacks(document, rules.sensor, f"{preset} device")
+    require_codec(document, preset)
+    found, expected = follow(document, rules.value.head), has_application_payload(document, preset)
+    says_no_value = found is None and expected and rules.value.tail is None
+    there = says_no_value or found not in (ABSENT, None)
+    samples = _by_paths(document, format, sensor, received) if there else []
+    if expected and not samples:
+        name = str(device) if type(device) in (str, int) else ""
+        reason = why_no_reading(document, preset, rules.value)
+        raise NoReading(reason, format.sensors.get(name, name))
+    return samples
+
+
 def _by_paths(
     document: Any, format: PayloadFormat, sensor: str | None, received: float
 ) -> list[Sample]:
     rules = format._rules
     found = follow(document, rules.value.head)
-    if format.preset != "plain":
-        if follow(document, rules.sensor.head) is ABSENT:
-            raise _lacks(document, rules.sensor, f"{format.preset} device")
-        raw, decoded = _UPLINKS[format.preset]
-        if follow(document, raw) not in _NOTHING and follow(document, decoded) in _NOTHING:
-            raise FormatError("the uplink is not decoded; give its device a codec on the server")
-        if found is ABSENT or found is None:
-            return []  # a join, a status or another kind of uplink
     if found is ABSENT:
         raise _lacks(document, rules.value, "value")
     if rules.value.tail is None:

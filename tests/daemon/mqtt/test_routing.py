@@ -97,6 +97,34 @@ def test_two_arrays_can_share_a_device(tmp_path):
     assert not batch.rejects
 
 
+def two_lorawan_arrays(folder, heat):
+    keys = """topic = "up"
+    payload = { preset = "chirpstack", value = "object.tilt", sensors = { a1 = "s3" } }"""
+    path = make_site(folder, arrays=("tilt", "heat"), array=keys).path
+    text = f'object.heat", sensors = {{ {heat} = "s3"'
+    path.write_text(text.join(path.read_text().rsplit('object.tilt", sensors = { a1 = "s3"', 1)))
+    return load_site(path)
+
+
+def uplink(device, **decoded):
+    return "up", {"deviceInfo": {"devEui": device}, "data": "AQI=", "object": decoded}
+
+
+def test_an_uplink_without_a_reading_is_set_aside_under_the_array_of_its_device(tmp_path):
+    site = two_lorawan_arrays(tmp_path, heat="b2")
+    batch = route(site, uplink("a1", tilt=1), *[uplink("b2", temp=2)] * 2, uplink("c3", tilt=3))
+    first, second, stranger = (reject.reason for reject in batch.rejects)
+    assert first == second
+    assert first.startswith('heat: the uplink has no value at "object.heat"')
+    assert "tilt: unknown sensor 'c3'" in stranger
+
+
+def test_a_wrong_path_is_reported_once_where_another_array_reads_the_uplink(tmp_path):
+    batch = route(two_lorawan_arrays(tmp_path, heat="a1"), *[uplink("a1", tilt=1, temp=2)] * 3)
+    (reject,) = batch.rejects
+    assert (reject.reason[:5], len(batch.readings)) == ("heat:", 3)
+
+
 def test_the_daemon_does_not_take_its_own_alerts_for_readings(tmp_path):
     batch = route(make_site(tmp_path, array='topic = "#"'), ("spanwatch/quay/beam/alerts", "{}"))
     assert (batch.readings, batch.rejects) == ([], [])

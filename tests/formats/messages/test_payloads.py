@@ -186,6 +186,53 @@ def test_a_wrong_format_is_refused_when_it_is_made(settings, reason):
         PayloadFormat(**settings)
 
 
+DEVICE = {"deviceInfo": {"devEui": "0101"}}
+NODE = {"end_device_ids": {"device_id": "node-7"}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message", "reason"),
+    [
+        ({"value": "object.tlit"}, CHIRPSTACK, 'at "object.tlit".*"tilt", "gap".*payload.value'),
+        ({"value": "objcet.*"}, CHIRPSTACK, '"tilt", "gap"'),
+        ({"value": "object.*.v"}, CHIRPSTACK, '"tilt", "gap"'),
+        ({}, DEVICE | {"object": {"analogInput": {"1": 1.5}}}, '"analogInput.1".*"object."'),
+        ({}, DEVICE | {"object": {"a.b": [{"v": 1}]}}, r'\["a.b"\]\[0\].v'),
+        ({}, DEVICE | {"data": "AQI=", "object": {"error": "short"}}, '"error".*codec'),
+        ({}, DEVICE | {"data": "AQI=", "object": {}}, "codec"),
+        ({"preset": "ttn", "value": "tilt"}, TTN, '"tilt".*"uplink_message.decoded_payload."'),
+    ],
+)
+def test_an_uplink_without_a_reading_names_its_keys_and_the_cure(settings, message, reason):
+    with pytest.raises(FormatError, match=reason):
+        decode(encoded(message), PayloadFormat(**{"preset": "chirpstack"} | settings), received=NOW)
+
+
+@pytest.mark.parametrize("value", [None, "object.tilt"])
+@pytest.mark.parametrize(
+    ("preset", "message"),
+    [
+        ("chirpstack", DEVICE | {"devAddr": "00189440"}),
+        ("chirpstack", DEVICE | {"acknowledged": True, "fCntDown": 3}),
+        ("chirpstack", DEVICE | {"margin": 6, "batteryLevel": 75.5}),
+        ("chirpstack", DEVICE | {"fPort": 0, "data": "", "object": None}),
+        ("chirpstack", DEVICE | {"fPort": 0, "object": {"error": "no bytes"}}),
+        ("chirpstack", DEVICE | {"fPort": 1, "data": "", "object": {"error": "no bytes"}}),
+        ("chirpstack", DEVICE | {"integrationName": "loracloud", "object": {"fix": {"x": 1}}}),
+        ("ttn", NODE | {"join_accept": {"session_key_id": "AXBS"}}),
+        ("ttn", NODE | {"downlink_ack": {"f_port": 1, "frm_payload": "AQI="}}),
+        ("ttn", NODE | {"uplink_message": {"f_cnt": 7}}),
+    ],
+)
+def test_events_without_an_application_payload_are_passed_over(preset, message, value):
+    assert decode(encoded(message), PayloadFormat(preset, value), received=NOW) == []
+
+
+def test_null_in_an_uplink_means_no_value():
+    message, format = DEVICE | {"object": {"t": None}}, PayloadFormat("chirpstack", "object.t")
+    assert decode(encoded(message), format, received=NOW) == [("0101", None, None)]
+
+
 ODDITIES = [
     *(None, True, 0, -1, 1e308, -1e308, 10**400, math.nan, math.inf, [], {}, [[]], [None], {"": 1}),
     *("", " ", "\ud800", "\0", "x" * 999, "1e999", "9999-12-31T23:59:59-14:00", "0001-01-01"),
