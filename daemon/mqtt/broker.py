@@ -48,6 +48,8 @@ class Link:
         self._connack: ReasonCode | None = None
         self._suback: Sequence[ReasonCode] | None = None
         self._trouble = ""
+        self.resumed = False
+        """Whether the broker still had the session."""
         versions = ["5", "3.1.1"] if settings.protocol == "auto" else [settings.protocol]
         for self.version in versions:
             self.client = self._client(session)
@@ -83,13 +85,16 @@ class Link:
             client.username_pw_set(settings.username, password)
         if context := settings.tls():
             client.tls_set_context(context)
-        client.on_connect = lambda _c, _u, _flags, code, _p: setattr(self, "_connack", code)
+        client.on_connect = self._on_connect
         client.on_subscribe = lambda _c, _u, _mid, codes, _p: setattr(self, "_suback", codes)
         client.on_disconnect = self._on_disconnect
         # With this callback set, paho queues what it has to send until `exchange` is called.
         client.on_socket_register_write = lambda *_: None
         client.on_log = self._on_log
         return client
+
+    def _on_connect(self, _c: Client, _u: Any, flags: Any, code: ReasonCode, _p: Any) -> None:
+        self._connack, self.resumed = code, flags.session_present
 
     def _on_log(self, _client: Client, _user: Any, level: int, text: str) -> None:
         # paho reports a TLS alert that comes after the handshake only in its log.

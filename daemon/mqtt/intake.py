@@ -10,6 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from ...config.fields import ConfigError
 from ...config.site import Site
+from ...monitoring.outcome import iso
 from ..runtime.clock import is_set
 from ..runtime.network import pause_after
 from ..runtime.vitals import Vitals
@@ -25,6 +26,8 @@ _BATCH_BYTES = 1_000_000
 _IDLE_SECONDS = 0.5
 _STALL_SECONDS = 300
 _STEADY_SECONDS = 10
+_SUBSCRIBE_SECONDS = 30
+_WARNING_SECONDS = 86_400
 
 
 def as_message(message: MQTTMessage, received: float) -> Message:
@@ -45,6 +48,7 @@ class Intake:
         self._owed: list[int] = []
         self._bytes = 0
         self._received = 0.0
+        self._qos_warning = ""
         vitals.expect("mqtt", "not connected yet")
 
     def run(self, stop: threading.Event) -> None:
@@ -88,14 +92,37 @@ class Intake:
         self._bytes += len(message.payload)
         if message.qos:
             self._owed.append(message.mid)
+        elif not message.retain:
+            # The first topic stays the example, so that the log has the warning once.
+            self._qos_warning = self._qos_warning or (
+                f"messages arrive at QoS 0, as on {self._messages[-1].topic[:200]!r}, so the "
+                "broker keeps none while the daemon is away; publish at QoS 1, or bridge them "
+                "through a broker on this machine"
+            )
+            self._vitals.report("mqtt qos", self._qos_warning, lasting=_WARNING_SECONDS)
+
+    def _check_session(self, link: Link) -> None:
+        session = [*self._site.broker.address, self._site.client_id]
+        if self._journal.note("session") != session:
+            self._journal.leave_note("session", session)
+        elif not link.resumed:
+            self._vitals.report(
+                "mqtt session",
+                f"at {iso(int(time.time()))} the broker had lost the session, so readings sent "
+                "while the daemon was not connected are missing; turn on the broker's "
+                "persistence, and let its sessions last",
+                lasting=_WARNING_SECONDS,
+            )
 
     def _receive(self, link: Link, stop: threading.Event) -> None:
+        self._check_session(link)
         filters = self._router.filters
         before = self._journal.note("subscriptions") or []
         if stale := sorted(set(before) - set(filters)):
             link.client.unsubscribe(stale)
         self._journal.leave_note("subscriptions", sorted({*before, *filters}))
         link.subscribe(filters)
+        deadline = time.monotonic() + _SUBSCRIBE_SECONDS
         while not stop.is_set():
             self._vitals.beat("intake", _STALL_SECONDS)
             if link.exchange(_IDLE_SECONDS):
@@ -108,6 +135,12 @@ class Intake:
                 self._owed.clear()
             if not self.subscribed.is_set() and link.granted() is not None:
                 self._on_subscribed(link)
+            elif not self.subscribed.is_set() and time.monotonic() > deadline:
+                raise BrokerError(
+                    f"the broker at {self._site.broker.url} did not confirm the subscription in "
+                    f"{_SUBSCRIBE_SECONDS} s, so the daemon connects again; if its queue is full, "
+                    "raise the limit (max_queued_messages in Mosquitto)"
+                )
 
     def _drain(self, link: Link) -> None:
         """Read until no message is waiting, or the batch has 2,000 messages or 1 MB.
@@ -139,13 +172,7 @@ class Intake:
             return
         batch = Batch()
         for message in self._messages:
-            try:
-                self._router.route(message, batch)
-            except Exception as error:
-                # Set it aside: the broker would resend it and crash this thread at every start.
-                reason = f"spanwatch failed on this payload ({error!r}); please report it"
-                topic, payload, received, _ = message
-                batch.rejects.append(Reject("message", received, topic, reason, payload))
+            _route(self._router, message, batch)
         self._journal.store(batch)
         self._messages.clear()
         self._bytes = 0
@@ -158,6 +185,16 @@ class Intake:
             )
 
 
+def _route(router: Router, message: Message, batch: Batch, now: float | None = None) -> None:
+    try:
+        router.route(message, batch, now)
+    except Exception as error:
+        # Set it aside: it would come again at every start or retry, and block the other messages.
+        reason = f"spanwatch failed on this payload ({error!r}); please report it"
+        topic, payload, received, _ = message
+        batch.rejects.append(Reject("message", received, topic, reason, payload))
+
+
 def retry_messages(journal: Journal, router: Router, *kinds: Kind) -> tuple[int, int]:
     """Decode set-aside messages again. Returns how many were tried, and the readings gained."""
     batch, mended, tried, now = Batch(), [], 0, time.time()
@@ -165,7 +202,7 @@ def retry_messages(journal: Journal, router: Router, *kinds: Kind) -> tuple[int,
         if reject.kind in kinds and whole:
             tried += 1
             own = Batch()
-            router.route(Message(reject.topic, reject.payload, reject.time), own, now)
+            _route(router, Message(reject.topic, reject.payload, reject.time), own, now)
             batch.readings += own.readings
             if not own.rejects:
                 mended.append(id_)

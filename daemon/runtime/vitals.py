@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 60
-_HARMLESS = ("influxdb",)
+_WARNINGS = ("mqtt qos", "mqtt session")
+"""These say that readings may be lost, and are logged as warnings."""
+_HARMLESS = ("influxdb", *_WARNINGS)
 """With these problems readings are still taken in and assessed."""
 
 
@@ -44,7 +46,7 @@ class Vitals:
             news = (before.text != text or not before.logged) and self.may_log(part + text[:12])
             self._problems[part] = _Problem(text, news or before.logged, time.monotonic() + lasting)
         if news:
-            log.error("%s: %s", part, text)
+            log.log(logging.WARNING if part in _WARNINGS else logging.ERROR, "%s: %s", part, text)
 
     def expect(self, part: str, text: str) -> None:
         """Record a problem without logging it, such as "not connected yet" at the start."""

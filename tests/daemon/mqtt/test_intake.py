@@ -11,11 +11,11 @@ from paho.mqtt.properties import Properties
 from spanwatch.config import load_site
 from spanwatch.daemon.mqtt import intake as intake_module
 from spanwatch.daemon.mqtt.broker import Link
-from spanwatch.daemon.mqtt.intake import Intake
+from spanwatch.daemon.mqtt.intake import Intake, retry_messages
 from spanwatch.daemon.mqtt.routing import Router
 from spanwatch.daemon.runtime.vitals import Vitals
-from spanwatch.daemon.store.journal import Journal
-from spanwatch.daemon.store.rejects import kept_rejects
+from spanwatch.daemon.store.journal import Batch, Journal
+from spanwatch.daemon.store.rejects import Reject, kept_rejects
 from spanwatch.monitoring.layouts import read_arrays
 from tests.servers import Mosquitto, wait_for
 from tests.sites import looping, make_site, send, timed, values
@@ -100,13 +100,28 @@ def test_an_id_from_a_lost_connection_is_not_acknowledged_on_the_next(tmp_path, 
     assert (broker.strays, values(journal)) == ([], list(range(40)))
 
 
-def test_bad_payloads_are_kept_acknowledged_and_logged_once(tmp_path, running, caplog, monkeypatch):
+@pytest.fixture
+def bug(monkeypatch):
+    """The router fails on the payload "bug"."""
     route = Router.route
 
-    def buggy(self, message, batch):
-        return 1 / 0 if message.payload == b"bug" else route(self, message, batch)
+    def buggy(self, message, *rest):
+        return 1 / 0 if message.payload == b"bug" else route(self, message, *rest)
 
     monkeypatch.setattr(Router, "route", buggy)
+
+
+def test_a_message_that_breaks_the_router_does_not_block_the_retry_of_others(tmp_path, bug):
+    site, now = make_site(tmp_path), time.time()
+    payloads = enumerate([b"1", b"bug", b"2"])
+    rejects = [Reject("message", now - n, "quay/beam/s1", "why", text) for n, text in payloads]
+    with Journal.open(site.site.state_dir, "own") as journal:
+        journal.store(Batch(rejects=rejects))
+        assert retry_messages(journal, Router(site, read_arrays(site)), "message") == (3, 2)
+        assert [one.reject.payload for one in kept_rejects(journal)] == [b"bug"]
+
+
+def test_bad_payloads_are_kept_acknowledged_and_logged_once(tmp_path, running, caplog, bug):
     bad = [("quay/beam/s1", "{"), ("quay/beam/s99", "1"), ("quay/beam/s1", "bug")] * 20
     broker = running(StrictBroker([*bad, timed(7)]))
     with taking_in(make_site(tmp_path, broker.url)) as daemon:
@@ -128,6 +143,45 @@ def test_a_refused_subscription_names_itself(tmp_path, running):
     broker = running(StrictBroker(granted=0x80))
     with taking_in(make_site(tmp_path, broker.url), subscribed=False) as daemon:
         wait_for(lambda: "refused the topics quay/beam/+" in daemon.vitals.problems()["mqtt"])
+
+
+def test_an_unanswered_subscription_is_made_again_and_says_why(tmp_path, running, monkeypatch):
+    monkeypatch.setattr(intake_module, "_SUBSCRIBE_SECONDS", 0.2, raising=False)
+    broker = running(StrictBroker([timed(1)], granted=None))
+    with taking_in(make_site(tmp_path, broker.url), subscribed=False) as daemon:
+        wait_for(lambda: "did not confirm the subscription" in daemon.vitals.problems()["mqtt"])
+        broker.granted = 1
+        wait_for(daemon.subscribed.is_set)
+        assert stored(daemon, 1) == [1]
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_session_that_the_broker_lost_is_a_warning(tmp_path, caplog, protocol):
+    broker = Mosquitto(tmp_path / "mosquitto", "persistence false")
+    site = make_site(tmp_path, broker.url, mqtt=f'protocol = "{protocol}"')
+    with broker:
+        renamed = make_site(tmp_path, broker.url, mqtt='client_id = "before"')
+        for one in (renamed, site, site):
+            with taking_in(one) as daemon:
+                assert daemon.vitals.problems() == {}
+    with broker, taking_in(site) as daemon:
+        assert "had lost the session" in daemon.vitals.problems()["mqtt session"]
+        assert daemon.vitals.document()["status"] == "degraded"
+    assert caplog.text.count("had lost the session") == 1
+
+
+def test_messages_at_qos_0_are_a_warning(tmp_path, mosquitto, caplog):
+    site = make_site(tmp_path, mosquitto.url)
+    with taking_in(site) as daemon, Link(site.broker) as link:
+        send(site, [timed(0)])
+        stored(daemon, 1)
+        assert daemon.vitals.problems() == {}
+        for number in (1, 2):
+            link.until(link.client.publish(*timed(number), qos=0).is_published)
+        stored(daemon, 3)
+        assert "QoS 0, as on 'quay/beam/s1'" in daemon.vitals.problems()["mqtt qos"]
+        assert daemon.vitals.document()["status"] == "degraded"
+    assert [one.levelname for one in caplog.records if "QoS 0" in one.message] == ["WARNING"]
 
 
 @pytest.mark.parametrize("qos", [0, 2])
