@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,6 +37,7 @@ def status(
         [
             ["readings", stored],
             ["backlog", "; ".join(waiting) or "none"],
+            *_refused_rows(document["refused"], site_file),
             *(["problem", f"{part}: {text}"] for part, text in document["problems"].items()),
         ]
     )
@@ -44,6 +46,17 @@ def status(
         say(f"\n{array['name']}")
         say_table(_rows(array, site.array(array["name"])))
         _say_alerts(array["alerts"])
+
+
+def _refused_rows(refused: dict[str, int], site_file: Path) -> list[list[str]]:
+    if not any(refused.values()):
+        return []
+    counts = " and ".join(
+        f"{count:,} {kind.removesuffix('s') if count == 1 else kind}"
+        for kind, count in refused.items()
+    )
+    command = f"spanwatch rejected {shlex.quote(str(site_file))} --retry"
+    return [["refused", f"{counts}, by InfluxDB; `{command}` sends them again"]]
 
 
 def _time(text: str) -> str:

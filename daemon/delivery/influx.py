@@ -15,8 +15,13 @@ from ...config.servers import Influxdb
 from ..runtime.network import explain
 
 _LONGEST_RETRY_AFTER = 3600
-# A proxy, a TLS port or a missing org answers 400 too, whatever the lines are.
-_NOT_ABOUT_LINES = re.compile(r"^\s*<|HTTP request to an HTTPS|provide either orgID or org")
+_SURELY_SMALL = 1000  # bytes
+# What the versions of InfluxDB say of a line's syntax, its types and its age.
+_ABOUT_LINES = re.compile(
+    r"line protocol|line_number|line\(s\)|unable to parse '|partial write"
+    r"|(type|schema) (conflict|mismatch)|column type|(beyond|outside).{0,20} retention",
+    re.IGNORECASE,
+)
 
 
 class Unavailable(OSError):
@@ -104,6 +109,19 @@ def _retry_after(headers: Mapping[str, str]) -> float:
     return min(max(seconds, 0), _LONGEST_RETRY_AFTER)
 
 
+def _blames_lines(status: int, answer: str, body: bytes) -> bool:
+    """Whether the answer shows that the lines are at fault, by what it says or by quoting one.
+
+    The status alone does not: a proxy answers 400 too, and so does InfluxDB 3 to its own faults.
+    """
+    if status == 413:
+        return b"\n" in body or len(body) > _SURELY_SMALL
+    if status not in (400, 422) or answer.lstrip().startswith("<"):
+        return False
+    series = {line.partition(" ")[0] for line in body.decode().split("\n")}
+    return bool(_ABOUT_LINES.search(answer)) or any("," in s and s in answer for s in series)
+
+
 class Writer:
     def __init__(self, settings: Influxdb) -> None:
         self._settings = settings
@@ -138,16 +156,16 @@ class Writer:
             raise Unavailable(f"cannot reach InfluxDB at {url}: {explain(error)}") from None
         if status == 204 or (status == 200 and not answer):
             return None
-        said = self._message(answer)
-        if status == 413 or (status in (400, 422) and not _NOT_ABOUT_LINES.search(said)):
+        text = answer.decode(errors="replace") if isinstance(answer, bytes) else answer
+        said = self._message(text)
+        if _blames_lines(status, text, body):
             return f"{status} {said}"
         raise Unavailable(
             f"InfluxDB at {url} answered {status} ({said}); {self._cure(status, said)}",
             _retry_after(headers),
         )
 
-    def _message(self, answer: bytes | str) -> str:
-        text = answer.decode(errors="replace") if isinstance(answer, bytes) else answer
+    def _message(self, text: str) -> str:
         try:
             document = json.loads(text)
             text = str(document.get("message") or document.get("error") or text)
@@ -167,4 +185,5 @@ class Writer:
             return f'create the database "{self._settings.database}" and its retention policy'
         if status == 429 or status >= 500:
             return "it is overloaded or starting"
-        return f"check url{' and org' if bucket else ''}, and any proxy on the way"
+        way = f"check url{' and org' if bucket else ''}, and any proxy on the way"
+        return f"it blames no line, so read its log, {way}" if status in (400, 422) else way

@@ -11,6 +11,7 @@ from ...monitoring.state import State
 from ..store.arrays import read_state
 from ..store.database import is_running
 from ..store.journal import Journal
+from ..store.rejects import standing_refused
 
 
 def status_document(site: Site, journal: Journal) -> Record:
@@ -25,6 +26,7 @@ def status_document(site: Site, journal: Journal) -> Record:
             channel: {"count": waiting.count, "oldest": iso(waiting.oldest)}
             for channel, waiting in journal.backlog().items()
         },
+        "refused": standing_refused(journal)._asdict(),
         "alerts": _alerts(SITE, read_state(journal, SITE)[0]),
         "arrays": [_array(array, journal) for array in site.arrays],
     }

@@ -31,6 +31,11 @@ class Kept(NamedTuple):
     whole: bool
 
 
+class Refused(NamedTuple):
+    readings: int
+    results: int
+
+
 def set_aside(db: sqlite3.Connection, rejects: Sequence[Reject]) -> None:
     """Keep and count these, inside the caller's transaction."""
     if not rejects:
@@ -63,3 +68,14 @@ def kept_rejects(database: Database) -> Iterator[Kept]:
         ):
             reject = Reject._make(fields)
             yield Kept(id_, reject, len(reject.payload) == length)
+
+
+def standing_refused(database: Database) -> Refused:
+    """How many lines InfluxDB has refused that have not been queued again."""
+    # SQLite uses the partial index only where a query repeats its condition.
+    query = (
+        "SELECT (SELECT count(*) FROM readings WHERE delivery != 1 AND delivery = 2), "
+        "(SELECT count(*) FROM rejected WHERE kind = 'result')"
+    )
+    with database.reading() as db:
+        return Refused._make(db.execute(query).fetchone())

@@ -11,13 +11,15 @@ from ...config.site import Site
 from ...monitoring.windows import micros
 from .database import count
 from .journal import Journal
-from .rejects import trim
+from .rejects import standing_refused, trim
 
 log = logging.getLogger(__name__)
 
 _CHUNK = 2000
 _NEAR = 0.9
 _BYTES_PER_READING = 60
+_SPARED = 100
+"""How many of each array's newest assessments are never pruned for room."""
 _IN = "id IN (SELECT value FROM json_each(?))"
 
 
@@ -27,6 +29,8 @@ class Retention:
         self._trusted: float = journal.note("trusted time") or math.inf
         self._checked = time.monotonic()
         self._warned = False
+        self._era = 0
+        """The time of the readings that were last pruned for room, in microseconds."""
 
     def _now(self) -> float:
         """The time for pruning by age.
@@ -63,23 +67,25 @@ class Retention:
         journal, cap = self._journal, self._site.journal.max_size
         if journal.shortfall():
             return "the disk is full, so no readings are taken from the broker"
-        unsent = journal.counters()["unsent"] if self._site.influxdb else 0
-        if unsent * _BYTES_PER_READING > 0.75 * cap or journal.size() > cap:
+        lacking = 0
+        if self._site.influxdb:
+            lacking = journal.counters()["unsent"] + standing_refused(journal).readings
+        if lacking * _BYTES_PER_READING > 0.75 * cap or journal.size() > cap:
             return (
                 f"the journal holds {journal.size() / 1e6:.0f} MB of its {cap / 1e6:.0f} MB, "
-                "and what is undelivered or in use cannot be pruned"
+                "and what is undelivered, refused or in use cannot be pruned"
             )
         return None
 
     def _prune_aged(self, before: int) -> bool:
-        settled = "AND delivery != 0" if self._site.influxdb else ""
+        delivered = "AND delivery = 1" if self._site.influxdb else ""
         with self._journal.reading() as db:
             readings = db.execute(
                 "SELECT r.id FROM names CROSS JOIN readings r ON array = names.id "
-                f"WHERE time < ? {settled} LIMIT ?",
+                f"WHERE time < ? {delivered} LIMIT ?",
                 (before, _CHUNK),
             ).fetchall()
-        return self._delete([id_ for (id_,) in readings], before)
+        return self._delete([id_ for (id_,) in readings], before, spared=0)
 
     def _prune_oldest(self, before: int) -> bool:
         """Delete the 2,000 readings that arrived first, and assessments of about their age."""
@@ -89,10 +95,16 @@ class Retention:
                 f"SELECT id, time FROM readings WHERE time < ? {delivered} ORDER BY id LIMIT ?",
                 (before, _CHUNK),
             ).fetchall()
-        era = statistics.median_low(time for _, time in rows) if rows else before
-        return self._delete([id_ for id_, _ in rows], era)
+            waiting = db.execute(
+                "SELECT time FROM readings WHERE delivery != 1 AND delivery = 0 ORDER BY id LIMIT 1"
+            ).fetchone()
+        if rows:
+            self._era = statistics.median_low(time for _, time in rows)
+        # The newest readings are delivered first, so those that go may be younger than a backlog.
+        era = min(self._era, *waiting) if waiting and self._site.influxdb else self._era
+        return self._delete([id_ for id_, _ in rows], era, _SPARED)
 
-    def _delete(self, readings: Sequence[int], assessed_before: int) -> bool:
+    def _delete(self, readings: Sequence[int], assessed_before: int, spared: int) -> bool:
         ids = (json.dumps(readings),)
         with self._journal.writing() as db:
             query = f"SELECT count(*) FROM readings WHERE {_IN} AND delivery = 0"
@@ -100,7 +112,9 @@ class Retention:
             db.execute(f"DELETE FROM readings WHERE {_IN}", ids)
             assessments = db.execute(
                 "DELETE FROM records WHERE id IN (SELECT id FROM states CROSS JOIN records r "
-                "ON kind = 'assessment' AND r.array = states.array WHERE r.time < ? LIMIT 200)",
-                (assessed_before,),
+                "ON kind = 'assessment' AND r.array = states.array WHERE r.time < ? "
+                "AND r.time <= (SELECT time FROM records WHERE kind = 'assessment' "
+                "AND array = states.array ORDER BY time DESC LIMIT 1 OFFSET ?) LIMIT 200)",
+                (assessed_before, spared),
             ).rowcount
         return bool(readings or assessments)

@@ -14,7 +14,7 @@ from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import INFLUXDB, Batch, Journal
 from spanwatch.daemon.store.rejects import kept_rejects
 from tests.servers import HTTP, VictoriaMetrics, free_port, wait_for
-from tests.sites import PAST, looping, store
+from tests.sites import PAST, looping, store, write_site
 from tests.standins import FakeInflux
 
 BUCKET = {"bucket": "shm", "org": "port", "token": "hunter2"}
@@ -145,6 +145,9 @@ def test_a_request_names_its_precision_and_login(
         v2(422, "unprocessable entity", "partial write: field type conflict"),
         v2(422, "unprocessable entity", "partial write: points beyond retention policy"),
         (400, '{"error": "parsing failed for write_lp endpoint", "data": {"line_number": 2}}', {}),
+        v2(400, "invalid", "write buffer error: parsing for line protocol failed"),
+        v2(400, "invalid", "column type mismatch for column value"),
+        (400, "no room for reading,array=beam,sensor=s5,site=quay", {}),
     ],
 )
 def test_one_refused_line_neither_blocks_nor_drops_the_rest(journal, running, path, refusal):
@@ -154,6 +157,29 @@ def test_one_refused_line_neither_blocks_nor_drops_the_rest(journal, running, pa
     (kept,) = kept_rejects(journal)
     assert b"value=17.0" in kept.reject.payload
     assert (len(set(server.stored)), journal.backlog()) == (49, {})
+
+
+def test_status_counts_what_stands_refused_and_names_the_command(tmp_path, running, spanwatch):
+    server = running(FakeInflux(lambda lines: v2(422, "invalid", "field type conflict")))
+    path = write_site(tmp_path, tables=f'[influxdb]\nurl = "{server.url}"\ndatabase = "shm"')
+    journal = running(Journal.open(tmp_path / "state", "own"))
+    store(journal, range(3))
+    journal.enqueue(INFLUXDB, "heartbeat ok=1.0 1")
+    forwarder(journal, server.url, **DATABASE).forward()
+    text = " ".join(spanwatch("status", path).stdout.split())
+    assert "3 readings and 1 result" in text
+    assert f"`spanwatch rejected {path} --retry`" in text
+    journal.requeue_refused()
+    document = json.loads(spanwatch("status", path, "--json").stdout)
+    assert document["refused"] == {"readings": 0, "results": 0}
+
+
+def test_a_short_line_is_never_too_large(journal, running):
+    server = running(FakeInflux(lambda lines: (413, "", {})))
+    store(journal, range(5))
+    with pytest.raises(Unavailable, match="any proxy"):
+        forwarder(journal, server.url, **DATABASE).forward()
+    assert journal.backlog()[INFLUXDB].count == 5
 
 
 @both_paths
@@ -176,6 +202,11 @@ def test_a_batch_that_is_too_large_is_split(journal, running, path):
         (v2(503, "unavailable", "starting", **{"Retry-After": "soon"}), "overloaded", 0),
         (v2(500, "internal error", "timeout"), "overloaded", 0),
         (v2(400, "invalid", "Please provide either orgID or org"), "check url", 0),
+        (v2(400, "invalid", "write buffer error: error from wal: wal is shutdown"), "its log", 0),
+        (v2(400, "invalid", "error from persister: EOF at line 1 column 5"), "its log", 0),
+        (v2(422, "invalid", "Adding a new database would exceed limit of 5"), "its log", 0),
+        (v2(400, "invalid", "words that no version has used yet"), "its log", 0),
+        ((400, "", {}), "any proxy", 0),
         ((400, "Client sent an HTTP request to an HTTPS server.", {}), "check url", 0),
         ((200, "<html>Log in to the harbour's Wi-Fi</html>", {}), "any proxy", 0),
         ((302, "", {"Location": "/login"}), "any proxy", 0),

@@ -3,6 +3,7 @@ import time
 import pytest
 
 from spanwatch.daemon.store.journal import Journal
+from spanwatch.daemon.store.rejects import Reject
 from spanwatch.daemon.store.retention import Retention
 from tests.sites import make_site, store, values
 
@@ -51,6 +52,47 @@ def test_undelivered_readings_outlast_age_and_cap_and_raise_a_warning(journal, t
     assert values(journal) == list(range(100, 30_000))
     deliver(journal)
     assert (retention.prune(), values(journal)) == (None, [])
+
+
+def test_refused_readings_outlast_age_and_cap(journal, tmp_path):
+    site = make_site(tmp_path, tables=INFLUX + '[journal]\nretention = "1d"\nmax_size = "1MB"')
+    store(journal, range(15_000), start=time.time() - 3 * DAY)
+    ids = [reading.id for reading in journal.unsent(10**6)]
+    journal.mark_sent(ids, dict.fromkeys(ids[:-100], Reject("reading", 0, "", "400", b"")))
+    assert "cannot be pruned" in Retention(site, journal).prune()
+    assert values(journal) == list(range(100, 15_000))
+
+
+def assess(journal, times, size=0):
+    for revision, when in enumerate(times):
+        journal.commit("beam", when, "{}", revision, assessment={"n": revision, "x": "x" * size})
+
+
+def assessed(journal):
+    return [record["n"] for record in journal.records("assessment")]
+
+
+@pytest.mark.parametrize("newest_delivered", [False, True])
+def test_assessments_stay_when_undelivered_readings_fill_the_journal(
+    journal, tmp_path, newest_delivered
+):
+    site = make_site(tmp_path, tables=INFLUX + '[journal]\nmax_size = "1MB"')
+    start = time.time() - 8 * DAY
+    store(journal, range(30_000), start=start)
+    assess(journal, [start + 3600 * hour for hour in range(150)])
+    if newest_delivered:
+        store(journal, range(12), start=start + 7 * DAY)
+        journal.mark_sent([reading.id for reading in journal.unsent(12)], {})
+    assert "cannot be pruned" in Retention(site, journal).prune()
+    assert assessed(journal) == list(range(150))
+
+
+def test_the_cap_takes_assessments_with_their_readings_but_not_the_newest(journal, tmp_path):
+    site, start = make_site(tmp_path, tables='[journal]\nmax_size = "1MB"'), time.time() - DAY
+    assess(journal, [start + second for second in range(350)], size=10_000)
+    store(journal, range(12), start=start + 3600)
+    Retention(site, journal).prune()
+    assert assessed(journal) == list(range(250, 350))
 
 
 def test_the_window_in_use_is_kept_whatever_the_retention(journal, tmp_path):
