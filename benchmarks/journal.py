@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spanwatch.daemon.delivery.results import commit_outcome
+from spanwatch.daemon.delivery.results import commit_progress
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.estimation import simulate
@@ -48,7 +48,7 @@ def measure(folder: Path, readings: int) -> None:
             journal.store(Batch([("beam", times[-1] * 10**6, s, float(v), 0) for s, v in values]))
 
         def cycle() -> None:
-            commit_outcome(journal, site, *jobs.cycle(state_dir, array, times.pop(0)))
+            commit_progress(journal, site, jobs.cycle(state_dir, array, times.pop(0)))
             journal.backlog()
 
         commit, each = _milliseconds(scan, 31), _milliseconds(cycle, 31)

@@ -5,8 +5,8 @@ from typing import Any
 
 def event_line(event: dict[str, Any]) -> str:
     time = event["time"][:19].replace("T", " ")
-    if event["type"] == "accept":
-        return f"{time}  accepted  {event['message']}"
+    if event["type"] != "alert":
+        return f"{time}  {event.get('state', 'accepted'):8}  {event['message']}"
     label = event["severity"].upper() if event["state"] == "firing" else event["state"]
     return f"{time}  {label:8}  {event['kind']}  {event['message']}"
 

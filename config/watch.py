@@ -27,6 +27,7 @@ Kind = Literal[
     "backlog",
     "deformation",
     "limit",
+    "not_watched",
 ]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -35,7 +36,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 _INFORMATIVE: tuple[Kind, ...] = ("gaussianity", "ergodicity", "resolution")
 
 
-def rank(severity: Severity) -> int:
+def rank(severity: str) -> int:
     """0 for info, 1 for warning and 2 for critical."""
     return SEVERITIES.index(severity)
 

@@ -8,8 +8,10 @@ from functools import partial
 
 from ..config.site import Site
 from ..monitoring.array import WatchedArray
+from ..monitoring.edits import adapt
 from ..monitoring.outcome import Outcome, Record
-from ..monitoring.relearning import finished, relearn, unlearnt
+from ..monitoring.reference.history import unlearnt
+from ..monitoring.relearning import finished, relearn
 from ..monitoring.replaying import Replay
 from ..monitoring.sensors.snapshot import Reading
 from ..monitoring.state import State
@@ -30,6 +32,9 @@ def store_readings(
     """Returns how many were new. They count as having arrived `now`."""
     new = 0
     for array in arrays:
+        # Without checkpoints the daemon cannot take these for late readings, and page about them.
+        with journal.writing() as db:
+            db.execute("DELETE FROM checkpoints WHERE array = ?", (array.name,))
         journal.register([array.name, *array.lenders.values(), *array.ids])
         rows = (
             (array.lenders.get(sensor, array.name), micros(time), sensor, value, round(now - time))
@@ -62,7 +67,9 @@ def learn(
     with closing(SortedReadings([array], both)) as readings:
         source = partial(readings.between, array.name)
         state, revision = read_state(journal, array.name)
-        history, events = replace(unlearnt(array), quiet_until=imported), []
+        edit = adapt(array, state, now)
+        state = edit.state
+        history, events = replace(unlearnt(array), quiet_until=imported), list(edit.events)
         accepted = acceptances(journal, array.name)
         if running or state.health.cycles:
             until = state.time or now - array.settings.every.total_seconds()
@@ -73,7 +80,8 @@ def learn(
         else:
             state = replace(state, time=None)
         if not running:
-            state, events = _replayed(array, state, source(state.time, now), now, progress)
+            state, found = _replayed(array, state, source(state.time, now), now, progress)
+            state, events = replace(state, arrived=None), events + found
     while not commit_outcome(
         journal,
         site,

@@ -1,10 +1,12 @@
-"""Run each array's cycles on time, catch up on those that were missed, and store the outcomes."""
+"""Run each array's cycles on time, and again when readings come late, and store the outcomes."""
 
 import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from apscheduler.executors.pool import ThreadPoolExecutor
@@ -12,20 +14,25 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config.site import Site
 from ..monitoring.array import WatchedArray
+from ..monitoring.failures import failed_cycle
 from ..monitoring.outcome import Record, iso
 from .delivery.lines import InfluxPoint
-from .delivery.results import commit_outcome, influx_items
+from .delivery.points import alert_points
+from .delivery.results import Result, commit_outcome, commit_progress, influx_items
 from .runtime.clock import Timetable, is_set
 from .runtime.vitals import Vitals
 from .status.metrics import Metrics
+from .store import checkpoints
+from .store.arrays import arrivals, read_state
 from .store.journal import Journal
 from .workers import jobs
 from .workers.pool import WorkerError, Workers
 
 log = logging.getLogger(__name__)
 
-_CATCH_UP_AT_START = 48
-_CATCH_UP_CYCLES, _CATCH_UP_SECONDS = 3, 30
+_LOOK_SECONDS = 30  # between looks for late readings, where cycles are further apart
+_JOB_SECONDS = 30
+_UNHURRIED_JOBS = 8  # in a row, after which a backlog's estimates are left out
 _DRAIN_SECONDS = 30
 _PULSE_SECONDS = 5
 
@@ -53,12 +60,14 @@ class Schedule:
             for array in site.arrays
         }
         self._done: dict[str, int] = {}
+        self._seen: dict[str, int] = {}
+        self._turns = {name: threading.Lock() for name in arrays}
         self._stopping = False
         # APScheduler warns when it skips a tick because the last still runs; `_tick` catches up.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
-            executors={"default": ThreadPoolExecutor(len(arrays) + 1)},
+            executors={"default": ThreadPoolExecutor(2 * len(arrays) + 1)},
             job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1},
         )
 
@@ -70,6 +79,8 @@ class Schedule:
             self._scheduler.add_job(
                 self._tick, timetable, (name, last), id=name, next_run_time=first
             )
+            if timetable.every > 2 * _LOOK_SECONDS:
+                self._scheduler.add_job(self._look, Timetable(_LOOK_SECONDS, 0), (name,))
             if last is None:
                 log.info(
                     "%s: the first cycle is at %s", name, iso(first.timestamp() - timetable.delay)
@@ -93,42 +104,43 @@ class Schedule:
         self._vitals.beat("scheduler", 24 * _PULSE_SECONDS)
 
     def _tick(self, name: str, last_run: float | None) -> None:
+        timetable = self._timetables[name]
+        if name not in self._done and last_run is not None:
+            self._await_queue(min(timetable.every, _DRAIN_SECONDS))
+        while is_set() and self._done.get(name) != (slot := timetable.slot(time.time())):
+            self._done[name] = slot
+            if not self._run(name):
+                return
+
+    def _look(self, name: str) -> None:
+        """Assess late readings now, and not only with the next cycle."""
+        if name in self._done and is_set():
+            seen = self._seen.get(name) or read_state(self._journal, name)[0].arrived
+            late = arrivals(self._journal, self._arrays[name], seen, 0.0, self._due(name))
+            self._seen[name] = late.newest
+            if late.earliest is not None:
+                self._run(name)
+
+    def _due(self, name: str) -> float:
+        return round(self._done[name] * self._timetables[name].every, 6)
+
+    def _run(self, name: str) -> bool:
+        """Bring the array up to its latest cycle, in as many jobs as that takes."""
         part = f"array {name}"
         try:
-            for when in self._due(name, last_run):
-                self._cycle(name, when)
-                self._vitals.clear(part)
+            with self._turns[name]:
+                when, count = self._due(name), 0
+                while not (self._stopping or self._job(name, when, count >= _UNHURRIED_JOBS)):
+                    count += 1
+            self._vitals.clear(part)
         except Exception as error:
             if not self._stopping:
                 cause = error if isinstance(error, WorkerError | sqlite3.Error) else repr(error)
-                self._vitals.report(part, f"a cycle failed, and changed nothing: {cause}")
-
-    def _due(self, name: str, last_run: float | None) -> Iterator[float]:
-        """The times of the cycles to run now: recent ones that were missed, then the latest."""
-        timetable = self._timetables[name]
-        backlog_end = None
-        if name not in self._done and last_run is not None:
-            self._await_queue(min(timetable.every, _DRAIN_SECONDS))
-            self._done[name], backlog_end = (
-                timetable.slot(last_run + timetable.delay),
-                timetable.slot(time.time()),
-            )
-        while is_set() and not self._stopping:
-            latest = timetable.slot(time.time())
-            done = self._done.setdefault(name, latest - 1)
-            if done == latest:
-                return
-            if backlog_end is not None and done < backlog_end:
-                oldest = backlog_end - _CATCH_UP_AT_START
-            else:
-                oldest = latest - max(_CATCH_UP_CYCLES, int(_CATCH_UP_SECONDS / timetable.every))
-                if done + 1 < oldest and self._vitals.may_log(f"skipped {name}"):
-                    log.warning("%s: cycles were skipped; if this recurs, lengthen every", name)
-            # After the clock has gone back, the latest cycle lies before those already run.
-            self._done[name] = slot = min(max(done + 1, oldest), latest)
-            when = round(slot * timetable.every, 6)
-            if slot == latest or self._has_readings(name, when):
-                yield when
+                self._vitals.report(part, f"a cycle failed: {cause}")
+                with suppress(sqlite3.Error, ValueError):
+                    self._failed(name, str(cause))
+            return False
+        return not self._stopping
 
     def _await_queue(self, seconds: float) -> None:
         """Wait up to `seconds` for the broker's queued messages, or sensors would seem silent."""
@@ -136,34 +148,41 @@ class Schedule:
         while not self._stopping and time.monotonic() < deadline and not self._caught_up.wait(0.1):
             pass
 
-    def _has_readings(self, name: str, when: float) -> bool:
-        span = self._arrays[name].settings.span.total_seconds()
-        return next(self._journal.readings(name, when - span, when), None) is not None
-
-    def _cycle(self, name: str, when: float) -> None:
-        site, journal, began = self._site, self._journal, time.monotonic()
-        timeout, array = site.site.cycle_timeout.total_seconds(), self._arrays[name]
-        spare = min(timeout / 4, array.settings.every.total_seconds() / 2 / len(self._arrays))
-        arguments = site.site.state_dir, array, when, spare
-        try:
-            # `spanwatch accept` may change the state meanwhile; the cycle then starts from that.
-            while True:
-                outcome, points, revision = self._workers.run(
-                    jobs.cycle, *arguments, timeout=timeout
-                )
-                points.append(self._heartbeat(name, began, ok=True))
-                if commit_outcome(journal, site, outcome, points, revision):
-                    break
-        except WorkerError:
-            if not self._stopping:
-                self._metrics.failed(name)
-                for item in influx_items(site, [self._heartbeat(name, began, ok=False)], when):
-                    journal.enqueue(*item)
-            raise
+    def _job(self, name: str, when: float, hurried: bool) -> bool:
+        """Whether it reached the cycle at `when`."""
+        site, began = self._site, time.monotonic()
+        timeout = site.site.cycle_timeout.total_seconds()
+        seconds = min(timeout / 4, _JOB_SECONDS)
+        arguments = site.site.state_dir, self._arrays[name], when, seconds, hurried
+        # `spanwatch accept` may change the state meanwhile; the job then starts from that.
+        while True:
+            progress = self._workers.run(jobs.cycle, *arguments, timeout=timeout)
+            beat = Result(when, None, (), [self._heartbeat(name, began, ok=True)])
+            if commit_progress(
+                self._journal, site, replace(progress, results=[*progress.results, beat])
+            ):
+                break
+        self._seen.pop(name, None)
+        outcome = progress.outcome
         self._metrics.cycled(outcome, time.monotonic() - began)
         if found := outcome.assessment:
             level = logging.INFO if self._vitals.may_log(f"cycle {name}") else logging.DEBUG
-            log.log(level, "assessment: %s at %s: %s", name, iso(when), _figures(found))
+            log.log(level, "assessment: %s at %s: %s", name, found["time"], _figures(found))
+        if hurried and self._vitals.may_log(f"hurried {name}"):
+            log.warning("%s: far behind, so past cycles run without estimates of θ", name)
+        return progress.time == when
+
+    def _failed(self, name: str, why: str) -> None:
+        journal, array, when = self._journal, self._arrays[name], self._due(name)
+        self._metrics.failed(name)
+        for item in influx_items(
+            self._site, [self._heartbeat(name, time.monotonic(), ok=False)], when
+        ):
+            journal.enqueue(*item)
+        state, revision = read_state(journal, name)
+        outcome = failed_cycle(array, state, when, why)
+        kept = checkpoints.listed(journal, name)
+        commit_outcome(journal, self._site, outcome, alert_points(outcome), revision, kept)
 
     def _heartbeat(self, name: str, began: float, *, ok: bool) -> InfluxPoint:
         waiting = self._journal.backlog().values()

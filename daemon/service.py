@@ -14,8 +14,10 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from ..config.load import faults_in
 from ..config.site import Site
+from ..monitoring.outcome import Outcome, edit_record
 from .delivery.forwarder import Forwarder
 from .delivery.notifications import Sender, deliver
+from .delivery.results import commit_outcome
 from .mqtt.broker import Publisher
 from .mqtt.intake import Intake, retry_messages
 from .mqtt.routing import Router
@@ -26,7 +28,10 @@ from .schedule import Schedule
 from .status.document import status_document
 from .status.metrics import Metrics
 from .status.server import Page, StatusServer, json_page
+from .store import checkpoints
+from .store.arrays import read_state
 from .store.journal import Journal
+from .store.renaming import abandoned, rename
 from .upkeep import Upkeep
 from .workers import jobs
 from .workers.pool import WorkerError, Workers
@@ -84,6 +89,7 @@ class Service:
         metrics = Metrics(arrays, journal, vitals)
         loops = {"status server": self._bind(metrics).run} if site.status else {}
         with suppress(sqlite3.OperationalError):  # the threads report a full disk, and wait
+            self._follow_renames()
             journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
             journal.leave_note("forwarding", bool(site.influxdb))
         shortest = min(array.every for array in site.arrays).total_seconds()
@@ -109,6 +115,24 @@ class Service:
             thread = threading.Thread(None, self._keep_running, name, (name, loop), daemon=True)
             thread.start()
             self._threads.append(thread)
+
+    def _follow_renames(self) -> None:
+        for old, new in abandoned(self.journal, self._arrays).items():
+            if new is None:
+                log.warning("%s is no longer in the site file, so it is not watched", old)
+                continue
+            rename(self.journal, old, new)
+            state, revision = read_state(self.journal, new)
+            event = edit_record(new, now := time.time(), f"it goes on from the array {old}")
+            outcome = Outcome(new, now, state, events=(event,))
+            commit_outcome(
+                self.journal,
+                self.site,
+                outcome,
+                [],
+                revision,
+                checkpoints.listed(self.journal, new),
+            )
 
     def stop(self) -> None:
         self._stop.set()

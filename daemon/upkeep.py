@@ -51,10 +51,7 @@ class Upkeep:
         site, journal = self._site, self._journal
         deadline = time.monotonic() + _PRUNE_SECONDS
         crowded = self._retention.prune(lambda: not stop.is_set() and time.monotonic() < deadline)
-        waiting = journal.backlog().values()
-        oldest = min((channel.oldest for channel in waiting), default=None)
-        count = sum(channel.count for channel in waiting)
         state, revision = read_state(journal, SITE)
         now = time.time()
-        outcome = watch_backlog(site.site.name, state, now, oldest, count, crowded)
+        outcome = watch_backlog(site.site.name, state, now, journal.backlog(), crowded)
         commit_outcome(journal, site, outcome, backlog_points(outcome), revision)

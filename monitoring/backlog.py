@@ -1,4 +1,6 @@
-"""The one alert of the site as a whole: what is waiting in the outbox is not getting out."""
+"""The alerts of the site as a whole: what is waiting in the outbox is not getting out."""
+
+from collections.abc import Mapping
 
 from ..config.watch import WatchSettings
 from .alerts.lifecycle import update_alerts
@@ -16,19 +18,21 @@ def watch_backlog(
     site: str,
     state: State,
     time: float,
-    oldest: float | None,
-    count: int,
+    waiting: Mapping[str, tuple[int, float]],
     crowded: str | None = None,
 ) -> Outcome:
-    """`oldest` is when the longest-waiting of the `count` undelivered items was queued.
+    """`waiting` has, for each channel, how many items are undelivered and since when.
 
     `crowded` says why the journal is about to run out of room, and alerts at once.
     """
     findings = []
     if crowded:
-        findings.append(Finding("backlog", "outbox", crowded.rstrip("."), since=oldest or time))
-    elif oldest is not None and time - oldest >= _PATIENCE:
-        what = f"{count:,} readings, results or notifications are waiting to leave {site}"
-        findings.append(Finding("backlog", "outbox", what, since=oldest))
+        # Its first words tell a full disk from a full journal, so that neither hides the other.
+        key = " ".join(crowded.split()[:2])
+        findings.append(Finding("backlog", "outbox", crowded.rstrip("."), since=time, key=key))
+    for channel, (count, oldest) in waiting.items():
+        if time - oldest >= _PATIENCE:
+            what = f"{count:,} readings, results or notifications for {channel} are waiting to leave {site}"
+            findings.append(Finding("backlog", "outbox", what, since=oldest, key=channel))
     update = update_alerts("gateway", WatchSettings(), state, findings, lambda _: "clear", time)
     return announce(SITE, update, time)

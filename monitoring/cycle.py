@@ -1,12 +1,16 @@
 """One cycle of one array: snapshot, the three rules, and the alerts. No clock, files or network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
+from ..estimation import EstimationError, assess
 from .alerts.lifecycle import update_alerts
 from .alerts.notifications import announce
 from .alerts.standing import Evidence
 from .array import WatchedArray
+from .edits import adapt
+from .failures import not_watched
 from .outcome import Outcome, Record, iso
 from .reference.baseline import difference, learn
 from .reference.forgetting import forgetting
@@ -20,7 +24,7 @@ from .rules.places import in_units
 from .rules.spatial import Examined, examine, structural_findings
 from .sensors.health import check_sensors
 from .sensors.snapshot import Reading, covariates_in, take_snapshot
-from .state import Finding, Snapshot, State, Values
+from .state import HISTORY_FAILS, SPATIAL_FAILS, Finding, Snapshot, State, Values
 
 _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
 _OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
@@ -39,48 +43,73 @@ def run_cycle(
     `estimates=False` leaves the spatial estimates out of the record. They are most of the cost, and
     the alerts are the same without them.
     """
-    readings = list(readings)
+    edit, readings = adapt(array, state, time), list(readings)
     snapshot = take_snapshot(array, readings)
-    checkup = check_sensors(array, state.health, snapshot, time)
-    state = forgetting(array, replace(state, health=checkup.health), checkup.changed)
+    checkup = check_sensors(array, edit.state.health, snapshot, time)
+    state = forgetting(array, replace(edit.state, health=checkup.health), checkup.changed)
     values, fresh = checkup.values, checkup.health.fresh
+    findings, failures = list(checkup.findings), {}
 
-    state, view = _against_the_past(array, state, values, covariates_in(array, readings), time)
     heard = limits.limit_values(snapshot) if fresh else {}
     gauges = limits.gauges(array, state, heard, time)
-    findings = [*checkup.findings, *(gauge.finding for gauge in gauges.values() if gauge.finding)]
-    findings += history_findings(array, state) if view.observed else []
+    findings += [gauge.finding for gauge in gauges.values() if gauge.finding]
 
-    enough = len(values) >= array.fewest_for_spatial
-    due = enough and layout_is_due(array, state)
-    examined = []
-    if fresh and (estimates or due or (enough and view.unexplained)):
-        examined = examine(array, state, values, time, estimates)
+    view = View(frozenset(array.enabled), observed=False)
+    with _noting(failures, HISTORY_FAILS):
+        state, view = _against_the_past(array, state, values, covariates_in(array, readings), time)
+        findings += history_findings(array, state) if view.observed else []
+
     if len(values) >= array.fewest:
         state = replace(state, recent=(*state.recent, Snapshot(time, values))[-_RECENT:])
-    renewal = 1.0
-    if enough and examined:
-        findings += structural_findings(examined, state, view.unexplained, time)
+    enough = len(values) >= array.fewest_for_spatial
+    due = enough and layout_is_due(array, state)
+    examined, estimated = [], {}
+    # What was there from the start is in the past too, which must not explain it away untold.
+    starting = (a.finding for a in state.alerts if a.fired is None and a.finding.at_start)
+    unexplained = view.unexplained.union(*(finding.reach or array.enabled for finding in starting))
+    with _noting(failures, SPATIAL_FAILS):
+        if fresh and (estimates or due or (enough and unexplained)):
+            examined = examine(array, state, values, time, estimates)
+        if enough and examined:
+            findings += structural_findings(examined, state, unexplained, time)
         if due:
             findings += layout_findings(array, examined[-1].assessment, state, findings)
-        renewal = _renewal(array, state, findings)
-    layout = examined[-1].assessment if due else None
+        if examined and estimates:
+            estimated = _estimates(examined, [one for one in snapshot if one not in values])
+    findings += [not_watched(key, why) for key, why in failures.items()]
+
+    layout = examined[-1].assessment if due and examined else None
     evidence = Evidence(array, state, checkup.changed, values, layout, gauges, time)
+    renewal = _renewal(array, state, findings)
     if len(values) >= array.fewest:
         state = replace(state, baseline=learn(array, state.baseline, Snapshot(time, values)))
+    record = None
     if fresh:
         trail, sensitivity = extended(array, state, heard, time), _sensitivity(array, view, values)
         state = replace(state, trail=trail, sensitivity=sensitivity)
-
-    settings = array.settings
-    update = update_alerts(array.name, settings, state, findings, evidence.standing, time, renewal)
-    record = None
-    if fresh:
         record = {"type": "assessment", "array": array.name, "time": iso(time), "n": len(values)}
         if estimates:
-            record |= _estimates(examined, [sensor for sensor in snapshot if sensor not in values])
-        record["sensitivity"] = state.sensitivity
-    return announce(array.name, update, time, record)
+            record |= estimated or _no_estimates(len(values))
+        record["sensitivity"] = sensitivity
+    settings = array.settings
+    update = update_alerts(array.name, settings, state, findings, evidence.standing, time, renewal)
+    outcome = announce(array.name, update, time, record)
+    return replace(outcome, events=(*edit.events, *outcome.events))
+
+
+@contextmanager
+def _noting(failures: dict[str, str], key: str) -> Iterator[None]:
+    """A rule that fails must not silence the others. It raises `not_watched` instead."""
+    try:
+        yield
+    except Exception as error:
+        failures[key] = (
+            str(error).rstrip(".") if isinstance(error, EstimationError) else repr(error)
+        )
+
+
+def _no_estimates(count: int) -> Record:
+    return assess([], []).to_dict() | {"n": count, "left_out": [], "difference": None}
 
 
 def _against_the_past(

@@ -1,19 +1,13 @@
 """What comes out of a cycle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..config.watch import Severity
-from .state import State
+from .state import Notification, State
 
 Record = dict[str, Any]
-
-
-class Notification(NamedTuple):
-    severity: Severity
-    title: str
-    body: str
 
 
 @dataclass(frozen=True)
@@ -26,6 +20,17 @@ class Outcome:
     assessment: Record | None = None
     events: tuple[Record, ...] = ()
     notifications: tuple[Notification, ...] = ()
+
+
+def edit_record(array: str, time: float, what: str, sensors: Sequence[str] = ()) -> Record:
+    return {
+        "type": "edit",
+        "array": array,
+        "time": iso(time),
+        "state": "edited",
+        "sensors": list(sensors),
+        "message": f"{array}: after an edit of the site file, {what}.",
+    }
 
 
 def iso(time: float) -> str:

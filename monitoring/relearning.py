@@ -7,13 +7,20 @@ from datetime import datetime
 
 from .array import WatchedArray
 from .outcome import Record
-from .reference.history import basis, new_history, observe, renewed, with_present_accepted
+from .reference.history import basis, observe, renewed, unlearnt, with_present_accepted
 from .sensors.health import check_sensors
 from .sensors.snapshot import Reading, covariates_in, take_snapshot
 from .state import Baseline, History, Relearning, State
+from .windows import micros
 
 Source = Callable[[float | None, float | None], Iterator[Reading]]
 """An array's readings and covariates with since < time ≤ until, in order of time."""
+
+
+def cycle_of(array: WatchedArray, time: float) -> float:
+    """The first cycle at or after this time."""
+    every = micros(array.settings.every.total_seconds())
+    return -(-micros(time) // every) * every / 1e6
 
 
 def needs_relearning(array: WatchedArray, state: State) -> bool:
@@ -21,10 +28,6 @@ def needs_relearning(array: WatchedArray, state: State) -> bool:
     if history is None:
         return state.health.cycles > 0
     return history.relearning is not None or history.basis != basis(array)
-
-
-def unlearnt(array: WatchedArray) -> History:
-    return replace(new_history(array), relearning=Relearning())
 
 
 def caught_up(
@@ -59,10 +62,9 @@ def relearn(
     accepted is not found again.
     """
     progress, settings = history.relearning or Relearning(), array.settings
-    every, span = settings.every.total_seconds(), settings.span.total_seconds()
+    span = settings.span.total_seconds()
     while (upcoming := next(source(progress.time, until), None)) is not None:
-        time = round(math.ceil(round(upcoming[0] / every, 9)) * every, 6)
-        time = max(time, upcoming[0])
+        time = cycle_of(array, upcoming[0])
         history = _after(array, history, acceptances, progress.time, time)
         readings = list(source(time - span, time))
         checkup = check_sensors(array, progress.health, take_snapshot(array, readings), time)

@@ -5,7 +5,7 @@ seconds since the epoch. A new field needs a default, so that older states still
 """
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..config.watch import Kind, Severity
 from ..estimation.history.memory import ComparedByValue, Past, Table
@@ -13,11 +13,27 @@ from ..estimation.history.memory import ComparedByValue, Past, Table
 VERSION = 2
 
 Values = dict[str, float]
-Source = Literal["snapshot", "difference", "history", "limits", "sensors", "layout", "outbox"]
+Source = Literal[
+    "snapshot", "difference", "history", "limits", "sensors", "layout", "outbox", "monitor"
+]
+
+
+HISTORY_FAILS, SPATIAL_FAILS, CYCLES_FAIL = (
+    "the history rule fails",
+    "the spatial rule fails",
+    "its cycles fail",
+)
+"""The keys of `not_watched`."""
 
 
 class StateError(ValueError):
     """The stored state cannot be used as asked."""
+
+
+class Notification(NamedTuple):
+    severity: Severity
+    title: str
+    body: str
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,9 @@ class Alert:
 
     Alerts that were announced in one notification share an `incident`. `told` is the
     size that people were last told, at `told_at`, and it has been twice that for `larger` cycles.
+    They know of `jumps` sudden increases. `heard_by` is the highest severity with which its incident
+    was told, and `ended` is when it resolved. It is `ahead` while cycles before it fired are run
+    again.
     """
 
     id: int
@@ -75,6 +94,10 @@ class Alert:
     told: float | None = None
     told_at: float | None = None
     larger: int = 0
+    jumps: int = 0
+    heard_by: Severity = "info"
+    ended: float | None = None
+    ahead: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,7 +116,11 @@ class Streak:
 
 @dataclass(frozen=True)
 class Sensor:
-    """`setup` is its position and calibration; `returned` when it last came back from a fault."""
+    """`setup` is its position and calibration; `returned` when it last came back from a fault.
+
+    `repeats` is the share of cycles in which it repeats its value, and `extremes` are the lowest and
+    the highest value that it has had and left again.
+    """
 
     setup: tuple[float, ...] = ()
     time: float | None = None
@@ -102,11 +129,14 @@ class Sensor:
     stuck: Streak = Streak()
     out_of_range: Streak = Streak()
     returned: float | None = None
+    repeats: float = 0.0
+    extremes: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Health:
-    """`rates` holds the array's usual share of sensors with each symptom."""
+    """`rates` holds the array's usual share of sensors with each symptom, and `lags` the seconds by
+    which each sensor's last few deliveries came after their cycles."""
 
     layout: tuple[str, ...] = ()
     fresh: bool = False
@@ -114,6 +144,7 @@ class Health:
     rates: dict[str, float] = field(default_factory=dict)
     cycles: int = 0
     too_few: Streak = Streak()
+    lags: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -183,10 +214,20 @@ class Trail(ComparedByValue):
 
 
 @dataclass(frozen=True)
+class Setup:
+    """The settings that the references were learnt under."""
+
+    logarithmic: bool
+    every: float
+
+
+@dataclass(frozen=True)
 class State:
     """`time` is that of the last cycle; `recent` holds the last few snapshots, oldest first.
 
-    `sensitivity` is that of the last cycle with readings, in the values' unit.
+    `sensitivity` is that of the last cycle with readings, in the values' unit. `ended` holds the
+    last few alerts that resolved. The daemon has seen the journal's readings up to number `arrived`,
+    and holds back the `unsent` notifications of a backlog until its end.
     """
 
     version: int = VERSION
@@ -199,7 +240,13 @@ class State:
     history: History | None = None
     trail: Trail = field(default_factory=Trail)
     sensitivity: dict[str, float | None] | None = None
+    setup: Setup | None = None
+    ended: tuple[Alert, ...] = ()
+    arrived: int | None = None
+    unsent: tuple[Notification, ...] = ()
 
     @property
     def firing(self) -> tuple[Alert, ...]:
-        return tuple(alert for alert in self.alerts if alert.fired is not None)
+        return tuple(
+            alert for alert in self.alerts if alert.fired is not None and alert.ended is None
+        )

@@ -7,6 +7,7 @@ not be written again.
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
@@ -50,3 +51,8 @@ def load_state(text: str | None, tables: Mapping[str, bytes] | None = None) -> S
     if json.loads(text)["version"] > VERSION:
         raise StateError("the journal was written by a newer spanwatch; upgrade this one")
     return replace(_STORED.validate_json(text, context=unpack), version=VERSION)
+
+
+def table_keys(document: str) -> list[str]:
+    """The tables that a document names. A quote inside a string is escaped, so none can match."""
+    return sorted(set(re.findall(r'\],"table":"(\w+)"', document)))

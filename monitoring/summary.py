@@ -9,6 +9,7 @@ from .state import State
 from .wording import amount, moment, sensitivity_text
 
 _YEAR = 365.25 * 86_400
+_SMALL_SHARE = 0.1  # of the readings' range, up to which a `min_change` is advised
 
 
 @dataclass
@@ -87,6 +88,9 @@ class Tally:
         header = ["kind", "severity", "fired", "still firing", "of the time", "pending only"]
         return [header, *rows] if rows else []
 
+    def _ranges(self) -> list[tuple[float, float]]:
+        return [one.extremes for one in self.state.health.sensors.values() if one.extremes]
+
     def hints(self) -> list[str]:
         settings, hints = self.array.settings, []
         if self.snapshots and self.state.baseline.time is None:
@@ -96,10 +100,17 @@ class Tally:
             )
         if self.passing:
             size = amount(1.01 * self.largest_passing, settings.unit)
-            hints.append(
-                f"Structural alerts that went away by themselves: {self.passing}. If they were "
-                f"harmless, a `min_change` of {size} is above the largest of them."
+            swing = max((high - low for low, high in self._ranges()), default=0.0)
+            share = 1.01 * self.largest_passing / swing if swing else 1.0
+            cure = (
+                f"If they were harmless, a `min_change` of {size} would silence them, and also any "
+                "real damage that is smaller."
+                if share < _SMALL_SHARE
+                else f"Do not silence them with `min_change`: it would take {size}, which is "
+                f"{share:.0%} of the widest range of any sensor, and damage of that size would be "
+                "missed. If they follow something that is measured, add it to `covariates`."
             )
+            hints.append(f"Structural alerts that went away by themselves: {self.passing}. {cure}")
         if self.on_snapshot:
             hints.append(
                 f"Alerts on the snapshot itself, not on its change: {self.on_snapshot}. If the "

@@ -1,6 +1,6 @@
 """The words of an alert: which member, what, where, how much, since when, and what to check."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -16,6 +16,7 @@ _ADVICE: dict[Kind, str] = {
     "local_anomaly": "Inspect the member there for a crack, then check the sensor for drift or a "
     "loose fixing",
     "deformation": f"Look for a support that has settled or moved, or a change of load; {_ACCEPT}",
+    "not_watched": "Until this is mended, damage can be missed. Run `spanwatch check`, and see the log",
     "limit": "Follow the site's plan for this trigger level, and check the sensor",
     "stationarity": "Compare the profile with the baseline, and look for a change of load, "
     f"support or exposure; {_ACCEPT}",
@@ -30,8 +31,8 @@ _ADVICE: dict[Kind, str] = {
     "that has overloaded it",
     "sensor_shifted": "If it was replaced or refitted, run `spanwatch accept` with --sensor; "
     "if not, inspect the member there",
-    "too_few_sensors": "Check the logger, its power and the link to the broker; if it uploads in "
-    "batches, set `delay` above their interval",
+    "too_few_sensors": "Check the logger, its power and the link to the broker. Readings that come "
+    "late are still assessed",
     "backlog": "They are kept and retried. Check the uplink, and the log for the reason",
 }
 
@@ -65,6 +66,10 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def few(sensors: Sequence[str]) -> str:
+    return listed(list(sensors)) if len(sensors) <= 4 else f"{len(sensors)} sensors"
+
+
 def sensitivity_text(sensitivity: Mapping[str, float | None] | None, unit: str) -> str:
     if not sensitivity:
         return "still learning this array's past, so a change may be missed"
@@ -75,7 +80,10 @@ def sensitivity_text(sensitivity: Mapping[str, float | None] | None, unit: str) 
 
 def firing_message(member: str, alert: Alert) -> str:
     finding = alert.finding
-    return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {_ADVICE[finding.kind]}."
+    advice = _ADVICE[finding.kind]
+    if finding.kind == "local_anomaly" and len(finding.sensors) > 1:
+        advice = f"Inspect the member there for a crack or a local load; {_ACCEPT}"
+    return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {advice}."
 
 
 def repeated_message(alert: Alert, why: str) -> str:

@@ -77,7 +77,7 @@ class _Panel:
         if array.time is None or not array.history:
             return "waiting for data"
         age = self.now - array.history[-1].time
-        if array.every and age > 3 * array.every + 60:
+        if array.every and age > 3 * array.every + array.delay + 60:
             return f"not assessed for {duration(age)}"
         return None if array.history[-1].theta or array.sensitivity else "no estimate"
 

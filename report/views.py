@@ -76,7 +76,8 @@ class EventView:
 
     Attributes:
         time: When it happened, in seconds since 1970.
-        state: "firing" or "resolved" for an alert, or "accepted" for an acceptance.
+        state: "firing" or "resolved" for an alert, "accepted" for an acceptance, or "edited"
+            for an edit of the site file.
         message: What happened, as a sentence.
         kind: The alert's kind. Default: none, as for an acceptance.
         severity: "info" (the default), "warning" or "critical".
@@ -98,7 +99,7 @@ class ArrayView:
         sensors: Every sensor of its layout.
         time: The time of the last cycle, in seconds since 1970. None before the first.
         every: The seconds between cycles. The page reports the array as not assessed after three
-            times this, plus a minute. Default: it never does.
+            times this, plus `delay` and a minute. Default: it never does.
         unit: The unit of the values. Default: not stated.
         length_unit: The unit of the positions, θ and β. Default: "m".
         baseline_time: The baseline's time, in seconds since 1970. None until there is one.
@@ -109,6 +110,7 @@ class ArrayView:
         events: What fired, resolved or was accepted, oldest first.
         sensitivity: The "local" change and the "step" that would be found nine times in ten, in
             `unit`. Default: the array is still learning.
+        delay: The seconds by which its assessments usually come after their time.
     """
 
     name: str
@@ -124,6 +126,7 @@ class ArrayView:
     alerts: Sequence[AlertView] = ()
     events: Sequence[EventView] = ()
     sensitivity: Mapping[str, float | None] | None = None
+    delay: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ ORDER = {
     "config": "fields watch notify servers site load minimal",
     "formats": "errors options export text tables instruments messages surveys layouts readings",
     "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
-    "cycle relearning layouts windows replaying summary",
+    "failures edits lateness cycle windows relearning layouts replaying summary",
     "report": "wording pages views conclusion plan_text charts assessment plan status",
     "daemon": "runtime store delivery mqtt workers status grafana export importing preflight schedule upkeep "
     "service",

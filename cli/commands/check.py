@@ -48,9 +48,14 @@ def check(
         durations = map(format_duration, (array.every, array.span, array.baseline))
         rows.append([array.name, sensors, *durations, array.topic or ""])
     say_table(rows)
+    restart = _restart(site, arrays)
     for watched in arrays.values():
         say(f"\n{watched.name}")
-        say_table(_rules(watched))
+        say_table(
+            [*_rules(watched), *(["at a restart", one] for one in restart.pop(watched.name, []))]
+        )
+    for name, notes in restart.items():
+        say(f"\n{name}: {notes[0]}.")
     if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
         raise typer.Exit(1)
 
@@ -68,6 +73,8 @@ def _rules(array: "WatchedArray") -> list[list[str]]:
     spatial = (
         "runs" if count >= array.fewest_for_spatial else lacks.format(array.fewest_for_spatial)
     )
+    if settings.anisotropic and array.is_line:
+        spatial = "WILL FAIL, and raise not_watched: anisotropic is for surfaces; remove it"
     limits = f"{len(settings.limits)}, from the first cycle" if settings.limits else "none are set"
     rows = [["history rule", history], ["spatial rule", spatial], ["limits", limits]]
     for name in settings.covariates:
@@ -75,6 +82,37 @@ def _rules(array: "WatchedArray") -> list[list[str]]:
         source = "its own sender" if lender == COVARIATES else f"the array {lender}"
         rows.append(["covariate", f"{name}, from " + (source if lender else "this array's topic")])
     return rows
+
+
+def _restart(site: "Site", arrays: dict[str, "WatchedArray"]) -> dict[str, list[str]]:
+    """What a restart with this file will change or learn again, by array."""
+    from ...daemon.store.arrays import read_state
+    from ...daemon.store.database import JournalError
+    from ...daemon.store.journal import Journal
+    from ...daemon.store.renaming import abandoned
+    from ...monitoring.edits import edited
+
+    if not (site.site.state_dir / "journal.sqlite").exists():
+        return {}
+    try:
+        with Journal.open(site.site.state_dir) as journal:
+            gone = abandoned(journal, arrays)
+            former = {new: old for old, new in gone.items() if new}
+            states = {name: read_state(journal, former.get(name, name))[0] for name in arrays}
+    except JournalError as error:
+        return {"What a restart will change is not known": [str(error)]}
+    notes = {
+        old: ["it is no longer in the site file, so it will not be watched"]
+        for old, new in gone.items()
+        if not new
+    }
+    for name, state in states.items():
+        notes[name] = [f"it goes on from the array {former[name]}"] if name in former else []
+        notes[name] += edited(arrays[name], state).notes
+        if not state.health.cycles:
+            notes[name].append("it has no readings yet, and starts by learning its baseline")
+        notes[name] = notes[name] or ["its baseline, its past and its alerts are kept"]
+    return notes
 
 
 def _try_influxdb(site: "Site") -> bool:

@@ -17,7 +17,7 @@ _VERDICTS = {"holds": 1.0, "broken": 0.0}
 
 def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
     tags = {"array": array.name}
-    found = _alert_points(outcome, (kind for kind in KINDS if kind != "backlog"))
+    found = alert_points(outcome)
     if outcome.assessment:
         found.append(InfluxPoint("assessment", tags, figures(outcome.assessment)))
     health = outcome.state.health
@@ -45,6 +45,10 @@ def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
             fields |= {"baseline": baseline, "change": value - baseline}
         found.append(InfluxPoint("profile", {"array": array.name, "sensor": sensor}, fields))
     return found
+
+
+def alert_points(outcome: Outcome) -> list[InfluxPoint]:
+    return _alert_points(outcome, (kind for kind in KINDS if kind != "backlog"))
 
 
 def backlog_points(outcome: Outcome) -> list[InfluxPoint]:

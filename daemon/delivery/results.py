@@ -1,17 +1,56 @@
-"""Store a cycle's outcome, and all that must be sent about it, in one transaction."""
+"""Store what an array's cycles found, and all that must be sent about it, in one transaction."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from ...config.site import Site
-from ...monitoring.outcome import Outcome
-from ...monitoring.storage import dump_state
+from ...monitoring.lateness import Checkpoint
+from ...monitoring.outcome import Notification, Outcome, Record
+from ...monitoring.state import State
 from ...monitoring.windows import micros
+from ..store import checkpoints
 from ..store.journal import INFLUXDB, Journal
 from .lines import InfluxPoint, line
 from .notifications import deliveries
 
 log = logging.getLogger(__name__)
+
+
+class Result(NamedTuple):
+    """Of one cycle."""
+
+    time: float
+    assessment: Record | None
+    events: Sequence[Record]
+    points: list[InfluxPoint]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """An array's cycles up to `time`, which started from the state's `revision`.
+
+    Of its checkpoints, those `kept` remain, and the `new` ones are not stored yet.
+    """
+
+    array: str
+    time: float
+    state: State
+    revision: int
+    results: Sequence[Result]
+    notifications: tuple[Notification, ...]
+    kept: Sequence[Checkpoint]
+    new: Mapping[Checkpoint, State]
+
+    @property
+    def outcome(self) -> Outcome:
+        """All the cycles as one, with the last assessment."""
+        assessments = [result.assessment for result in self.results if result.assessment]
+        events = tuple(event for result in self.results for event in result.events)
+        last = assessments[-1] if assessments else None
+        return Outcome(self.array, self.time, self.state, last, events, self.notifications)
 
 
 def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list[tuple[str, str]]:
@@ -24,26 +63,51 @@ def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list
     return [(INFLUXDB, text)] if text else []
 
 
-def commit_outcome(
-    journal: Journal, site: Site, outcome: Outcome, points: Iterable[InfluxPoint], revision: int
-) -> bool:
-    """Store the outcome. Returns False, and stores nothing, if the state is not at `revision`."""
-    tables: dict[str, bytes] = {}
-    committed = journal.commit(
-        outcome.array,
-        outcome.time,
-        dump_state(outcome.state, tables),
-        revision,
-        tables=tables,
-        assessment=outcome.assessment,
-        events=outcome.events,
-        outbox=[
-            *influx_items(site, points, outcome.time),
-            *deliveries(site.site.name, site.notify, outcome),
-        ],
+def commit_progress(journal: Journal, site: Site, progress: Progress) -> bool:
+    """False, with nothing stored, if the array's state is no longer at that revision."""
+    outcome, results = progress.outcome, progress.results
+    records = [("assessment", one.time, one.assessment) for one in results if one.assessment]
+    records += [("event", one.time, event) for one in results for event in one.events]
+    outbox = [item for one in results for item in influx_items(site, one.points, one.time)]
+    outbox += deliveries(site.site.name, site.notify, outcome)
+    state = partial(
+        checkpoints.write,
+        array=progress.array,
+        state=progress.state,
+        kept=progress.kept,
+        new=progress.new,
     )
-    for event in outcome.events if committed else ():
+    time = progress.state.time or progress.time
+    if not journal.commit(
+        progress.array, time, state, progress.revision, records=records, outbox=outbox
+    ):
+        return False
+    for event in outcome.events:
         loud = event.get("state") == "firing" and event.get("severity") != "info"
         label = " ".join(event[key] for key in ("type", "kind", "state") if event.get(key))
         log.log(logging.WARNING if loud else logging.INFO, "%s: %s", label, event["message"])
-    return committed
+    return True
+
+
+def commit_outcome(
+    journal: Journal,
+    site: Site,
+    outcome: Outcome,
+    points: Iterable[InfluxPoint],
+    revision: int,
+    kept: Sequence[Checkpoint] = (),
+) -> bool:
+    """For what changes a state from outside its cycles, such as `accept`. Going back to an earlier
+    checkpoint would undo it, so only those `kept` remain."""
+    result = Result(outcome.time, outcome.assessment, outcome.events, list(points))
+    progress = Progress(
+        outcome.array,
+        outcome.time,
+        outcome.state,
+        revision,
+        [result],
+        outcome.notifications,
+        kept,
+        {},
+    )
+    return commit_progress(journal, site, progress)

@@ -21,7 +21,7 @@ from .influxql import Source
 
 _FOLDER = "spanwatch"
 _STRUCTURAL = ("changepoint", "zone", "local_anomaly", "stationarity", "deformation", "limit")
-_OF_SENSORS = tuple(kind for kind in KINDS if "sensor" in kind)
+_OF_SENSORS = tuple(kind for kind in KINDS if "sensor" in kind or kind == "not_watched")
 _LEAST_RANGE = timedelta(minutes=5)
 _MEMBER = "{{ $labels.array }} at {{ $labels.site }}"
 

@@ -5,15 +5,16 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from ...config.site import Site
+from ...config.site import Array, Site
 from ...monitoring.array import WatchedArray
 from ...monitoring.backlog import SITE
 from ...monitoring.outcome import Outcome, Record
-from ...monitoring.sensors.health import conditions
+from ...monitoring.sensors.health import conditions, usual_lag
 from ...monitoring.state import State
 from ...report.views import AlertView, ArrayView, EventView, Moment, SensorView, SiteView
 from ..store.arrays import read_state
 from ..store.journal import Journal
+from ..store.rejects import standing_refused
 
 _LIVE_MOMENTS = 300
 _REPLAY_MOMENTS = 2000
@@ -46,6 +47,7 @@ def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> S
         facts=[
             ("Readings stored", f"{counters['readings']:,}"),
             ("Messages rejected", f"{counters['rejected']:,}"),
+            ("Refused by InfluxDB", f"{sum(standing_refused(journal)):,}"),
             ("Waiting to be sent", "; ".join(waiting) or "nothing"),
         ],
         alerts=_alerts(read_state(journal, SITE)[0]),
@@ -121,7 +123,13 @@ def _array_view(
         _alerts(state),
         [_event(event) for event in events],
         state.sensitivity,
+        _usual_delay(array, state),
     )
+
+
+def _usual_delay(array: WatchedArray, state: State) -> float:
+    wait = array.settings.wait.total_seconds() if isinstance(array.settings, Array) else 0.0
+    return wait + min((usual_lag(state.health, sensor) for sensor in array.enabled), default=0.0)
 
 
 def _seconds(record: Record) -> float:
@@ -142,8 +150,8 @@ def _alerts(state: State) -> list[AlertView]:
 
 
 def _event(event: Record) -> EventView:
-    if event["type"] == "accept":
-        return EventView(_seconds(event), "accepted", event["message"])
+    if event["type"] != "alert":
+        return EventView(_seconds(event), event.get("state", "accepted"), event["message"])
     return EventView(
         _seconds(event), event["state"], event["message"], event["kind"], event["severity"]
     )

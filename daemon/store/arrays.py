@@ -1,20 +1,26 @@
 """What the journal holds for one array, in the form that its cycles take."""
 
 import heapq
+import json
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ...monitoring.array import WatchedArray
 from ...monitoring.outcome import Record
 from ...monitoring.sensors.snapshot import Reading
 from ...monitoring.state import State
-from ...monitoring.storage import load_state
+from ...monitoring.windows import micros
+from .checkpoints import whole
 from .journal import Journal
 
 
 def read_state(journal: Journal, name: str) -> tuple[State, int]:
     """The state, and the revision that a commit must be given."""
-    document, tables, revision = journal.whole_state(name)
-    return load_state(document, tables), revision
+    with journal.reading() as db:
+        db.execute("BEGIN")
+        query = "SELECT document, revision FROM states WHERE array = ?"
+        document, revision = db.execute(query, (name,)).fetchone() or (None, 0)
+        return whole(db, name, document), revision
 
 
 def readings_of(
@@ -30,4 +36,46 @@ def readings_of(
 
 
 def acceptances(journal: Journal, name: str) -> list[Record]:
-    return [event for event in journal.records("event", name) if event["type"] == "accept"]
+    """The records of every `accept`, and of the edits that gave sensors a new reference."""
+    return [
+        event
+        for event in journal.records("event", name)
+        if event["type"] == "accept" or (event["type"] == "edit" and event["sensors"])
+    ]
+
+
+class Arrivals(NamedTuple):
+    """The number of the journal's `newest` reading, the time of the `earliest` that came late, and
+    the seconds by which each sensor's latest delivery lagged."""
+
+    newest: int
+    earliest: float | None
+    lags: dict[str, float]
+
+
+def arrivals(
+    journal: Journal, array: WatchedArray, seen: int | None, since: float, until: float | None
+) -> Arrivals:
+    """What has come for the array after reading number `seen`. Late is since < time ≤ until."""
+    with journal.reading() as db:
+        (newest,) = db.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
+        rows = db.execute(
+            "SELECT a.name, s.name, max(lag), min(time) / 1e6 FROM readings r NOT INDEXED "
+            "CROSS JOIN names a ON a.id = array CROSS JOIN names s ON s.id = sensor "
+            "WHERE r.id > ? AND r.id <= ? AND time > ? AND a.name IN (SELECT value FROM json_each(?)) "
+            "GROUP BY array, sensor",
+            # The numbers start again once the journal has been pruned empty.
+            (
+                newest if seen is None else seen * (seen <= newest),
+                newest,
+                micros(since),
+                json.dumps([array.name, *array.lenders.values()]),
+            ),
+        ).fetchall()
+    ids = set(array.ids)
+    own = [row for row in rows if row[1] in ids and array.lenders.get(row[1], array.name) == row[0]]
+    late = {
+        sensor: (lag, time) for _, sensor, lag, time in own if until is not None and time <= until
+    }
+    lags = {sensor: float(late[sensor][0]) if sensor in late else 0.0 for _, sensor, _, _ in own}
+    return Arrivals(newest, min((time for _, time in late.values()), default=None), lags)

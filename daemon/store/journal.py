@@ -5,7 +5,7 @@ import json
 import sqlite3
 import time as clock
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -66,15 +66,6 @@ def _enqueue(db: sqlite3.Connection, items: Iterable[tuple[str, str]]) -> None:
         "INSERT INTO outbox (channel, queued, payload) VALUES (?, ?, ?)",
         [(channel, now, payload) for channel, payload in items],
     )
-
-
-def _keep_tables(db: sqlite3.Connection, array: str, tables: Mapping[str, bytes]) -> None:
-    """Write only the tables that are new, and delete those that the state no longer names."""
-    stored = {key for (key,) in db.execute("SELECT key FROM tables WHERE array = ?", (array,))}
-    unused = [(array, key) for key in stored - tables.keys()]
-    db.executemany("DELETE FROM tables WHERE array = ? AND key = ?", unused)
-    new = [(array, key, data) for key, data in tables.items() if key not in stored]
-    db.executemany("INSERT INTO tables VALUES (?, ?, ?)", new)
 
 
 def _forget_rejects(db: sqlite3.Connection, ids: Iterable[int]) -> None:
@@ -161,15 +152,6 @@ class Journal(Database):
             query = "SELECT document, revision FROM states WHERE array = ?"
             return db.execute(query, (array,)).fetchone() or (None, 0)
 
-    def whole_state(self, array: str) -> tuple[str | None, dict[str, bytes], int]:
-        """The array's state and the tables that it names, as of one moment, and its revision."""
-        with self.reading() as db:
-            db.execute("BEGIN")
-            query = "SELECT document, revision FROM states WHERE array = ?"
-            document, revision = db.execute(query, (array,)).fetchone() or (None, 0)
-            tables = dict(db.execute("SELECT key, data FROM tables WHERE array = ?", (array,)))
-        return document, tables, revision
-
     def last_cycle(self, array: str) -> float | None:
         with self.reading() as db:
             query = "SELECT max(time) / 1e6 FROM states WHERE array = ?"
@@ -179,33 +161,35 @@ class Journal(Database):
         self,
         array: str,
         time: float,
-        state: str,
+        state: str | Callable[[sqlite3.Connection], str],
         revision: int,
         *,
-        tables: Mapping[str, bytes] | None = None,
-        assessment: Mapping[str, Any] | None = None,
-        events: Iterable[Mapping[str, Any]] = (),
+        records: Iterable[tuple[str, float, Mapping[str, Any]]] = (),
         outbox: Iterable[tuple[str, str]] = (),
     ) -> bool:
-        """Store all of a cycle, or nothing if the state has changed since it was read."""
-        records = [("assessment", assessment)] if assessment else []
-        records += [("event", event) for event in events]
+        """Store all of an array's cycles, or nothing if its state has changed since it was read.
+
+        `state` is the document, or a function that stores what goes with it and returns it. Each of
+        the `records` has its kind and time. An assessment replaces the one of the same time.
+        """
+        rows = [
+            (kind, array, micros(when), json.dumps(record, separators=(",", ":")))
+            for kind, when, record in records
+        ]
         with self.writing() as db:
             found = db.execute("SELECT revision FROM states WHERE array = ?", (array,)).fetchone()
             if (found[0] if found else 0) != revision:
                 return False
             db.execute(
                 "REPLACE INTO states VALUES (?, ?, ?, ?)",
-                (array, revision + 1, micros(time), state),
+                (array, revision + 1, micros(time), state if isinstance(state, str) else state(db)),
             )
-            if tables is not None:
-                _keep_tables(db, array, tables)
             db.executemany(
-                "INSERT INTO records (kind, array, time, document) VALUES (?, ?, ?, ?)",
-                [
-                    (kind, array, micros(time), json.dumps(record, separators=(",", ":")))
-                    for kind, record in records
-                ],
+                "DELETE FROM records WHERE kind = ? AND array = ? AND time = ?",
+                [row[:3] for row in rows if row[0] == "assessment"],
+            )
+            db.executemany(
+                "INSERT INTO records (kind, array, time, document) VALUES (?, ?, ?, ?)", rows
             )
             _enqueue(db, outbox)
         return True

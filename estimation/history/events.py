@@ -44,9 +44,11 @@ def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> li
 
 def _measured(shapes: Shapes, event: Event) -> Event:
     """With the size and place of its largest part, where its kind has no other."""
+    total = event.total[: shapes.sensors]
+    if event.kind == "patch" and (inside := abs(total) >= abs(event.size) / 2).any():
+        return replace(event, position=shapes.coordinates[inside].mean(axis=0))
     if event.kind not in (*BROAD, "peak", "sensor"):
         return event
-    total = event.total[: shapes.sensors]
     largest = abs(total).argmax()
     near = np.linalg.norm(shapes.coordinates - shapes.coordinates[largest], axis=1).argsort()
     narrow = (total[near[: max(shapes.sensors // 6, 1)]] ** 2).sum() > 0.7 * (total**2).sum()
@@ -60,8 +62,13 @@ def _belongs(shapes: Shapes, part: Event, event: Event) -> bool:
         if event.kind not in BROAD:
             return minor and (part.kind == "shift" or event.kind in ("peak", "bend"))
         return minor or part.kind in (*BROAD, "bend")
-    distances = np.linalg.norm(shapes.coordinates - event.position, axis=1)
-    reach = np.sort(distances)[: 1 + 2 * shapes.coordinates.shape[1]].max()
-    if event.kind in ("peak", "patch"):
-        reach += distances[event.total[: shapes.sensors] != 0].max(initial=0.0)
-    return bool(np.linalg.norm(part.position - event.position) <= reach)
+    own, other = _extent(shapes, event), _extent(shapes, part)
+    gap = np.linalg.norm(own[:, None] - other[None], axis=2).min()
+    around = np.sort(np.linalg.norm(shapes.coordinates - event.position, axis=1))
+    return bool(gap <= around[: 1 + 2 * shapes.coordinates.shape[1]].max())
+
+
+def _extent(shapes: Shapes, event: Event) -> Floats:
+    """The positions that it covers: those of its sensors, or for a border only its own."""
+    inside = shapes.coordinates[event.total[: shapes.sensors] != 0]
+    return inside if event.kind in ("peak", "patch") and len(inside) else event.position[None]

@@ -17,6 +17,9 @@ the season leak into it, so it is then held within a third of what the scans hav
 way no drift can end an alert."""
 
 
+_LATEST = 2 * LASTING - 1  # rows, so that another change is found before it can sway their median
+
+
 def _amounts(
     shapes: Shapes, model: Model, changes: list[Change], table: Floats, doubt: Floats
 ) -> Floats:
@@ -66,7 +69,7 @@ def follow(shapes: Shapes, past: Past, level: int) -> Past:
     noise = 1 / np.sqrt((weigh(shapes, horizon.model.habits, patterns) * patterns).sum(axis=1))
     sizes = {}
     for change, column, unsure in zip(own, amounts.T, noise, strict=True):
-        rows = column[np.isfinite(column)][-LASTING if change.least > 3 * unsure else 0 :]
+        rows = column[np.isfinite(column)][-_LATEST if change.least > 3 * unsure else 0 :]
         if len(rows) >= 2:
             sizes[change.id] = change.absorbed + float(np.median(rows))
     changes = (replace(c, size=sizes.get(c.id, c.size)) for c in past.changes)

@@ -56,7 +56,7 @@ def _factors(
 ) -> tuple[Floats, Floats]:
     """Each row's factors, from the entries that it has, and their covariance."""
     unsure = np.linalg.inv(_summed(weights / noise, _outer(loadings)) + np.eye(loadings.shape[1]))
-    return np.einsum("tij,tj->ti", unsure, (known / noise) @ loadings), unsure
+    return np.einsum("tij,tj->ti", unsure, (known / noise) @ loadings), unsure.astype(float)
 
 
 def _outer(vectors: Floats) -> Floats:

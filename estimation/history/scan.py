@@ -21,9 +21,12 @@ _VISIBLE = 1e-5  # the share of a shape's information that a row must have to co
 # A short past needs 1 + 24 / rows times as much.
 _OVERWHELMING, _SHORT = 200.0, 24
 _MOST_PARTS, _SENSORS_PER_PART = 16, 3
-_SIMPLER = 4.0  # the lead in squared score that a peak, patch or bend needs over a plainer shape
+_SIMPLER = (
+    4.0  # in squared score: the lead of a step or lean over a peak, and of one sensor over both
+)
 _DISTINCT = 0.02  # and of that, the share that the fitted vectors must leave it
 _WEATHER_FOR_NOISE = 8.0
+_FAR_BETTER = 1.3
 _MOST_DOUBT = 4.0
 
 
@@ -206,15 +209,22 @@ def _explanation(
     lasting = scored.roughness[-LASTING:].min()
     overwhelming = lasting > _OVERWHELMING * (1 + _SHORT / model.rows) * model.roughest
     chosen, p_value, found = [], 1.0, None
-    plain = np.isin(shapes.kinds, ("sensor", "step", "edge", "shift", "lean", "sag"))
+    plain = np.isin(shapes.kinds, ("step", "edge", "shift", "lean", "sag"))
+    # Of shapes that differ only at sensors that are missing, the one that claims least is best.
+    unseen = shapes.dot(np.isnan(departures[-LASTING:]).all(axis=0)[None] * 1.0)[0]
+    lead = _SIMPLER * (plain + 2 * (shapes.kinds == "sensor")) - np.minimum(unseen, _SIMPLER) / 4
     most = min(_MOST_PARTS, 1 + shapes.sensors // _SENSORS_PER_PART)
     while ratios[:, allowed].max() >= 1 and len(chosen) < most:
         which = int(ratios[:, allowed].max(axis=1).argmax())
         lasted = summed(scored.scores, WINDOWS[which])[1]
         merit = _explained(scored, WINDOWS[which]) / np.median(model.scales[which]) ** 2
-        merit += _SIMPLER * plain
+        merit += lead
         best = int(np.where(allowed & (ratios[which] >= 0.5), merit, -1).argmax())
         if not chosen:
+            # Where a shape that is only two rows old fits far better, the next row will decide.
+            young = (lasted == 0) & (abs(scored.scores[-2:]).min(axis=0) > model.thresholds[which])
+            if (merit[young] > _FAR_BETTER * merit[best]).any():
+                return None
             p_value = 2 * float(special.ndtr(-lasted[best] / model.scales[which, best]))
         chosen.append(best)
         scored = score(shapes, model, departures, doubt, shapes.vectors(chosen))

@@ -18,6 +18,9 @@ def same_place(a: Finding, b: Finding) -> bool:
         # Wild readings are common, so only a peak that keeps its sign and its place counts as one.
         adjacent = _touches(a, b) or _touches(b, a)
         return adjacent and (a.size or 0.0) * (b.size or 0.0) > 0
+    if a.kind == b.kind == "zone":
+        # Their neighbours can cover half a deck, so it is their own outlines that must overlap.
+        return 2 * len(set(a.sensors) & set(b.sensors)) >= min(len(a.sensors), len(b.sensors))
     near = [not set(a.sensors).isdisjoint(b.reach), not set(b.sensors).isdisjoint(a.reach)]
     return any(near) if a.kind == b.kind else all(near)
 
@@ -47,9 +50,8 @@ def continues(alert: Alert, finding: Finding, state: State) -> bool:
     if finding.key:
         # The history rule may need longer than the spatial rule to be sure of the same event.
         earlier = (finding.since or 0.0) <= alert.fired and not _followed(old, state)
-        return earlier and (
-            same_place(old, finding) or finding.kind == "deformation" or not old.reach
-        )
+        vague = not old.key and (finding.kind == "deformation" or not old.reach)
+        return earlier and (vague or same_place(old, finding))
     return same_place(old, finding)
 
 

@@ -12,6 +12,8 @@ from ..state import Alert, Finding, State
 from ..wording import firing_message
 from .identity import GROWN, continues, subject
 
+_REMEMBERED = 20  # alerts that have ended
+
 Standing = Literal["present", "clear", "unknown", "unwatched"]
 """What a cycle says of an alert that none of its findings matches."""
 
@@ -52,7 +54,15 @@ def update_alerts(
     for alert in alerts:
         severity = severity_of(settings, alert.finding)
         now = "present" if alert.id in matched else standing(alert)
-        if severity == "off" or now == "unwatched":
+        if alert.ended is not None:
+            # It is being found again in cycles that are run again, and has been told in full.
+            if time < alert.ended:
+                kept.append(alert)
+            else:
+                state = replace(state, ended=(*state.ended, alert))
+        elif alert.ahead and time <= (alert.fired or 0.0):
+            kept.append(alert)
+        elif severity == "off" or now == "unwatched":
             if alert.fired is not None:
                 resolved.append((alert, "this is no longer watched, as the site file has changed"))
         elif alert.fired is not None:
@@ -63,12 +73,21 @@ def update_alerts(
             if why := _repeat(settings, alert, new, time):
                 repeated[alert.id], new = (
                     why,
-                    replace(new, told=new.finding.size, told_at=time, larger=0),
+                    replace(
+                        new,
+                        told=new.finding.size,
+                        told_at=time,
+                        larger=0,
+                        jumps=max(new.jumps, new.finding.jumps),
+                    ),
                 )
             kept.append(new)
         elif alert.id in matched:
             alert = _build_up(settings, alert, matched[alert.id], novelty)
             if _proven(settings, alert):
+                if abs(alert.finding.size or 0.0) >= GROWN * abs(alert.told or 0.0) > 0:
+                    # It has outgrown the mention that it got with another alert.
+                    alert = replace(alert, incident=None)
                 message = firing_message(member, alert)
                 alert = replace(
                     alert, fired=time, message=message, told=alert.finding.size, told_at=time
@@ -77,7 +96,8 @@ def update_alerts(
             kept.append(alert)
         elif now == "unknown":
             kept.append(alert)
-    state = replace(state, time=time, alerts=tuple(kept), next_id=next_id)
+    ended = (*state.ended, *(replace(alert, ended=time) for alert, _ in resolved))[-_REMEMBERED:]
+    state = replace(state, time=time, alerts=tuple(kept), next_id=next_id, ended=ended)
     return Update(state, tuple(fired), tuple(resolved), repeated)
 
 
@@ -120,7 +140,7 @@ def _repeat(settings: WatchSettings, old: Alert, new: Alert, time: float) -> Rep
         return "severity"
     if new.larger >= (1 if new.finding.source == "limits" else settings.fire_after):
         return "grown"
-    if new.finding.jumps > old.finding.jumps:
+    if new.finding.jumps > new.jumps:
         return "grown"
     pause = settings.remind_after
     due = pause and time - (new.told_at or new.fired or time) >= pause.total_seconds()
@@ -163,8 +183,7 @@ def _refresh(
     It passes to the history rule once that has found it too, since that rule follows it best.
     """
     old = alert.finding
-    if alert.told is None:
-        alert = replace(alert, told=old.size)
+    alert = replace(alert, ahead=False, told=old.size if alert.told is None else alert.told)
     if finding and finding.key and (finding.key == old.key or finding.kind == old.kind):
         shape = old.shape if old.source == "difference" else finding.shape
         alert = replace(alert, finding=replace(finding, kind=old.kind, shape=shape))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...config.watch import rank
+from ...config.watch import SEVERITIES, Severity, rank
 from ..outcome import Notification, Outcome, Record, iso
 from ..state import Alert
 from ..wording import listed, repeated_message, resolved_message
@@ -63,7 +63,11 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
             if _rank(alert) <= max(map(_rank, leaders))
         ]
         joined = {alert.id for alert in leaders + followers if _rank(alert)}
-        alerts = tuple(replace(a, incident=leaders[0].id) if a.id in joined else a for a in alerts)
+        alerts = tuple(
+            replace(a, incident=leaders[0].id, told=a.finding.size) if a.id in joined else a
+            for a in alerts
+        )
+    alerts = _with_audience(alerts)
     state = replace(update.state, alerts=alerts)
 
     ended = [(alert, resolved_message(member, alert, why)) for alert, why in update.resolved]
@@ -82,7 +86,9 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
             _notification(member, [(a, a.message) for a in news] + again, "", also)
         )
     if over:
-        notifications.append(_notification(member, over, "resolved"))
+        # Whoever heard of any alert of the incident hears that it is over.
+        audience = SEVERITIES[max(max(_rank(a), rank(a.heard_by)) for a, _ in over)]
+        notifications.append(_notification(member, over, "resolved")._replace(severity=audience))
     events = [open_alert_record(member, alert) for alert in fired]
     events += [
         alert_record(member, alert, time, "firing", text) | {"repeat": update.repeated[alert.id]}
@@ -90,6 +96,34 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     ]
     events += [alert_record(member, alert, time, "resolved", text) for alert, text in ended]
     return Outcome(member, time, state, assessment, tuple(events), tuple(notifications))
+
+
+def _with_audience(alerts: tuple[Alert, ...]) -> tuple[Alert, ...]:
+    highest: dict[int, Severity] = {}
+    for alert in alerts:
+        incident = alert.incident or alert.id
+        own = alert.severity if alert.fired is not None else "info"
+        highest[incident] = max(highest.get(incident, own), own, alert.heard_by, key=rank)
+    return tuple(replace(alert, heard_by=highest[alert.incident or alert.id]) for alert in alerts)
+
+
+def as_one(notifications: Sequence[Notification]) -> tuple[Notification, ...]:
+    """The notifications of several cycles that are told at once, in their order.
+
+    Those that page nobody stay apart, so that they do not fill the others' message.
+    """
+    merged = []
+    for loud in (True, False):
+        group = [one for one in notifications if bool(rank(one.severity)) == loud]
+        if group:
+            lead = max(
+                group, key=lambda one: (not one.title.startswith("[resolved]"), rank(one.severity))
+            )
+            severity = SEVERITIES[max(rank(one.severity) for one in group)]
+            merged.append(
+                Notification(severity, lead.title, "\n\n".join(one.body for one in group))
+            )
+    return tuple(merged)
 
 
 def _rank(alert: Alert) -> int:

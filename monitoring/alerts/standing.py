@@ -11,7 +11,7 @@ from ..reference.baseline import difference, scaled
 from ..rules.limits import Gauge
 from ..rules.persistence import share_present
 from ..sensors.health import SYMPTOMS, condition
-from ..state import Alert, State, Values
+from ..state import CYCLES_FAIL, SPATIAL_FAILS, Alert, State, Values
 from .lifecycle import Standing
 
 if TYPE_CHECKING:
@@ -37,6 +37,9 @@ class Evidence:
             return "unwatched"
         if finding.source == "sensors":
             return self._of_sensors(alert)
+        if finding.source == "monitor":
+            ran = self.layout is not None if finding.key == SPATIAL_FAILS else self.values
+            return "clear" if ran or finding.key == CYCLES_FAIL else "unknown"
         if finding.source == "layout":
             return self._of_layout(alert)
         if finding.source == "limits":
@@ -97,8 +100,8 @@ class Evidence:
         return "unknown" if share is None else "present" if share >= 0.5 else "clear"
 
     def _dropped_out(self, field: Floats, sensors: tuple[str, ...]) -> bool:
-        """Whether all of a pending alert's sensors missed this cycle, without being faulty."""
-        return bool(sensors) and all(
+        """Whether one of a pending alert's sensors missed this cycle, without being faulty."""
+        return any(
             sensor in self.array.index
             and np.isnan(field[self.array.index[sensor]])
             and condition(self.state.health.sensors.get(sensor)) == "ok"

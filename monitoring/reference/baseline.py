@@ -86,7 +86,7 @@ def learn(array: WatchedArray, baseline: Baseline, sample: Snapshot) -> Baseline
     samples = tuple(old for old in baseline.samples if old.time < sample.time)
     if not samples or _due(array.settings, samples[-1].time, sample.time):
         samples = (*samples, sample)
-    if not _complete(array.settings, samples[0].time, sample.time, len(samples)):
+    if not _complete(array.settings, [old.time for old in samples], sample.time):
         return replace(baseline, samples=samples)
     values, resolution = typical(array, samples), _resolution(array, samples)
     return Baseline(sample.time, values, joined=baseline.joined, resolution=resolution)
@@ -104,11 +104,13 @@ def _due(settings: WatchSettings, last: float, time: float) -> bool:
     return time - last >= settings.baseline.total_seconds() / _SAMPLES
 
 
-def _complete(settings: WatchSettings, first: float, time: float, count: int) -> bool:
+def _complete(settings: WatchSettings, times: Sequence[float], time: float) -> bool:
+    """Whether snapshots at these times cover a baseline. An outage counts for a sixth at most."""
+    baseline, every = settings.baseline.total_seconds(), settings.every.total_seconds()
+    gaps = np.minimum(np.diff([*times, time]), max(baseline / 6, 1.5 * every))
     # Half a cycle of slack keeps the count of cycles the same on a clock that jitters.
-    covered = time - first + 1.5 * settings.every.total_seconds()
     enough = min(3, settings.baseline // settings.every)
-    return covered >= settings.baseline.total_seconds() and count >= enough
+    return gaps.sum() + 1.5 * every >= baseline and len(times) >= enough
 
 
 def _join(array: WatchedArray, baseline: Baseline, sample: Snapshot) -> Baseline:
@@ -128,7 +130,7 @@ def _join(array: WatchedArray, baseline: Baseline, sample: Snapshot) -> Baseline
             continue
         then = float(now[array.index[sensor]] - np.median(change[neighbours]))
         joining[sensor] = series = (*series, (sample.time, then))
-        if _complete(array.settings, series[0][0], sample.time, len(series)):
+        if _complete(array.settings, [old[0] for old in series], sample.time):
             values[sensor] = _unscaled(array, float(np.median(joining.pop(sensor), axis=0)[1]))
             joined.add(sensor)
     return replace(baseline, values=values, joining=joining, joined=tuple(sorted(joined)))

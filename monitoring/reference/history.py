@@ -12,7 +12,7 @@ from ...estimation.history.tracking import Watch, advance, begin
 from ..array import Floats, WatchedArray
 from ..sensors.resolution import last_digit
 from ..sensors.snapshot import calibration
-from ..state import Baseline, Health, History, Values
+from ..state import Baseline, Health, History, Relearning, Values
 from .baseline import scaled
 
 _LAGS = (1, 4, 16)
@@ -24,6 +24,7 @@ _BUDGET = 200  # false alerts a year from Gaussian noise, for each unit of `aler
 # The past explains a snapshot whose scores stay under this share of their thresholds: 0.15 at first,
 # and all of them from 150 cycles on. Set by simulation; `python -m benchmarks.alerts` shows it.
 _LEAST_BAR, _GROWN = 0.15, 150
+_FEWEST_TO_EXPLAIN = 6  # cycles
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ def new_history(array: WatchedArray) -> History:
     columns = len(array.enabled) + len(_LAGS) * covariates
     past = begin(columns, array.settings.every.total_seconds())
     return History(basis(array), array.enabled, past, np.zeros((0, covariates)))
+
+
+def unlearnt(array: WatchedArray) -> History:
+    return replace(new_history(array), relearning=Relearning())
 
 
 def shapes_for(array: WatchedArray) -> Shapes:
@@ -108,7 +113,8 @@ def observe(
     if not (model and scored):
         return history, View(frozenset(array.enabled))
     bar = np.clip(model.rows / _GROWN, _LEAST_BAR, 1.0)
-    explained = (surprise(shapes, model, scored) < bar) | np.isnan(own)
+    explained = (surprise(shapes, model, scored) < bar) & (model.rows >= _FEWEST_TO_EXPLAIN)
+    explained |= np.isnan(own)
     sizes = {
         "local": sensitivity(shapes, model, scored, ("sensor",)),
         "step": sensitivity(shapes, model, scored, ("step", "edge")),

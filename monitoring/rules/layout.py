@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ...config.watch import Kind
 from ..array import WatchedArray
-from ..state import Finding, State
+from ..state import SPATIAL_FAILS, Finding, State
 from ..wording import clause
 
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ def layout_is_due(array: WatchedArray, state: State) -> bool:
         settings.severity(kind) in ("warning", "critical") for kind in ("ergodicity", "resolution")
     )
     undecided = any(
-        alert.finding.source == "layout" and (alert.fired is None or alert.clear)
+        alert.finding.key == SPATIAL_FAILS
+        or (alert.finding.source == "layout" and (alert.fired is None or alert.clear))
         for alert in state.alerts
     )
     return pages or undecided or cycles <= _FIRST_CYCLES or cycles % _STRIDE == 0

@@ -94,23 +94,27 @@ def structural_findings(
     pattern that the array is known to have, such as the season's.
     """
     findings: list[Finding] = []
-    explained = {a.finding.source for a in state.firing if a.finding.reach}
+    explained = {a.finding.source for a in state.firing if a.finding.reach and a.severity != "info"}
     for one in examined:
-        if one.assessment.n < one.array.fewest_for_spatial:
+        array = one.array
+        if one.assessment.n < array.fewest_for_spatial:
             continue
         located = sorted(_located(one, state, time), key=lambda finding: finding.p_value or 0.0)
-        if located:
+        located = [finding for finding in located if _large(array, finding)]
+        if any(array.settings.severity(finding.kind) not in ("off", "info") for finding in located):
             explained.add(one.source)
         # A step also breaks stationarity and normality. It is told once, as the step.
         if not explained & {"difference", one.source}:
-            located += _general(one)
-        smallest = one.array.settings.min_change
+            located += [finding for finding in _general(one) if _large(array, finding)]
         for finding in located:
-            large = finding.size is None or abs(finding.size) >= smallest
-            unusual = not unexplained.isdisjoint(finding.reach or one.array.sensors)
-            if large and unusual and not _known(one.array, finding, state):
-                findings.append(_dated(one.array, finding, state))
+            unusual = not unexplained.isdisjoint(finding.reach or array.sensors)
+            if unusual and not _known(array, finding, state):
+                findings.append(_dated(array, finding, state))
     return findings
+
+
+def _large(array: WatchedArray, finding: Finding) -> bool:
+    return finding.size is None or abs(finding.size) >= array.settings.min_change
 
 
 def _observation(reason: str) -> str:
@@ -179,6 +183,15 @@ def _odd_point(one: Examined, point: OddPoint, state: State, time: float) -> Fin
     sensor = array.sensors[point.index]
     position = array.position_of(sensor)
     size = one.in_units(point.residual, position)
+    if len(wide := _at_half_height(one, point)) > 1:
+        sensors = [array.sensors[i] for i in wide]
+        width = amount(float(np.ptp(array.coordinates[wide], axis=0).max()), settings.length_unit)
+        what = (
+            f"a {'peak' if size > 0 else 'trough'} at {sensor} ({place(array, position)}) stands "
+            f"{amount(abs(size), settings.unit)} {'above' if size > 0 else 'below'} its foot, and "
+            f"is {width} wide at half its height"
+        )
+        return _finding(one, "local_anomaly", what, position, sensors, size, point.p_value)
     others = [name for name in one.names(position, 3) if name != sensor][:2]
     what = (
         f"{sensor} ({place(array, position)}) stands {amount(abs(size), settings.unit)} "
@@ -189,6 +202,23 @@ def _odd_point(one: Examined, point: OddPoint, state: State, time: float) -> Fin
         what = f"back from a fault, {what}"
     kind = "sensor_shifted" if shifted else "local_anomaly"
     return _finding(one, kind, what, position, [sensor], size, point.p_value)
+
+
+def _at_half_height(one: Examined, point: OddPoint) -> list[int]:
+    """The sensor and those around it, outwards, that stand out by half as much or more."""
+    array, field = one.array, one.field
+    position = array.position_of(array.sensors[point.index])
+    height = one.in_units(point.residual, position)
+    near = array.nearest(position, field, len(field) // 3)
+    levels = (
+        one.snapshot[point.index] * np.expm1(field[near] - field[point.index])
+        if array.settings.transform
+        else field[near] - field[point.index]
+    )
+    high = levels / height > -0.5
+    # On a line the two sides alternate, so the peak ends where two in a row are low.
+    ends = np.flatnonzero(~high[:-1] & ~high[1:])
+    return [i for i, kept in zip(near[: ends[0]], high, strict=False) if kept] if ends.size else []
 
 
 def _general(one: Examined) -> list[Finding]:

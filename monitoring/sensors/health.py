@@ -7,6 +7,8 @@ fifty years.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median, median_low
 
 from ...config.watch import Kind, WatchSettings
 from ..array import WatchedArray
@@ -19,9 +21,13 @@ SYMPTOMS: dict[Kind, str] = {
     "sensor_stuck": "stuck",
     "sensor_out_of_range": "out_of_range",
 }
-_FIFTY_YEARS = 50 * 365.25 * 86_400
+_DAY = 86_400.0
+_FIFTY_YEARS = 50 * 365.25 * _DAY
 _RATE_MEMORY = 100  # cycles
 _USUAL_DECAY = 0.998  # per cycle
+_MOST_USUAL = 45.0  # cycles, or two days if that is more
+_LONGEST_LAG = 2 * _DAY
+_LATE = 1.5  # times the usual lag, before readings are missed
 _SUSPECT = 4.0  # −log of the chance of a run of repeats that is kept out of the assessment
 _FIRST_CONTACT = 600.0  # seconds that a new site is given to connect its sensors
 
@@ -51,14 +57,31 @@ def check_sensors(
             for sensor, heard in snapshot.items()
             if heard.value is not None and not _suspect(health.sensors[sensor].stuck, settings)
         }
-    too_few = _advance(health.too_few, len(values) < array.fewest, time, settings)
+    # A sensor that is only suspected of being stuck is not lost yet.
+    working = {
+        s
+        for s, heard in snapshot.items()
+        if fresh and heard.value is not None and not health.sensors[s].stuck.faulty
+    }
+    too_few = _advance(health.too_few, len(working) < array.fewest, time, settings)
+    paused = (time - health.too_few.since) / settings.every.total_seconds()
+    if health.too_few.length and not too_few.length and paused > _longest_pause(settings):
+        # An outage of the whole array says nothing about its habits.
+        too_few = replace(too_few, usual=health.too_few.usual)
+    too_few = replace(too_few, usual=min(too_few.usual, _longest_pause(settings)))
     if too_few.length and (health.cycles or time - too_few.since >= _FIRST_CONTACT):
-        too_few = _judge_silence(too_few, time, settings, 0.0)
+        lag = median([usual_lag(health, s) for s in array.enabled if s not in working] or [0.0])
+        too_few = _judge_silence(too_few, time, settings, 0.0, lag)
     health = replace(health, too_few=too_few)
     findings = _faults(array, health) if fresh else []
     if too_few.faulty:
-        findings.append(_too_few(array, len(values), fresh, too_few.since))
+        findings.append(_too_few(array, len(working), fresh, too_few.since))
     return Checkup(health, values, changed, tuple(findings))
+
+
+def usual_lag(health: Health, sensor: str) -> float:
+    """The seconds by which its readings usually come late, as from a logger that sends batches."""
+    return min(median_low(health.lags.get(sensor) or [0.0]), _LONGEST_LAG)
 
 
 def condition(sensor: Sensor | None) -> str:
@@ -84,11 +107,16 @@ def just_returned(array: WatchedArray, health: Health, sensor: str, time: float)
     return returned is not None and -settings.every.total_seconds() <= time - returned <= recently
 
 
+def setup_of(array: WatchedArray, sensor: str) -> tuple[float, ...]:
+    """Its position, then its scale and offset."""
+    return (*array.position_of(sensor), *calibration(array.settings, sensor))
+
+
 def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
     # Sensors that left the layout are remembered, so a row deleted by mistake keeps its reference.
     sensors = {name: sensor for name, sensor in known.items() if name not in array.index}
     for name in array.enabled:
-        setup = (*array.position_of(name), *calibration(array.settings, name))
+        setup = setup_of(array, name)
         same = name in known and known[name].setup == setup
         sensors[name] = known[name] if same else Sensor(setup)
     return sensors, frozenset(s for s in array.sensors if sensors.get(s) is not known.get(s))
@@ -98,7 +126,8 @@ def _repeats(sensor: Sensor, heard: Heard | None) -> bool | None:
     if heard is None or heard.value is None or sensor.time is None:
         return None
     new = {value for time, value in heard.readings if time > sensor.time}
-    return new == {sensor.value} if new else None
+    # A sensor that comes back to an end of its range that it has left before is saturated.
+    return new == {sensor.value} and sensor.value not in (sensor.extremes or ()) if new else None
 
 
 def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float) -> Health:
@@ -121,25 +150,53 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
             rates[symptom] = old + (share - old) / min(cycles, _RATE_MEMORY)
 
     needed = math.log(len(before) * _FIFTY_YEARS / settings.every.total_seconds())
-    # Repeats are not independent where they are common: a coarse logger holds a plateau for weeks.
-    needed_stuck = needed * (1 + 8 * rates.get("stuck", 0.0))
     sensors = dict(health.sensors)
     for name, old in before.items():
         heard = snapshot.get(name)
         silent = _advance(old.silent, heard is None, time, settings, rates.get("silent", 1))
-        stuck = _advance(old.stuck, symptoms["stuck"][name], time, settings, rates.get("stuck", 1))
+        repeated = symptoms["stuck"][name]
+        # A sensor that barely moves repeats more often than the array does.
+        usual = max(rates.get("stuck", 1), old.repeats)
+        stuck = _advance(old.stuck, repeated, time, settings, usual)
         outside = _advance(old.out_of_range, heard and heard.value is None, time, settings)
         new = Sensor(
             old.setup,
             *(heard.readings[-1] if heard else (old.time, old.value)),
-            silent=_judge_silence(silent, time, settings, needed),
-            stuck=_judge(stuck, settings, needed_stuck),
+            silent=_judge_silence(silent, time, settings, needed, usual_lag(health, name)),
+            # Repeats are not independent where they are common: a plateau can last for weeks.
+            stuck=_judge(stuck, settings, needed * (1 + 8 * usual)),
             out_of_range=_judge(outside, settings, 0.0),
             returned=old.returned,
+            repeats=_own_rate(old, repeated, cycles),
+            extremes=_extremes(old, heard),
         )
         recovered = condition(old) != "ok" and condition(new) == "ok"
         sensors[name] = replace(new, returned=time) if recovered else new
     return replace(health, sensors=sensors, rates=rates, cycles=cycles)
+
+
+def _own_rate(sensor: Sensor, repeated: bool | None, cycles: int) -> float:
+    """A run of repeats counts once it has ended by itself, so that a fault cannot excuse itself."""
+    if repeated is not False:
+        return sensor.repeats
+    kept, run = (
+        1 - 1 / min(max(cycles, 10), _RATE_MEMORY // 4),
+        sensor.stuck.length * (not sensor.stuck.faulty),
+    )
+    return (1 - (1 - sensor.repeats) * kept**run) * kept
+
+
+def _extremes(sensor: Sensor, heard: Heard | None) -> tuple[float, float] | None:
+    values = [sensor.value, *(value for _, value in heard.readings)] if heard else []
+    left = [a for a, b in pairwise(values) if a is not None and a != b]
+    if not left or sensor.stuck.faulty:
+        return sensor.extremes
+    return min(*left, *(sensor.extremes or left)), max(*left, *(sensor.extremes or left))
+
+
+def _longest_pause(settings: WatchSettings) -> float:
+    """In cycles, the longest pause that can count as usual: a day, or four cycles if more."""
+    return max(4.0, _DAY / settings.every.total_seconds())
 
 
 def _advance(
@@ -155,7 +212,7 @@ def _advance(
     # stops alerting, while one that was repaired alerts soon if it fails again.
     learnt = min(streak.length, 2 * streak.usual + settings.fire_after)
     usual = max(streak.usual * _USUAL_DECAY, learnt if streak.faulty else streak.length)
-    return Streak(usual=usual)
+    return Streak(usual=min(usual, max(_MOST_USUAL, 2 * _longest_pause(settings))))
 
 
 def _judge(streak: Streak, settings: WatchSettings, needed: float) -> Streak:
@@ -163,9 +220,11 @@ def _judge(streak: Streak, settings: WatchSettings, needed: float) -> Streak:
     return replace(streak, faulty=True) if long and streak.surprise >= needed else streak
 
 
-def _judge_silence(streak: Streak, time: float, settings: WatchSettings, needed: float) -> Streak:
+def _judge_silence(
+    streak: Streak, time: float, settings: WatchSettings, needed: float, lag: float
+) -> Streak:
     if settings.silent_after is None:
-        return _judge(streak, settings, needed)
+        return streak if time - streak.since < _LATE * lag else _judge(streak, settings, needed)
     limit = (settings.silent_after - settings.every).total_seconds()
     overdue = streak.length and time - streak.since >= limit
     return replace(streak, faulty=True) if overdue else streak

@@ -148,8 +148,8 @@ def test_a_failing_cycle_changes_nothing_and_shows(start, monkeypatch):
 def test_a_cycle_starts_again_if_an_engineer_accepts_meanwhile(start, monkeypatch):
     cycle, times = jobs.cycle, []
 
-    def interrupted(state_dir, array, when):
-        result = cycle(state_dir, array, when)
+    def interrupted(state_dir, array, when, *more):
+        result = cycle(state_dir, array, when, *more)
         times.append(when)
         if len(times) == 1:
             with Journal.open(state_dir, "write") as journal:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from spanwatch.config import load_site
-from spanwatch.daemon.delivery.results import commit_outcome
+from spanwatch.daemon.delivery.results import commit_progress
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.monitoring.layouts import read_arrays
@@ -64,9 +64,9 @@ def go_on(folder, repeated_hours):
             time = PAST + (12 + number) * HOUR
             old = journal.readings("beam", PAST + (hour - 1) * HOUR, PAST + hour * HOUR)
             journal.store(Batch([("beam", time * 10**6, s, value, 0) for _, s, value in old]))
-            outcome, points, revision = jobs.cycle(folder / "state", array, float(time))
-            assert commit_outcome(journal, site, outcome, points, revision)
-    return outcome
+            progress = jobs.cycle(folder / "state", array, float(time))
+            assert commit_progress(journal, site, progress)
+    return progress
 
 
 def test_no_function_class_or_argument_has_gone():

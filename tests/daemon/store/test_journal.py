@@ -43,8 +43,8 @@ def test_late_readings_take_their_place_in_time(journal):
 
 def test_a_cycle_is_stored_whole_and_only_on_the_state_it_started_from(journal):
     def commit(state, revision, outbox=(("mail", "hello"),)):
-        found = {"assessment": {"of": state}, "events": [{"of": state}], "outbox": outbox}
-        return journal.commit("beam", 1, state, revision, **found)
+        found = [(kind, 1, {"of": state}) for kind in ("assessment", "event")]
+        return journal.commit("beam", 1, state, revision, records=found, outbox=outbox)
 
     assert commit("first", 0)
     assert not commit("stale", 0)
@@ -57,7 +57,9 @@ def test_a_cycle_is_stored_whole_and_only_on_the_state_it_started_from(journal):
 
 def test_records_of_all_arrays_come_in_order_of_time(journal):
     for time in range(6):
-        journal.commit("ab"[time % 2], time, "{}", time // 2, assessment={"t": time})
+        journal.commit(
+            "ab"[time % 2], time, "{}", time // 2, records=[("assessment", time, {"t": time})]
+        )
     assert [r["t"] for r in journal.records("assessment", since=1, until=4)] == [2, 3, 4]
     assert [r["t"] for r in journal.records("assessment", last=3)] == [3, 4, 5]
     assert [r["t"] for r in journal.records("assessment", "a", last=2)] == [2, 4]

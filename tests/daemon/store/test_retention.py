@@ -25,7 +25,9 @@ def test_old_readings_and_assessments_go_and_alerts_stay(journal, tmp_path):
     site, old = make_site(tmp_path, tables='[journal]\nretention = "2d"'), time.time() - 3 * DAY
     store(journal, range(5000), start=old)
     store(journal, [5000], start=old + 2 * DAY)
-    journal.commit("beam", old, "{}", 0, assessment={"n": 1}, events=[{"n": 2}])
+    journal.commit(
+        "beam", old, "{}", 0, records=[("assessment", old, {"n": 1}), ("event", old, {"n": 2})]
+    )
     assert Retention(site, journal).prune() is None
     assert values(journal) == [5000]
     assert [*journal.records("assessment"), *journal.records("event")] == [{"n": 2}]
@@ -65,7 +67,13 @@ def test_refused_readings_outlast_age_and_cap(journal, tmp_path):
 
 def assess(journal, times, size=0):
     for revision, when in enumerate(times):
-        journal.commit("beam", when, "{}", revision, assessment={"n": revision, "x": "x" * size})
+        journal.commit(
+            "beam",
+            when,
+            "{}",
+            revision,
+            records=[("assessment", when, {"n": revision, "x": "x" * size})],
+        )
 
 
 def assessed(journal):

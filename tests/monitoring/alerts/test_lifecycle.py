@@ -98,8 +98,8 @@ def test_severities_follow_the_site_file():
 
 
 def test_the_backlog_alerts_after_an_hour_or_at_once_when_room_runs_out():
-    assert not watch_backlog("quay", State(), 3000, 0, 12).events
-    (late,) = watch_backlog("quay", State(), 3600, 0, 12).events
+    assert not watch_backlog("quay", State(), 3000, {"mqtt": (12, 0)}).events
+    (late,) = watch_backlog("quay", State(), 3600, {"mqtt": (12, 0)}).events
     assert (late["kind"], late["severity"]) == ("backlog", "warning")
-    (full,) = watch_backlog("quay", State(), 5, None, 0, "the disk is full").events
+    (full,) = watch_backlog("quay", State(), 5, {}, "the disk is full").events
     assert "the disk is full" in full["message"]

@@ -1,0 +1,83 @@
+"""Every cycle of an array that is due, in the order of the data's time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from time import monotonic
+
+from ...monitoring.alerts.notifications import as_one
+from ...monitoring.array import WatchedArray
+from ...monitoring.cycle import run_cycle
+from ...monitoring.edits import adapt
+from ...monitoring.lateness import START, Checkpoint, rewound, thinned, with_lags
+from ...monitoring.relearning import Source, caught_up, cycle_of, needs_relearning
+from ...monitoring.state import State
+from ..delivery.points import points
+from ..delivery.results import Progress, Result
+from ..store import checkpoints
+from ..store.arrays import acceptances, arrivals, read_state, readings_of
+from ..store.journal import Journal
+
+_MOST_CYCLES = 100  # in one job, whose results all wait in memory
+
+
+def catch_up(
+    journal: Journal, array: WatchedArray, time: float, seconds: float, hurried: bool
+) -> Progress:
+    """`hurried` leaves out the estimates of all but the cycle at `time`. The alerts are the same."""
+    began, source = monotonic(), partial(readings_of, journal, array)
+    stored, revision = read_state(journal, array.name)
+    edit = adapt(array, stored, time)
+    state, results = edit.state, [Result(edit.time, None, edit.events, [])]
+    kept = [] if edit.events else checkpoints.listed(journal, array.name)
+    states = {} if kept else _first_checkpoint(state)
+    kept = kept or list(states)
+
+    late = arrivals(journal, array, state.arrived, kept[0].time, state.time)
+    state, first_new = with_lags(state, late.lags), late.earliest
+    if first_new is not None:
+        kept = [one for one in kept if one.time < first_new]
+        earlier = states.get(kept[-1]) or checkpoints.read(journal, array.name, kept[-1])
+        state = rewound(state, earlier)
+    if needs_relearning(array, state):
+        deadline = began + min(seconds, array.settings.every.total_seconds()) / 2
+        accepted = acceptances(journal, array.name)
+        state = caught_up(array, state, source, accepted, lambda _: monotonic() < deadline)
+
+    span, notifications, when = array.settings.span.total_seconds(), list(state.unsent), time
+    for count, when in enumerate(_due(array, source, state.time, time)):
+        # The cycles that are run again only to reach the late readings have their results already.
+        wanted = when == time or (not hurried and (first_new is None or when >= first_new))
+        outcome = run_cycle(array, state, source(when - span, when), when, estimates=wanted)
+        state, assessment = outcome.state, outcome.assessment if wanted else None
+        results.append(
+            Result(when, assessment, outcome.events, points(array, outcome) if wanted else [])
+        )
+        notifications += outcome.notifications
+        if state.health.fresh:
+            latest = Checkpoint(when, state.health.cycles)
+            kept = thinned([*(one for one in kept if one.time < when), latest])
+            states = {one: at for one, at in {**states, latest: state}.items() if one in kept}
+        if count + 1 >= _MOST_CYCLES * (10 if hurried else 1) or monotonic() > began + seconds:
+            break
+    # A backlog is told once, at its end, unless that takes so long that the cycles are hurried.
+    told = when == time or hurried
+    state = replace(state, arrived=late.newest, unsent=() if told else tuple(notifications))
+    backlog = len(results) > 2 or stored.unsent
+    news = (as_one(notifications) if backlog else tuple(notifications)) if told else ()
+    return Progress(array.name, when, state, revision, results, news, kept, states)
+
+
+def _first_checkpoint(state: State) -> dict[Checkpoint, State]:
+    if not state.health.cycles:
+        return {START: replace(state, time=None)}
+    return {Checkpoint(state.time or 0.0, state.health.cycles): state}
+
+
+def _due(array: WatchedArray, source: Source, after: float | None, time: float) -> Iterator[float]:
+    """The earlier cycles whose windows have readings, and then the one at `time`."""
+    every = array.settings.every.total_seconds()
+    while (upcoming := next(source(after, time - every), None)) is not None:
+        yield (after := cycle_of(array, upcoming[0]))
+    if after != time:
+        yield time

@@ -1,0 +1,28 @@
+"""A monitor that cannot see says so."""
+
+from dataclasses import replace
+
+from .alerts.lifecycle import update_alerts
+from .alerts.notifications import announce
+from .array import WatchedArray
+from .outcome import Outcome
+from .state import CYCLES_FAIL, Finding, State
+
+
+def not_watched(key: str, why: str) -> Finding:
+    return Finding("not_watched", "monitor", f"{key} ({why})", key=key)
+
+
+def failed_cycle(array: WatchedArray, state: State, time: float, why: str) -> Outcome:
+    """Count a cycle that gave no outcome at all. No other alert moves.
+
+    Its readings are tried again with the next cycle. Once the alert fires they are passed over, in
+    case they are the cause.
+    """
+    finding = not_watched(CYCLES_FAIL, why)
+    update = update_alerts(array.name, array.settings, state, [finding], lambda _: "unknown", time)
+    given_up = any(alert.finding.key == finding.key for alert in update.state.firing)
+    state = (
+        replace(update.state, arrived=None) if given_up else replace(update.state, time=state.time)
+    )
+    return announce(array.name, replace(update, state=state), time)
