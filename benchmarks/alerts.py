@@ -11,24 +11,25 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from operator import itemgetter
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.seasons import DAY, START, Scene, replayed, warnings
+from benchmarks.seasons import DAY, START, Scene, first_warnings, replayed, warnings
 from spanwatch.monitoring.array import Floats
 from spanwatch.monitoring.sensors.snapshot import Reading
+from spanwatch.monitoring.state import State
 
 HEALTHY = {
-    "healthy": (Scene(), 20),
-    "sparse": (Scene(sensors=20), 10),
-    "dropouts": (Scene(dropouts=0.1), 10),
-    "heavy-tails": (Scene(heavy_tails=True), 10),
-    "hourly": (Scene(hours=1), 5),
-    "surface": (Scene(surface=True), 5),
+    "healthy": (Scene(), 12),
+    "sparse": (Scene(sensors=20), 6),
+    "rough": (Scene(dropouts=0.1, heavy_tails=True), 6),
+    "hourly": (Scene(hours=1), 1),
+    "surface": (Scene(surface=True), 4),
 }
-ONSET = 10  # days
+ONSET = 10  # days, for a faulty sensor and for damage to a young array
 
 Change = Callable[[Floats, Floats, float], tuple[Floats, Floats]]
 """From coordinates, a centre and the days since onset to the change, and the places it shows at."""
@@ -53,6 +54,14 @@ def patch(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
     return 1.0 * inside, at[inside]
 
 
+def lean(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    return (at[:, 0] - at[:, 0].min()) / np.ptp(at[:, 0]), at
+
+
+def edge(at: Floats, centre: Floats, days: float) -> tuple[Floats, Floats]:
+    return step(at, centre, days)[0], at[abs(at[:, 0] - centre[0]) <= 0.25]
+
+
 @dataclass(frozen=True)
 class Trial:
     scene: Scene
@@ -60,17 +69,22 @@ class Trial:
     sizes: tuple[float, ...]
     days: int
     runs: int
+    young: bool = False
 
 
 DAMAGE = {
-    "step": Trial(Scene(), step, (0.5, 0.75, 1.0, 1.5), 3, 200),
-    "local": Trial(Scene(), local, (0.5, 0.75, 1.0, 1.5), 3, 50),
-    "growth": Trial(Scene(), growth, (1.0, 2.0), 45, 20),
-    "patch": Trial(Scene(surface=True), patch, (0.5, 0.75, 1.0, 1.5), 3, 50),
-    "step-sparse": Trial(Scene(sensors=20), step, (1.0, 1.5), 3, 50),
-    "step-rough": Trial(Scene(dropouts=0.1, heavy_tails=True), step, (1.0, 1.5), 3, 50),
-    "step-hourly": Trial(Scene(hours=1), step, (1.0,), 3, 20),
+    "step": Trial(Scene(), step, (0.5, 0.75, 1.0), 3, 60),
+    "step-young": Trial(Scene(), step, (0.5, 0.75, 1.0), 3, 30, young=True),
+    "local": Trial(Scene(), local, (0.5, 0.75, 1.0), 3, 30),
+    "growth": Trial(Scene(), growth, (1.0,), 45, 12),
+    "step-sparse": Trial(Scene(sensors=20), step, (0.75, 1.0, 1.5), 3, 30),
+    "step-rough": Trial(Scene(dropouts=0.1, heavy_tails=True), step, (0.5, 0.75, 1.0), 3, 30),
+    "surface-local": Trial(Scene(surface=True), local, (0.5, 0.75, 1.0), 3, 24),
+    "surface-patch": Trial(Scene(surface=True), patch, (0.5, 0.75, 1.0), 3, 24),
+    "surface-edge": Trial(Scene(surface=True), edge, (0.5, 0.75, 1.0), 3, 24),
+    "surface-lean": Trial(Scene(surface=True), lean, (1.0, 2.0, 3.0), 3, 24),
 }
+_TRIES = 12  # on each member
 
 
 FAULTS: dict[str, Callable[[float, float, float], float]] = {
@@ -88,20 +102,32 @@ def false_warnings(scene: Scene, seed: int, days: float = 365.25) -> Counter[str
     return Counter(event["kind"] for outcome in outcomes for event in warnings(outcome))
 
 
+@cache
+def _lived(scene: Scene, seed: int, days: int) -> tuple[list[Reading], list[State]]:
+    """A healthy member's readings, and its state at the start of each day from the second on."""
+    readings, array = list(scene.readings(seed, days + 45)), scene.array()
+    outcomes = itertools.islice(replayed(array, readings), days * 24 // scene.hours)
+    return readings, [outcome.state for outcome in outcomes][
+        24 // scene.hours - 1 :: 24 // scene.hours
+    ]
+
+
 def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
     """For each size, the days until a warning within two sensors of it, and the notifications.
 
-    The damage comes at a random place and time of year. The days before it are replayed once, and
-    the replay goes on from that state for each size.
+    The damage comes at a random place, on a day from 50 to 200, or on day 10 of a young array. The
+    days before it are replayed once, and the replay goes on from that state for each size.
     """
     scene, array = trial.scene, trial.scene.array()
     at, rng = array.coordinates, np.random.default_rng([seed, 1])
     centre = at.min(axis=0) + np.ptp(at, axis=0) * rng.uniform(0.1, 0.9, at.shape[1])
     spacing = np.linalg.norm(at[1] - at[0])
-    readings = list(scene.readings(seed, ONSET + trial.days, skip=rng.uniform(0, 365)))
-    onset = START + ONSET * DAY
-    *_, before = replayed(array, (reading for reading in readings if reading[0] < onset))
-    after = [reading for reading in readings if reading[0] >= onset]
+    day = ONSET if trial.young else int(rng.integers(50, 200))
+    readings, states = (
+        _lived(scene, seed, ONSET) if trial.young else _lived(scene, seed // _TRIES, 200)
+    )
+    onset, before = START + day * DAY, states[day - 1]
+    after = [reading for reading in readings if 0 <= reading[0] - onset < trial.days * DAY]
 
     def since_onset(time: float) -> float:
         return (time - onset) / DAY + scene.hours / 24
@@ -113,7 +139,7 @@ def detection_delays(trial: Trial, seed: int) -> list[tuple[float | None, int]]:
 
     def follow(size: float) -> tuple[float | None, int]:
         delay, pages, places = None, 0, trial.change(at, centre, 0)[1]
-        for outcome in replayed(array, damaged(size), before.state):
+        for outcome in replayed(array, damaged(size), before):
             days = since_onset(outcome.time)
             pages += sum(note.title.startswith("[warning]") for note in outcome.notifications)
             found = [
@@ -142,12 +168,12 @@ def fault_warnings(name: str, seed: int) -> list[tuple[str, bool, float]]:
             values[faulty] = FAULTS[name](values[faulty], last, day - ONSET + 0.25)
         return values
 
-    readings = scene.readings(seed, ONSET + 7, fail, skip=rng.uniform(0, 365))
+    readings = scene.readings(seed, ONSET + 7, fail)
     return [
         (event["kind"], event["sensor"] == array.sensors[faulty], days + 0.25)
         for outcome in replayed(array, readings)
         for days in [(outcome.time - START) / DAY - ONSET]
-        for event in warnings(outcome)
+        for event in first_warnings(outcome)
     ]
 
 

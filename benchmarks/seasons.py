@@ -43,20 +43,18 @@ class Scene:
         watch = WatchSettings.model_validate({"every": f"{self.hours}h"} | settings)
         return WatchedArray("beam", names, positions, watch)
 
-    def readings(
-        self, seed: int, days: float, damage: Damage | None = None, skip: float = 0.0
-    ) -> Iterator[Reading]:
-        """With `skip`, the season moves on by that many days once the first week is over."""
+    def readings(self, seed: int, days: float, damage: Damage | None = None) -> Iterator[Reading]:
         array, count = self.array(), round(days * 24 / self.hours)
         rng = np.random.default_rng(seed)
         fixed = simulate(array.positions, 1.0, seed=rng)
         gains = rng.normal(1, 0.05, self.sensors)
         gusts = simulate(array.positions, 2.0, variance=0.15**2, fields=count + 1, seed=rng)
+        start = np.random.default_rng([seed, 5]).uniform(0, 365)
         weather, kept = gusts[-1], np.exp(-self.hours / 24)
         for cycle in range(count):
             day = cycle * self.hours / 24
             weather = kept * weather + np.sqrt(1 - kept**2) * gusts[cycle]
-            season = 1.5 * np.sin(2 * np.pi * (day + skip * (day >= 7)) / 365.25)
+            season = 1.5 * np.sin(2 * np.pi * (day + start) / 365.25)
             shape = self.sensors
             noise = rng.standard_t(3, shape) if self.heavy_tails else rng.standard_normal(shape)
             values = fixed + gains * season + weather + 0.05 * noise

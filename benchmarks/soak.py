@@ -11,11 +11,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from spanwatch.config import load_site
+from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.store.journal import Journal
+from spanwatch.estimation.history.memory import Stretch
+from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.outcome import Outcome
+from spanwatch.monitoring.reference.history import new_history
+from spanwatch.monitoring.state import State
 from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto
 from tests.sites import STATUS_TABLE, influx_table, write_site
 
@@ -30,6 +39,26 @@ def _family(daemon: Daemon) -> list[psutil.Process]:
 
 def _cpu(daemon: Daemon) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in _family(daemon))
+
+
+def give_a_past(path: Path) -> None:
+    """Start every array with as long a past as it ever keeps, at every scale of time."""
+    site, random = load_site(path), np.random.default_rng(0)
+    with Journal.open(site.site.state_dir, "own") as journal:
+        for array in read_arrays(site).values():
+            history, shape = new_history(array), (24, len(array.sensors))
+            horizons = tuple(
+                replace(
+                    horizon,
+                    stretches=tuple(
+                        Stretch(time.time() - 3600 * age, random.normal(size=shape).astype("f4"))
+                        for age in range(24, 0, -1)
+                    ),
+                )
+                for horizon in history.past.horizons
+            )
+            state = State(history=replace(history, past=replace(history.past, horizons=horizons)))
+            commit_outcome(journal, site, Outcome(array.name, time.time(), state), [], 0)
 
 
 def soak(daemon: Daemon, path: Path, seconds: float) -> None:
@@ -71,6 +100,7 @@ def main() -> None:
         }
         keys = f'every = "{options.every}s"\nbaseline = "{5 * options.every}s"'
         path = write_site(name, broker.url, array=keys, **shared)
+        give_a_past(path)
         with Daemon(path) as daemon, Journal.open(Path(name) / "state") as journal:
             soak(daemon, path, options.seconds)
             cycles = sum(1 for _ in journal.records("assessment"))

@@ -48,7 +48,8 @@ class Terms:
     """`floor` is each column's least noise, and `step` the seconds from one row to the next.
     The weather takes a `day` of so many seconds to change.
     `budget` is the false alerts a year that Gaussian noise may cause. `changes` counts those found
-    lately, and `before` is the last model's habits."""
+    lately, and `before` is the last model's habits. A slow horizon is at least as `restless` as
+    the finest, which has more rows to tell by."""
 
     floor: Floats
     step: float
@@ -56,6 +57,7 @@ class Terms:
     budget: float
     changes: int
     before: Habits | None
+    restless: float = 1.0
 
 
 def calibrate(shapes: Shapes, stretches: tuple[Stretch, ...], terms: Terms) -> Model:
@@ -81,7 +83,7 @@ def calibrate(shapes: Shapes, stretches: tuple[Stretch, ...], terms: Terms) -> M
         least=np.minimum(information * floors**2, 1.0) / 4,
         unseen=stronger * shares + information * new**2,
         shares=shares,
-        restless=_restlessness(roughness, shapes.columns, terms.changes),
+        restless=max(_restlessness(roughness, shapes.columns, terms.changes), terms.restless),
         chance=terms.budget / max(365.25 * _DAY / terms.step, _FEWEST_TESTS) / len(information),
     )
     scales, limits = thresholds(shapes, scores, allowance)
@@ -98,6 +100,7 @@ def calibrate(shapes: Shapes, stretches: tuple[Stretch, ...], terms: Terms) -> M
         spread,
         counts,
         len(table),
+        allowance.restless,
     )
 
 

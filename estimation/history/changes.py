@@ -102,6 +102,8 @@ def _levelled(
     ordinary = 2 / np.sqrt(_energy(shapes, horizon.model, vectors))
     begun = np.arange(len(sizes))[:, None] >= onset
     kept = base + np.clip(sizes - base - amounts * begun, -ordinary, ordinary)
+    # The last two rows may hold the start of another change, and stay as they are.
+    kept[1 - LASTING :] = sizes[1 - LASTING :] - amounts
     values = horizon.values + np.nan_to_num(kept - sizes) @ vectors
     horizon = replace(horizon, values=values, unlearnt=horizon.model.rows)
     shifted = (_shifted(one, amounts @ vectors) for one in (horizon, *past.horizons[level + 1 :]))

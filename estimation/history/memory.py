@@ -70,6 +70,7 @@ class Model(ComparedByValue):
     a high but ordinary value of d′Σ⁻¹d for a departure d, and `roughest` the largest that lasted.
     `weather` is a high but ordinary strength of the patterns. `spread` is each column's usual
     departure, and `counts` how many of the `rows` that it was learnt from have that column.
+    The thresholds are `restless` times as wide as steady noise would need.
     """
 
     habits: Habits
@@ -83,6 +84,7 @@ class Model(ComparedByValue):
     spread: Table
     counts: Table
     rows: int
+    restless: float
 
 
 @dataclass(frozen=True, eq=False)

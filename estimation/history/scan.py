@@ -218,7 +218,7 @@ def _explanation(
         which = int(ratios[:, allowed].max(axis=1).argmax())
         lasted = summed(scored.scores, WINDOWS[which])[1]
         merit = _explained(scored, WINDOWS[which]) / np.median(model.scales[which]) ** 2
-        merit += lead
+        merit = merit * np.where(shapes.kinds == "sensor", 1.02, 1.0) + lead
         best = int(np.where(allowed & (ratios[which] >= 0.5), merit, -1).argmax())
         if not chosen:
             # Where a shape that is only two rows old fits far better, the next row will decide.

@@ -135,9 +135,10 @@ def _refitted(shapes: Shapes, past: Past, level: int, watch: Watch) -> Past:
     changes = (
         sum(horizon.times[-1] - since < OLDEST for since in past.found) if horizon.times else 0
     )
-    model = calibrate(
-        shapes, horizon.stretches, Terms(floor, step, watch.day, watch.budget, changes, before)
-    )
+    finest = past.horizons[0].model
+    restless = finest.restless if level and finest else 1.0
+    terms = Terms(floor, step, watch.day, watch.budget, changes, before, restless)
+    model = calibrate(shapes, horizon.stretches, terms)
     return _with(past, level, replace(horizon, model=model, unlearnt=0))
 
 

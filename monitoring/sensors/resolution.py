@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 _FINEST = 9  # decimal places
-_FEWEST_LEVELS = 8
+_FEWEST_LEVELS, _FEWEST_GAPS = 8, 4
 
 
 def last_digit(values: Iterable[float]) -> float:
@@ -19,7 +19,9 @@ def last_digit(values: Iterable[float]) -> float:
     digit = next((step for step in steps if _multiples(levels, step, 1e-5)), 0.0)
     if len(levels) >= _FEWEST_LEVELS:
         gaps = np.diff(levels)
-        if gaps.min() > 1.5 * digit and _multiples(gaps, gaps.min(), 0.02):
+        # Evenly spaced values prove nothing: the sensors may only have evenly spaced zeros.
+        uneven = len(np.unique((gaps / gaps.min()).round())) >= _FEWEST_GAPS
+        if uneven and gaps.min() > 1.5 * digit and _multiples(gaps, gaps.min(), 0.02):
             return float(gaps.min())
     return float(digit)
 

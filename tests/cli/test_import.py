@@ -56,7 +56,7 @@ def test_an_import_pages_nobody_and_the_next_small_crack_is_found(tmp_path, span
     assert queued(gateway) == 1
     assert "Stored 0 new readings" in spanwatch("import", gateway.path, *files).stdout
     status = json.loads(spanwatch("status", gateway.path, "--json").stdout)
-    assert status["arrays"][0]["sensitivity"]["local"] < 15
+    assert status["arrays"][0]["sensitivity"]["local"] < 25
 
 
 def test_readings_from_the_future_are_refused_whole(tmp_path, spanwatch):

@@ -26,7 +26,14 @@ def test_the_real_beam_is_quiet_at_rest_and_alerts_at_its_peak(real_data, tmp_pa
     warnings = [line for line in lines if line.get("severity") == "warning"]
     assert min(warning["time"] for warning in warnings) > AT_REST_UNTIL
     peak = [w for w in warnings if w["position"] == pytest.approx(3.65, abs=0.1)]
-    assert [warning["state"] for warning in peak if "repeat" not in warning] == ["firing"]
+    # The preload shows the peak. The main load then makes it grow, and bends the whole beam.
+    told = [(warning["kind"], warning.get("repeat", warning["state"])) for warning in warnings]
+    assert told == [
+        ("local_anomaly", "firing"),
+        ("local_anomaly", "grown"),
+        ("deformation", "firing"),
+    ]
+    assert peak == warnings
     assert peak[0]["sensors"][0] in page.read_text()
     assert not (tmp_path / "state").exists()
 

@@ -17,7 +17,11 @@ CYCLES, EVERY = 48, 0.25
 WHAT = ("kind", "state", "sensor", "since")
 
 
-@pytest.mark.parametrize("batch", [1, 12, CYCLES], ids=["live", "batches", "backlog"])
+@pytest.mark.parametrize(
+    "batch",
+    [pytest.param(1, marks=pytest.mark.rates), 12, CYCLES],
+    ids=["live", "batches", "backlog"],
+)
 def test_the_structural_alerts_are_those_of_replay(tmp_path, mosquitto, batch):
     member = Member(5, weather=0.0)
     member.table[24:34, 2] += 200

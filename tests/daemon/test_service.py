@@ -134,7 +134,7 @@ def test_a_hung_or_killed_worker_holds_up_neither_intake_nor_other_arrays(start)
     assert f'{{array="{held}",result="failed"}} 1.0' in ask(service, "/metrics").data.decode()
 
 
-def test_a_failing_cycle_changes_nothing_and_shows(start, monkeypatch):
+def test_a_failing_cycle_shows_and_raises_not_watched(start, monkeypatch):
     def failing(*_):
         raise WorkerError("it took over 600 s and was stopped")
 
@@ -142,7 +142,9 @@ def test_a_failing_cycle_changes_nothing_and_shows(start, monkeypatch):
     service = start(array=FAST, tables='[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"\n')
     wait_for(lambda: " ok=0.0," in str(service.journal.newest("influxdb", 100)))
     wait_for(lambda: "took over 600 s" in service.vitals.problems().get("array beam", ""))
-    assert (cycles(service), ask(service, "/healthz").status) == (0, 503)
+    (event,) = wait_for(lambda: list(service.journal.records("event", "beam")))
+    assert (event["kind"], "took over 600 s" in event["message"]) == ("not_watched", True)
+    assert ask(service, "/healthz").status == 503
 
 
 def test_a_cycle_starts_again_if_an_engineer_accepts_meanwhile(start, monkeypatch):
@@ -165,7 +167,7 @@ def test_a_cycle_starts_again_if_an_engineer_accepts_meanwhile(start, monkeypatc
 def test_cycles_that_were_missed_run_at_the_next_start(start, tmp_path):
     hour = time.time() // 3600 * 3600 - 10 * 3600
     with Journal.open(tmp_path / "state", "own") as journal:
-        journal.commit("beam", hour, dump_state(State()), 0)
+        journal.commit("beam", hour, dump_state(State(time=hour)), 0)
         for late in (0, 1, 2, 5):
             store(journal, range(12), start=hour + late * 3600)
     service = start()

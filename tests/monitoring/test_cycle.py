@@ -231,6 +231,8 @@ def test_a_sound_member_is_quiet_for_a_month():
 
 
 def test_a_step_of_one_sigma_is_found_within_three_days():
-    ((delay, notifications),) = detection_delays(Trial(Scene(), step, (1.0,), 3, 1), seed=1)
+    ((delay, notifications),) = detection_delays(
+        Trial(Scene(), step, (1.0,), 3, 1, young=True), seed=1
+    )
     assert delay <= 3
     assert notifications == 1

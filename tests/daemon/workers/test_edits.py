@@ -1,11 +1,13 @@
 """A step of 60 stands between s3 and s4 when the site file is edited."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from spanwatch.daemon.service import Service
+from spanwatch.monitoring.state import Setup, Streak
 from tests.gateway import Gateway, of_the_member
 from tests.monitoring.members import Member
 
@@ -85,10 +87,11 @@ def test_check_names_an_array_that_will_no_longer_be_watched(gateway, spanwatch)
 
 
 def test_a_longer_cycle_does_not_lengthen_the_silence_that_is_tolerated():
-    member = Member(3, settings={"every": "1m"})
-    member.table[np.arange(2000) % 40 >= 5] = np.nan
-    member.run(300)
-    assert member.state.health.too_few.usual > 20
-    member.settings["every"], member.table[:] = "6h", np.nan
+    member = Member(3)
+    member.run(5)
+    # What a gateway with a cycle of a minute has learnt from pauses of 55 minutes.
+    health = replace(member.state.health, too_few=Streak(usual=55))
+    member.state = replace(member.state, health=health, setup=Setup(False, 60.0))
+    member.table[5:] = np.nan
     member.run(4)
     assert [alert.finding.kind for alert in member.state.firing] == ["too_few_sensors"]
