@@ -20,10 +20,11 @@ from .windows import WINDOWS, Window, summed
 
 _FREEDOMS = np.geomspace(5, 1000, 16)  # fewer than five count as five
 _MOST_BORROWED = 100.0  # degrees of freedom, from the other shapes
-_WANDER = 0.1  # the share of a row's variance that no longer window is believed to average out
+# The share of a row's variance that no longer window is believed to average out, in a calm array.
+_WANDER = 0.07
 # A record score beyond 4.2 widens the multiple by its excess to the power of 1.5, at most 4 times.
 _GAUSSIAN_RECORD, _TAIL_POWER, _MOST_TAIL = 4.2, 1.5, 4.0
-_MOST_MULTIPLE = 40.0
+_MOST_MULTIPLE = 40.0  # and half as much again in a very restless array
 # A rare spell of sun or rain shows at the edge of a shadow or a shelter, so the patterns' variance
 # may be this much larger in any shape but a bulge or one sensor. It builds up over days, so a
 # jump needs less.
@@ -59,7 +60,11 @@ def thresholds(shapes: Shapes, scores: Table, allowance: Allowance) -> tuple[Tab
         else:
             continue
         spells = (_SPELLS_IN_A_JUMP if window.before else _SPELLS) * sharp * allowance.shares
-        wander = _WANDER * single * (window.length > LASTING and not window.before)
+        wander = (
+            min(_WANDER * allowance.restless**2, 1)
+            * single
+            * (window.length > LASTING and not window.before)
+        )
         beyond = allowance.unseen + spells + wander
         scales[i], limits[i] = _of_window(shapes, means, lasted, beyond, allowance)
     return scales, limits
@@ -92,7 +97,10 @@ def _of_window(
         gaussian = _student(special.ndtr(-_GAUSSIAN_RECORD), known) * np.sqrt(apart + beyond)
         record = max(record, float((lasted[part].max(axis=0) / gaussian).max()))
     widened = max(min(record**_TAIL_POWER, _MOST_TAIL), allowance.restless)
-    multiple = np.minimum(_student(allowance.chance / 2, total) * widened, _MOST_MULTIPLE)
+    multiple = np.minimum(
+        _student(allowance.chance / 2, total) * widened,
+        _MOST_MULTIPLE * np.clip(allowance.restless / 3, 1, 1.5),
+    )
     return np.sqrt(variance), np.sqrt(variance + beyond) * multiple
 
 
