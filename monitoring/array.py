@@ -61,7 +61,11 @@ class WatchedArray:
         return self.coordinates.shape[1] == 1
 
     def position_of(self, sensor: str) -> tuple[float, ...]:
-        return tuple(self.coordinates[self.index[sensor]].tolist())
+        return self._positions[sensor]
+
+    @cached_property
+    def _positions(self) -> dict[str, tuple[float, ...]]:
+        return dict(zip(self.sensors, map(tuple, self.coordinates.tolist()), strict=True))
 
     def vector(self, values: dict[str, float]) -> Floats:
         """Values in the layout's order, NaN where there is none."""

@@ -70,7 +70,7 @@ def run_cycle(
     with _noting(failures, SPATIAL_FAILS):
         if fresh and (estimates or due or (enough and unexplained)):
             examined = examine(array, state, values, time, estimates)
-        if enough and examined:
+        if enough and unexplained and examined:
             findings += structural_findings(examined, state, unexplained, time)
         if due:
             findings += layout_findings(array, examined[-1].assessment, state, findings)

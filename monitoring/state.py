@@ -1,7 +1,8 @@
 """What an array remembers from one cycle to the next.
 
 Sensors are known by id, never by index, so the state outlives a change of layout. Times are
-seconds since the epoch. A new field needs a default, so that older states still load.
+seconds since the epoch. A new field needs a default, so that older states still load. A default
+never changes, as it is not stored.
 """
 
 from dataclasses import dataclass, field

@@ -6,7 +6,6 @@ not be written again.
 
 import base64
 import hashlib
-import json
 import re
 from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
@@ -34,7 +33,9 @@ def dump_state(state: State, tables: MutableMapping[str, bytes] | None = None) -
         tables[key] = data
         return packed | {"table": key}
 
-    return _STORED.dump_json(state, context=pack).decode()
+    # Most fields of most sensors have their defaults, which would triple the document.
+    fields = _STORED.dump_json(state, context=pack, exclude_defaults=True, exclude={"version"})
+    return f'{{"version":{VERSION}{"," * (len(fields) > 2)}{fields.decode()[1:]}'
 
 
 def load_state(text: str | None, tables: Mapping[str, bytes] | None = None) -> State:
@@ -48,7 +49,8 @@ def load_state(text: str | None, tables: Mapping[str, bytes] | None = None) -> S
 
     if text is None:
         return State()
-    if json.loads(text)["version"] > VERSION:
+    version = re.search(r'"version": ?(\d+)', text)
+    if version and int(version[1]) > VERSION:
         raise StateError("the journal was written by a newer spanwatch; upgrade this one")
     return replace(_STORED.validate_json(text, context=unpack), version=VERSION)
 

@@ -52,7 +52,7 @@ def write(
         (array, times),
     )
     for checkpoint, earlier in new.items():
-        text = dump_state(earlier, tables)
+        text = document if earlier.time == state.time else dump_state(earlier, tables)
         row = array, *checkpoint, json.dumps(table_keys(text)), zlib.compress(text.encode(), 1)
         db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)", row)
     query = "SELECT value FROM checkpoints, json_each(keys) WHERE array = ?"

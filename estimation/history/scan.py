@@ -150,13 +150,13 @@ def _shown(gram: Floats, gaps: int) -> np.ndarray:
     return own - lost > _VISIBLE * own
 
 
-def _ratios(model: Model, scores: Floats) -> Floats:
-    """Each window's and shape's lasting score over its threshold, or 0 where it is under a half."""
+def _ratios(model: Model, scores: Floats, least: float = 0.5) -> Floats:
+    """Each window's and shape's lasting score over its threshold, or 0 if it cannot be `least`."""
     ratios = np.zeros(model.thresholds.shape)
-    # No window can pass unless one of the last rows comes near.
-    latest = np.fmax.reduce(abs(scores))
+    highest, lowest = np.fmax.reduce(scores), np.fmin.reduce(scores)
     for i, window in enumerate(WINDOWS):
-        near = latest * (2 if window.before else 1) > model.thresholds[i] / 2
+        bound = highest - lowest if window.before else np.maximum(highest, -lowest)
+        near = bound >= least * model.thresholds[i]
         if len(scores) >= window.span and near.any():
             ratios[i, near] = summed(scores[:, near], window)[1] / model.thresholds[i, near]
     return ratios
@@ -178,9 +178,9 @@ def search(
     shapes: Shapes, model: Model, departures: Floats, doubt: Floats, scored: Scores
 ) -> Found | None:
     """The fewest shapes that explain what is significant in the departures, if anything is."""
-    ratios = _ratios(model, scored.scores)
-    if ratios.max() < 1:
+    if _ratios(model, scored.scores, 1.0).max() < 1:
         return None
+    ratios = _ratios(model, scored.scores)
     explain = partial(_explanation, shapes, model, departures, doubt, scored, ratios)
     found = explain(np.full(len(shapes.kinds), True))
     if found is None or len(found.shapes) > 1:

@@ -81,7 +81,8 @@ def check_sensors(
 
 def usual_lag(health: Health, sensor: str) -> float:
     """The seconds by which its readings usually come late, as from a logger that sends batches."""
-    return min(median_low(health.lags.get(sensor) or [0.0]), _LONGEST_LAG)
+    lags = health.lags.get(sensor)
+    return min(median_low(lags), _LONGEST_LAG) if lags else 0.0
 
 
 def condition(sensor: Sensor | None) -> str:
