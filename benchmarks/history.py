@@ -5,8 +5,8 @@ python -m benchmarks.history climates [--sensors 40] [--members N]
 python -m benchmarks.history covariates [--members N]
 python -m benchmarks.history records [--tries N]
 
-Everything runs through `Replay`, with default settings. A healthy history is replayed once, and each
-try goes on from the state that it had at the try's onset.
+Everything runs through `Replay`, with default settings. A healthy history is replayed once, and
+each try goes on from the state that it had at the try's onset.
 """
 
 import argparse
@@ -172,8 +172,9 @@ def report(title: str, tallies: list[Tally], years: float) -> None:
     first = [event for event in false if "repeat" not in event]
     limit = stats.chi2.ppf(0.95, 2 * len(first) + 2) / 2 / years
     print(
-        f"{title}: {len(first)} structural warnings in {years:.3g} years, {len(first) / years:.2f} a "
-        f"year (95 % limit {limit:.2f}), and {len(false) - len(first)} told again "
+        f"{title}: {len(first)} structural warnings in {years:.3g} years, "
+        f"{len(first) / years:.2f} a year (95 % limit {limit:.2f}), "
+        f"and {len(false) - len(first)} told again "
         f"{dict(Counter(event['source'] for event in first))}"
     )
     for event in false:

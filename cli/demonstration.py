@@ -180,9 +180,7 @@ def _set_up(stack: ExitStack, seconds: float) -> _Beam:
 def _tell(beam: _Beam, seconds: float) -> None:
     began = time.monotonic()
     beam.import_past()
-    say(
-        f"3. Import: {PAST_DAYS} days of the logger's old readings. A day here is {CYCLES_A_DAY} cycles."
-    )
+    say(f"3. Import: {PAST_DAYS} days of old readings. A day here is {CYCLES_A_DAY} cycles.")
     assessment = beam.run_until(lambda: beam.state.baseline.time and beam.whole_assessment())
     say(f"4. Estimate: {estimate_line(assessment, 'm')}.")
     say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}")

@@ -32,7 +32,7 @@ def watch_backlog(
         findings.append(Finding("backlog", "outbox", crowded.rstrip("."), since=time, key=key))
     for channel, (count, oldest) in waiting.items():
         if time - oldest >= _PATIENCE:
-            what = f"{count:,} readings, results or notifications for {channel} are waiting to leave {site}"
+            what = f"{count:,} items for {channel} are waiting to leave {site}"
             findings.append(Finding("backlog", "outbox", what, since=oldest, key=channel))
     update = update_alerts("gateway", WatchSettings(), state, findings, lambda _: "clear", time)
     return announce(SITE, update, time)

@@ -29,7 +29,7 @@ START = Checkpoint(-1.0, 0)
 
 
 def thinned(checkpoints: Sequence[Checkpoint]) -> list[Checkpoint]:
-    """A dozen or so, dense near the present: going back to one at most triples the cycles to run."""
+    """A dozen or so, dense near the present. Going back at most triples the cycles to run."""
     newest, kept = checkpoints[-1], [checkpoints[0]]
     for one, after in pairwise(checkpoints[1:]):
         if after.cycles - kept[-1].cycles > 2 * (newest.cycles - after.cycles + 1):

@@ -1,4 +1,4 @@
-"""Learning an array's past from stored readings: after an upgrade, an import or a change of basis."""
+"""Learning an array's past from stored readings: after an upgrade, an import or an edit."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

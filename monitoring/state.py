@@ -75,11 +75,10 @@ class Finding:
 class Alert:
     """A finding followed over time: pending until `fired`, and gone once resolved.
 
-    Alerts that were announced in one notification share an `incident`. `told` is the
-    size that people were last told, at `told_at`, and it has been twice that for `larger` cycles.
-    They know of `jumps` sudden increases. `heard_by` is the highest severity with which its incident
-    was told, and `ended` is when it resolved. It is `ahead` while cycles before it fired are run
-    again.
+    Alerts that were announced in one notification share an `incident`. `told` is the size that
+    people were last told, at `told_at`, and it has been twice that for `larger` cycles. They know
+    of `jumps` sudden increases. `heard_by` is the highest severity with which its incident was
+    told, and `ended` is when it resolved. It is `ahead` while cycles before it fired are run again.
     """
 
     id: int
@@ -119,8 +118,8 @@ class Streak:
 class Sensor:
     """`setup` is its position and calibration; `returned` when it last came back from a fault.
 
-    `repeats` is the share of cycles in which it repeats its value, and `extremes` are the lowest and
-    the highest value that it has had and left again.
+    `repeats` is the share of cycles in which it repeats its value, and `extremes` are the lowest
+    and the highest value that it has had and left again.
     """
 
     setup: tuple[float, ...] = ()
@@ -227,8 +226,8 @@ class State:
     """`time` is that of the last cycle; `recent` holds the last few snapshots, oldest first.
 
     `sensitivity` is that of the last cycle with readings, in the values' unit. `ended` holds the
-    last few alerts that resolved. The daemon has seen the journal's readings up to number `arrived`,
-    and holds back the `unsent` notifications of a backlog until its end.
+    last few alerts that resolved. The daemon has seen the journal's readings up to number
+    `arrived`, and holds back the `unsent` notifications of a backlog until its end.
     """
 
     version: int = VERSION

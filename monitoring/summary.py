@@ -63,13 +63,14 @@ class Tally:
     def headline(self) -> str:
         if not self.snapshots or self.start is None or self.state.time is None:
             return f"{self.array.name}: no readings to assess."
+        sensitivity = sensitivity_text(self.state.sensitivity, self.array.settings.unit)
         rate = f" ({self.pages / self.years:.1f} a year)" if self.years >= 0.25 else ""
         return (
             f"{self.array.name}: {self.snapshots:,} snapshots from {moment(self.start)} to "
             f"{moment(self.state.time)}, with {self.sensors / self.snapshots:.0f} of "
             f"{len(self.array.enabled)} sensors on average.\n"
             f"Notifications of warnings or worse, all-clears included: {self.pages}{rate}.\n"
-            f"Sensitivity at the end: {sensitivity_text(self.state.sensitivity, self.array.settings.unit)}."
+            f"Sensitivity at the end: {sensitivity}."
         )
 
     def table(self) -> list[list[str]]:

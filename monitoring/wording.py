@@ -16,7 +16,7 @@ _ADVICE: dict[Kind, str] = {
     "local_anomaly": "Inspect the member there for a crack, then check the sensor for drift or a "
     "loose fixing",
     "deformation": f"Look for a support that has settled or moved, or a change of load; {_ACCEPT}",
-    "not_watched": "Until this is mended, damage can be missed. Run `spanwatch check`, and see the log",
+    "not_watched": "Damage can be missed meanwhile. Run `spanwatch check`, and see the log",
     "limit": "Follow the site's plan for this trigger level, and check the sensor",
     "stationarity": "Compare the profile with the baseline, and look for a change of load, "
     f"support or exposure; {_ACCEPT}",

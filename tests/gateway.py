@@ -31,7 +31,8 @@ class Gateway:
         self.path = self.folder / "site.toml"
         self.path.write_text(
             '[site]\nname = "quay"\n[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[[arrays]]\n'
-            f'name = "{name}"\nlayout = "layout.csv"\ntopic = "beam/{{sensor}}"\nevery = "{every}"\n{more}\n'
+            f'name = "{name}"\nlayout = "layout.csv"\ntopic = "beam/{{sensor}}"\n'
+            f'every = "{every}"\n{more}\n'
         )
         self.site = load_site(self.path)
         self.array = read_arrays(self.site)[name]
@@ -45,7 +46,7 @@ class Gateway:
         return read_state(self.journal, self.array.name)[0]
 
     def run(self, cycles, arrives=lambda cycle, sensor: True):
-        """A sensor's readings wait at its logger until a cycle in which `arrives` is true for it."""
+        """A sensor's readings wait at its logger until `arrives` is true for it."""
         first = len(self.events)
         for _ in range(cycles):
             now = START + self.cycle * EVERY

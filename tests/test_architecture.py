@@ -28,8 +28,8 @@ ORDER = {
     "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
     "failures edits lateness cycle windows relearning layouts replaying summary",
     "report": "wording pages views conclusion plan_text charts assessment plan status",
-    "daemon": "runtime store delivery mqtt workers status grafana export importing preflight schedule upkeep "
-    "service",
+    "daemon": "runtime store delivery mqtt workers status grafana export "
+    "importing preflight schedule upkeep service",
 }
 MOST_MODULES = 15
 

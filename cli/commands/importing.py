@@ -51,7 +51,8 @@ def import_(
             kept = format_duration(site.journal.retention)
             say_notes(
                 [
-                    f"Readings older than the journal's retention ({kept}) are learnt from, then {sent}deleted."
+                    f"Readings older than the journal's retention ({kept}) are learnt from, "
+                    f"then {sent}deleted."
                 ]
             )
         running = is_running(site.site.state_dir)
@@ -78,14 +79,10 @@ def _say_learnt(array: "WatchedArray", state: "State") -> None:
     from ...monitoring.rules.history import history_findings
 
     past = state.history and state.history.past.horizons[0].model
-    say(
-        f"{array.name}: {'has learnt its past' if past else 'these are too few readings to learn from'}."
-    )
+    say(f"{array.name}: {'its past is learnt' if past else 'too few readings to learn from'}.")
     standing = {a.finding.key or a.id: a.finding for a in state.firing if a.severity != "info"}
     standing |= {finding.key: finding for finding in history_findings(array, state)}
     for finding in standing.values():
         say(f"  Still there at the end, and nobody is paged about it: {finding.what}.")
     if standing:
-        say(
-            "  `spanwatch status` shows what fires. `spanwatch accept` ends what is known and harmless."
-        )
+        say("  If that is known and harmless, run `spanwatch accept`.")

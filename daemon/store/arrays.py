@@ -62,8 +62,8 @@ def arrivals(
         rows = db.execute(
             "SELECT a.name, s.name, max(lag), min(time) / 1e6 FROM readings r NOT INDEXED "
             "CROSS JOIN names a ON a.id = array CROSS JOIN names s ON s.id = sensor "
-            "WHERE r.id > ? AND r.id <= ? AND time > ? AND a.name IN (SELECT value FROM json_each(?)) "
-            "GROUP BY array, sensor",
+            "WHERE r.id > ? AND r.id <= ? AND time > ? "
+            "AND a.name IN (SELECT value FROM json_each(?)) GROUP BY array, sensor",
             # The numbers start again once the journal has been pruned empty.
             (
                 newest if seen is None else seen * (seen <= newest),

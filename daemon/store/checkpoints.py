@@ -1,4 +1,4 @@
-"""An array's earlier states, to go back to when readings come late; and the tables that states name."""
+"""An array's earlier states, for when readings come late, and the tables that states name."""
 
 import json
 import sqlite3

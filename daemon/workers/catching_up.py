@@ -24,7 +24,7 @@ _MOST_CYCLES = 100  # in one job, whose results all wait in memory
 def catch_up(
     journal: Journal, array: WatchedArray, time: float, seconds: float, hurried: bool
 ) -> Progress:
-    """`hurried` leaves out the estimates of all but the cycle at `time`. The alerts are the same."""
+    """`hurried` leaves out the estimates of all but the cycle at `time`, but no alert."""
     began, source = monotonic(), partial(readings_of, journal, array)
     stored, revision = read_state(journal, array.name)
     edit = adapt(array, stored, time)

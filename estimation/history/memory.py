@@ -65,12 +65,12 @@ class Habits(ComparedByValue):
 class Model(ComparedByValue):
     """The habits, and how far each shape's score strayed from them in the past.
 
-    `information` is s′Σ⁻¹s for each shape s, and `shares` how much of its variance is the weather's.
-    `scales` and `thresholds` have a row for each window and a column for each shape. `roughness` is
-    a high but ordinary value of d′Σ⁻¹d for a departure d, and `roughest` the largest that lasted.
-    `weather` is a high but ordinary strength of the patterns. `spread` is each column's usual
-    departure, and `counts` how many of the `rows` that it was learnt from have that column.
-    The thresholds are `restless` times as wide as steady noise would need.
+    `information` is s′Σ⁻¹s for each shape s, and `shares` how much of its variance is the
+    weather's. `scales` and `thresholds` have a row for each window and a column for each shape.
+    `roughness` is a high but ordinary value of d′Σ⁻¹d for a departure d, and `roughest` the largest
+    that lasted. `weather` is a high but ordinary strength of the patterns. `spread` is each
+    column's usual departure, and `counts` how many of the `rows` that it was learnt from have that
+    column. The thresholds are `restless` times as wide as steady noise would need.
     """
 
     habits: Habits
@@ -128,8 +128,8 @@ class Change(ComparedByValue):
     adds to each column. The reference of its `horizon` has moved on by `absorbed` units since
     `since`, so the size is that plus what the latest departures hold. Of those, scans have
     `detected` so many. Below `least` the change counts as gone, as it has for the last `gone`
-    cycles. It last `moved` by that much at `moved_at`, `idle` rows ago, and `jumps` counts the times
-    that it has clearly grown again after a rest.
+    cycles. It last `moved` by that much at `moved_at`, `idle` rows ago, and `jumps` counts the
+    times that it has clearly grown again after a rest.
     """
 
     id: int

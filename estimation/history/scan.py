@@ -36,8 +36,8 @@ class Scores:
 
     `scores` and `information` have a row for each departure and a column for each shape; a shape's
     size is its score over the root of its information. `weights` is the information before any
-    allowance for doubt. `roughness` is d′Σ⁻¹d. `completed` are the
-    departures with each gap filled by its prediction, and `sizes` are those of the `fitted` vectors.
+    allowance for doubt. `roughness` is d′Σ⁻¹d. `completed` are the departures with each gap filled
+    by its prediction, and `sizes` are those of the `fitted` vectors.
     """
 
     scores: Floats
@@ -142,7 +142,7 @@ def score(
 
 
 def _shown(gram: Floats, gaps: int) -> np.ndarray:
-    """Which of the vectors after the first `gaps` keep enough of their information despite those."""
+    """Which of the vectors after the first `gaps` can still be seen despite those."""
     own, across = np.diag(gram)[gaps:], gram[:gaps, gaps:]
     if not (gaps and len(own)):
         return np.ones(len(own), bool)

@@ -168,7 +168,7 @@ def _bends(at: Floats) -> Iterator[_Shape]:
 
 
 def _hats(at: Floats) -> Iterator[_Shape]:
-    """What a settling support does to a line: two straight flanks, of any lengths, up to an apex."""
+    """What a settling support does to a line: two straight flanks up to an apex."""
     if at.shape[1] == 1:
         x = at[:, 0]
         knots = np.linspace(x.min(), x.max(), min(len(x) // 2, _KNOTS))
@@ -180,7 +180,7 @@ def _hats(at: Floats) -> Iterator[_Shape]:
 
 
 def _bumps(at: Floats) -> Iterator[_Shape]:
-    """Peaks that fall off linearly and patches that are flat, each half as wide again as the last."""
+    """Pointed peaks and flat patches, each size half as wide again as the last."""
     distinct = np.unique(at, axis=0)
     tree = KDTree(distinct)
     spacing = float(np.median(np.asarray(tree.query(distinct, k=2)[0])[:, 1]))

@@ -34,9 +34,9 @@ _CHUNK = 256  # shapes
 
 @dataclass(frozen=True)
 class Allowance:
-    """For each shape, the `least` variance of its score, the variance that `unseen` weather may add,
-    and the patterns' `shares` of its variance. `restless` widens every multiple, and `chance` is
-    that of one false score."""
+    """For each shape, the `least` variance of its score, the variance that `unseen` weather may
+    add, and the patterns' `shares` of its variance. `restless` widens every multiple, and `chance`
+    is that of one false score."""
 
     least: Floats
     unseen: Floats
@@ -123,9 +123,9 @@ def _correlation_time(means: Table, variance: Floats) -> Floats:
 def _pooled(shapes: Shapes, own: Floats, freedom: Floats) -> tuple[Floats, Floats]:
     """Each variance drawn towards the others as far as they agree, and its degrees of freedom.
 
-    This is the moderated variance of Smyth, "Linear models and empirical Bayes methods for assessing
-    differential expression in microarray experiments". Single sensors are pooled apart from the
-    other shapes, and no variance falls below half of its own.
+    This is the moderated variance of Smyth, "Linear models and empirical Bayes methods for
+    assessing differential expression in microarray experiments". Single sensors are pooled apart
+    from the other shapes, and no variance falls below half of its own.
     """
     variance, total, n = own.copy(), freedom.astype(float), shapes.sensors
     for family in (slice(n), slice(n, None))[: 1 + (len(own) > n)]:

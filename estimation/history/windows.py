@@ -1,4 +1,4 @@
-"""Summing a shape's scores over consecutive rows, so that one wild reading cannot raise an alert."""
+"""Averaging a shape's scores over consecutive rows, so that one wild reading raises nothing."""
 
 from typing import NamedTuple
 

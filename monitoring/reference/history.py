@@ -21,8 +21,9 @@ numbers of cycles."""
 
 _DAY = 86_400.0
 _BUDGET = 200  # false alerts a year from Gaussian noise, for each unit of `alert_level`
-# The past explains a snapshot whose scores stay under this share of their thresholds: 0.15 at first,
-# and all of them from 150 cycles on. Set by simulation; `python -m benchmarks.alerts` shows it.
+# The past explains a snapshot whose scores stay under this share of their thresholds: 0.15 at
+# first, and all of them from 150 cycles on. Set by simulation; `python -m benchmarks.alerts`
+# measures the result.
 _LEAST_BAR, _GROWN = 0.15, 150
 _FEWEST_TO_EXPLAIN = 6  # cycles
 
@@ -88,7 +89,7 @@ def observe(
     baseline: Baseline,
     time: float,
 ) -> tuple[History, View]:
-    """Test a snapshot against the past, and learn from it. Nothing is tested before the baseline."""
+    """Test a snapshot against the past, once there is a baseline, and learn from it."""
     settings, shapes = array.settings, shapes_for(array)
     own = scaled(array, values)[[array.index[sensor] for sensor in array.enabled]]
     now = [covariates.get(name, np.nan) for name in settings.covariates]

@@ -15,7 +15,7 @@ EVERY = 6 * 3600
 
 @dataclass
 class Member:
-    """`table` holds the true values, a row for each cycle, and may be changed before they are sent."""
+    """`table` holds the true values, a row for each cycle, and may be changed beforehand."""
 
     sensors: int = 7
     seed: int = 1
