@@ -1,4 +1,5 @@
 import itertools
+import logging
 import time
 from contextlib import closing
 from pathlib import Path
@@ -36,6 +37,7 @@ def import_(
     from ...monitoring.windows import SortedReadings
     from ...monitoring.wording import moment
 
+    logging.getLogger("spanwatch").addHandler(logging.NullHandler())
     site, now = load_site(site_file), time.time()
     arrays, sources = open_files(site, array, readings, table)
     with closing(SortedReadings(arrays, itertools.chain(*sources))) as files:
@@ -57,6 +59,7 @@ def import_(
             )
         running = is_running(site.site.state_dir)
         with Journal.open(site.site.state_dir, "write" if running else "own") as journal:
+            journal.leave_note("forwarding", bool(site.influxdb))
             new = store_readings(journal, arrays, files, now)
             say(f"Stored {new:,} new readings, from {moment(first)} to {moment(last)}.")
             for one in arrays:
@@ -73,6 +76,7 @@ def import_(
                         lambda when: progress("Learning", min(files.fraction(when), 1.0)),
                     )
                 _say_learnt(one, state)
+    say(f"`spanwatch replay {site_file} …` lists the alerts of those readings.")
 
 
 def _say_learnt(array: "WatchedArray", state: "State") -> None:

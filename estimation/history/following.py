@@ -13,7 +13,7 @@ from .shapes import Shapes
 
 FREE = 96
 """The rows after its last move for which a change's size is followed freely. Over months, creep and
-the season leak into it, so it is then held within a third of what the scans have detected. That
+the season leak into it, so it is then held within a tenth of what the scans have detected. That
 way no drift can end an alert."""
 
 
@@ -50,9 +50,8 @@ def absorb(shapes: Shapes, past: Past, level: int, moved: Floats) -> Past:
 def _absorbed(change: Change, more: float) -> Change:
     absorbed = change.absorbed + more
     if change.idle > FREE and not change.gone:
-        absorbed = change.detected + float(
-            np.clip(absorbed - change.detected, *(np.array([-1, 1]) * abs(change.detected) / 3))
-        )
+        leeway = abs(change.detected) / 10
+        absorbed = min(max(absorbed, change.detected - leeway), change.detected + leeway)
     return replace(change, absorbed=absorbed, idle=change.idle + 1)
 
 
