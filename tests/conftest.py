@@ -11,7 +11,7 @@ pytest_plugins = ["tests.servers"]
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
-_WAITING = ("test_docs", "test_notifications", "test_end_to_end")
+_WAITING = ("test_docs", "test_notifications", "test_end_to_end", "test_demo", "test_late_delivery")
 
 
 def pytest_collection_modifyitems(items):

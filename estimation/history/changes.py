@@ -2,6 +2,8 @@
 
 A change that is found is added to the references at once. The scan then goes on at its full
 sensitivity, the change is never learnt as weather, and only its `Change` remembers it.
+
+The constants were set by simulation; `python -m benchmarks.history` measures the result.
 """
 
 from dataclasses import replace
@@ -14,7 +16,8 @@ from .following import FREE
 from .habits import weigh
 from .horizons import MEMORY, WAITING, testable
 from .memory import LASTING, Change, Horizon, Model, Past
-from .scan import Found, Scores, score
+from .scan import Found
+from .scoring import Scores, score
 from .shapes import BROAD, Shapes
 from .windows import Window, median
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .horizons import restarted, testable
 from .memory import LASTING, Horizon, Past, Stretch, Table
-from .scan import score
+from .scoring import score
 from .shapes import Shapes
 
 

@@ -8,7 +8,7 @@ from ..arrays import Floats
 from .habits import weigh
 from .horizons import testable
 from .memory import LASTING, Change, Model, Past
-from .scan import score
+from .scoring import score
 from .shapes import Shapes
 
 FREE = 96

@@ -1,4 +1,7 @@
-"""One horizon's rows: taking one in, and settling the oldest into the reference and the past."""
+"""One horizon's rows: taking one in, and settling the oldest into the reference and the past.
+
+The constants were set by simulation; `python -m benchmarks.history` measures the result.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .memory import LASTING, Horizon, Stretch
-from .scan import Scores
+from .scoring import Scores
 from .shapes import Shapes
 from .windows import median
 

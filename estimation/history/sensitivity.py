@@ -5,7 +5,7 @@ from scipy import special
 
 from ..arrays import Floats
 from .memory import Model
-from .scan import Scores
+from .scoring import Scores
 from .shapes import Shapes
 
 _FOUND = 0.9

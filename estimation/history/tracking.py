@@ -22,8 +22,9 @@ from .horizons import (
     waiting_rows,
     weeded,
 )
-from .memory import Horizon, Past
-from .scan import Scores, score, search
+from .memory import Change, Horizon, Past
+from .scan import search
+from .scoring import Scores, score
 from .shapes import Shapes
 
 BLOCK = 8
@@ -81,15 +82,18 @@ def advance(
         mean = np.where(arriving[1] > 0, arriving[0] / BLOCK, np.nan)
         past, _, settled = _step(shapes, past, level, mean, one.time, watch)
         queue += [(level + 1, one) for one in settled]
-    changes = (
-        replace(
-            c, gone=c.gone + 1 if c.gone >= watch.resolved_after or abs(c.size) < c.least else 0
-        )
-        for c in past.changes
-    )
-    return replace(
-        past, changes=tuple(c for c in changes if c.gone < _REMEMBERED + watch.resolved_after)
-    ), latest
+    return replace(past, changes=_aged(past.changes, watch.resolved_after)), latest
+
+
+def _aged(changes: tuple[Change, ...], resolved_after: int) -> tuple[Change, ...]:
+    """Count the cycles for which each has been gone. One that is over cannot drift back."""
+
+    def gone(change: Change) -> int:
+        absent = change.gone >= resolved_after or abs(change.size) < change.least
+        return change.gone + 1 if absent else 0
+
+    aged = (replace(change, gone=gone(change)) for change in changes)
+    return tuple(change for change in aged if change.gone < _REMEMBERED + resolved_after)
 
 
 def _with(past: Past, level: int, horizon: Horizon) -> Past:

@@ -7,7 +7,7 @@ from spanwatch.estimation.history.calibration import Terms, calibrate
 from spanwatch.estimation.history.gaps import filled
 from spanwatch.estimation.history.habits import weigh
 from spanwatch.estimation.history.memory import Stretch
-from spanwatch.estimation.history.scan import score
+from spanwatch.estimation.history.scoring import score
 from spanwatch.estimation.history.shapes import shapes_of
 
 

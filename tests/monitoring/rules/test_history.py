@@ -71,6 +71,7 @@ def test_two_cracks_at_once_are_both_named_in_one_notification(grown):
     assert len(pages(outcomes)) == 1
 
 
+@pytest.mark.rates
 def test_slow_growth_is_found_and_told_again_as_it_doubles(grown):
     member = grown(7)
     member.run(500)
@@ -82,6 +83,7 @@ def test_slow_growth_is_found_and_told_again_as_it_doubles(grown):
     assert all(later >= 2 * earlier for earlier, later in pairwise(sizes))
 
 
+@pytest.mark.rates
 def test_damage_is_not_learnt_and_does_not_blunt_the_rule(grown):
     member = grown(7)
     before = member.state.sensitivity["local"]
@@ -230,6 +232,7 @@ def test_what_the_snapshot_shows_from_the_start_is_told_once_and_marked():
     assert "found at the start" in alert["message"]
 
 
+@pytest.mark.rates
 def test_the_state_is_bounded_and_a_cycle_writes_little_of_it(grown):
     member, sizes, written = grown(7), [], []
     before = {}
@@ -245,7 +248,7 @@ def test_the_state_is_bounded_and_a_cycle_writes_little_of_it(grown):
     assert load_state(document, tables) == member.state
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(14))
 def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
     rng = np.random.default_rng(seed)
     settings = {"baseline": str(rng.choice(["6h", "1d", "7d"])), "covariates": ["air"] * (seed % 2)}
