@@ -108,7 +108,7 @@ class _Panel:
         )
         return [
             (
-                "Smallest change found",
+                "Smallest visible change",
                 number(sizes["local"], array.unit, digits=2) if sizes else "learning",
                 f"at one sensor{step}" if sizes else "a change may be missed",
             ),

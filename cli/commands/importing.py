@@ -82,11 +82,13 @@ def import_(
 def _say_learnt(array: "WatchedArray", state: "State") -> None:
     from ...monitoring.rules.history import history_findings
 
-    past = state.history and state.history.past.horizons[0].model
-    say(f"{array.name}: {'its past is learnt' if past else 'too few readings to learn from'}.")
+    if state.history and state.history.armed and state.history.past.horizons[0].model:
+        say(f"{array.name}: its past is learnt.")
+    else:
+        say(f"{array.name}: these readings do not cover its baseline, so it is still learning.")
     standing = {a.finding.key or a.id: a.finding for a in state.firing if a.severity != "info"}
     standing |= {finding.key: finding for finding in history_findings(array, state)}
     for finding in standing.values():
         say(f"  Still there at the end, and nobody is paged about it: {finding.what}.")
-    if standing:
+    if any(finding.structural for finding in standing.values()):
         say("  If that is known and harmless, run `spanwatch accept`.")
