@@ -25,6 +25,7 @@ _GONE = 1 / 3  # of its first size, below which a change may count as gone
 _KNOWN = 0.7  # of what new shapes explain, which a known pattern must explain to be preferred
 _ECHO = 0.4  # of a change's last move: a smaller event just after it may be only its outline
 _MARGINAL = 2.0  # times the threshold
+_CLEAR_RETURN, _RETURN_LASTS = 3.0, 28  # times the threshold; cycles
 _MOST_CHANGES = 64
 _MOST_COUNTED = 3  # of the latest changes, as evidence of a restless array
 
@@ -58,7 +59,10 @@ def record(
         if outlined := _outlined(shapes, horizon, earlier, event, since):
             past = _with(past, outlined)
         else:
-            past = _begun(shapes, past, level, event, since, found.p_value)
+            # What has come and gone by itself may be the weather, so a small return must last.
+            doubtful = known and _margin(shapes, horizon.model, event.total) < _CLEAR_RETURN
+            waits = _RETURN_LASTS if doubtful else 0
+            past = _begun(shapes, past, level, event, since, found.p_value, waits)
     return past
 
 
@@ -172,6 +176,8 @@ def _moved(
     clear = level == 0 and _margin(shapes, horizon.model, amount * known.pattern) > _MARGINAL
     jumps = known.jumps + bool(rested and clear and abs(size) > abs(known.absorbed))
     moved = replace(known, moved=amount, moved_at=since, idle=0, jumps=jumps)
+    if _margin(shapes, horizon.model, size * known.pattern) >= _CLEAR_RETURN:
+        moved = replace(moved, waits=0)
     return replace(moved, size=size, absorbed=size, detected=detected)
 
 
@@ -203,7 +209,7 @@ def _outlined(
 
 
 def _begun(
-    shapes: Shapes, past: Past, level: int, event: Event, since: float, p_value: float
+    shapes: Shapes, past: Past, level: int, event: Event, since: float, p_value: float, waits: int
 ) -> Past:
     model, size = past.horizons[level].model, float(event.size)
     assert model
@@ -221,6 +227,7 @@ def _begun(
         least=abs(size) * min(_GONE, 1 / _margin(shapes, model, event.total)),
         moved=size,
         moved_at=since,
+        waits=waits,
     )
     changes = (*past.changes, new)
     if len(changes) > _MOST_CHANGES:

@@ -181,7 +181,9 @@ def weeded(shapes: Shapes, horizon: Horizon, scored: Scores, leaving: int) -> Ho
         seen = np.flatnonzero(np.isfinite(column))
         high, at = column[seen] / column[row] > 1 / 4, np.searchsorted(seen, row)
         later, earlier = (int(np.cumprod(side).sum()) for side in (high[at:], high[:at][::-1]))
-        if later + earlier < LASTING and (at + later < len(seen) or row < leaving):
+        # A sensor that falls silent, or is left out as stuck, will not confirm it.
+        silent = len(seen) > 1 and len(column) - seen[-1] > np.diff(seen).max() + 1
+        if later + earlier < LASTING and (at + later < len(seen) or silent or row < leaving):
             values[row, worst[row]], wild = np.nan, True
     return replace(horizon, values=values) if wild else None
 

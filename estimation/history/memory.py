@@ -129,7 +129,8 @@ class Change(ComparedByValue):
     `since`, so the size is that plus what the latest departures hold. Of those, scans have
     `detected` so many. Below `least` the change counts as gone, as it has for the last `gone`
     cycles. It last `moved` by that much at `moved_at`, `idle` rows ago, and `jumps` counts the
-    times that it has clearly grown again after a rest.
+    times that it has clearly grown again after a rest. It `waits` so many
+    more cycles before it is reported.
     """
 
     id: int
@@ -147,6 +148,7 @@ class Change(ComparedByValue):
     moved_at: float
     idle: int = 0
     jumps: int = 0
+    waits: int = 0
     gone: int = 0
 
     @property

@@ -92,7 +92,9 @@ def _aged(changes: tuple[Change, ...], resolved_after: int) -> tuple[Change, ...
         absent = change.gone >= resolved_after or abs(change.size) < change.least
         return change.gone + 1 if absent else 0
 
-    aged = (replace(change, gone=gone(change)) for change in changes)
+    aged = (
+        replace(change, gone=gone(change), waits=max(change.waits - 1, 0)) for change in changes
+    )
     return tuple(change for change in aged if change.gone < _REMEMBERED + resolved_after)
 
 

@@ -18,7 +18,7 @@ def history_findings(array: WatchedArray, state: State) -> list[Finding]:
     history = state.history
     if history is None:
         return []
-    present = [change for change in history.past.changes if not change.gone]
+    present = [change for change in history.past.changes if not (change.gone or change.waits)]
     findings = [_finding(array, state, history, change) for change in present]
     findings = [one for one in findings if abs(one.size or 0.0) >= array.settings.min_change]
     return sorted(findings, key=lambda finding: -abs(finding.size or 0.0))

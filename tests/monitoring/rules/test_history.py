@@ -159,6 +159,12 @@ def test_rough_data_raise_nothing_and_hide_no_crack(trouble):
     ]
 
 
+def test_a_sensor_that_jumps_to_its_rail_is_stuck_and_nothing_else(grown):
+    member = grown()
+    member.table[200:, 5] = 32_767
+    assert named(member.run(20)) == [("sensor_stuck", "s5")]
+
+
 def test_a_change_during_an_outage_is_found_after_it(grown):
     member = grown()
     member.table[member.cycle : member.cycle + 240] = np.nan
@@ -264,3 +270,15 @@ def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
         json.dumps([outcome.assessment, outcome.events], allow_nan=False)
         assert "not_watched" not in {event["kind"] for event in outcome.events}
     assert load_state(dump_state(member.state)) == member.state
+
+
+@pytest.mark.parametrize(("size", "cycles"), [(8, range(28, 40)), (40, range(2, 3))])
+def test_a_change_that_comes_back_fires_again_and_if_small_only_once_it_has_lasted(
+    grown, size, cycles
+):
+    member = grown()
+    member.table[200:215, 5] += 8
+    member.table[240:, 5] += size
+    assert len(ended(member.run(40))) == 1
+    (fired,) = [cycle for cycle, outcome in enumerate(member.run(45)) if raised([outcome])]
+    assert fired in cycles
