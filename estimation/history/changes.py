@@ -24,6 +24,7 @@ from .windows import Window, median
 _GONE = 1 / 3  # of its first size, below which a change may count as gone
 _KNOWN = 0.7  # of what new shapes explain, which a known pattern must explain to be preferred
 _ECHO = 0.4  # of a change's last move: a smaller event just after it may be only its outline
+_RIM = 1.5  # the same, for a patch or an edge
 _MARGINAL = 2.0  # times the threshold
 _CLEAR_RETURN, _RETURN_LASTS = 3.0, 28  # times the threshold; cycles
 _MOST_CHANGES = 64
@@ -194,10 +195,12 @@ def _outlined(
     marginal = _margin(shapes, horizon.model, event.total) < _MARGINAL
     for change in changes:
         within = (WAITING + MEMORY if marginal else 1.5) * step
+        # The sensors that a flat shape has missed at its rim have moved as much as the rest.
+        echo = _RIM if change.kind in ("patch", "edge") else _ECHO
         rough = change.kind in (*BROAD, "peak", "bend", "edge", "patch")
         if (
             rough
-            and abs(event.size) < _ECHO * abs(change.moved)
+            and abs(event.size) < echo * abs(change.moved)
             and since - change.moved_at <= within
         ):
             near = np.linalg.norm(shapes.coordinates - event.position, axis=1).argsort()[:5]

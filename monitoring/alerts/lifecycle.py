@@ -106,7 +106,8 @@ def _match(
 ) -> tuple[list[Alert], dict[int, Finding]]:
     """The alerts, with a new one for each finding that continues none, and each one's finding.
 
-    Of duplicate findings, the first is reported. One never joins an alert of a lower severity.
+    Of duplicate findings, the first is reported. One never joins an alert of a lower severity,
+    and two with keys of their own never share one.
     """
     alerts, matched = list(state.alerts), {}
     by_subject: dict[object, list[Alert]] = defaultdict(list)
@@ -121,6 +122,7 @@ def _match(
             alert
             for alert in candidates
             if alert.finding.kind == finding.kind or rank(alert.severity) >= rank(severity)
+            if not (finding.key and alert.id in matched and matched[alert.id].key)
             if continues(alert, finding, state)
         ]
         if not owners:

@@ -103,3 +103,9 @@ def test_the_backlog_alerts_after_an_hour_or_at_once_when_room_runs_out():
     assert (late["kind"], late["severity"]) == ("backlog", "warning")
     (full,) = watch_backlog("quay", State(), 5, {}, "the disk is full").events
     assert "the disk is full" in full["message"]
+
+
+def test_two_changes_that_take_over_one_pending_alert_are_told_together():
+    both = [replace(step(9, source="history"), key=key, since=1) for key in "ab"]
+    outcomes = run([[step(9)], [step(9)], both, both])
+    assert (events(outcomes), len(titles(outcomes))) == ([(3, "firing")] * 2, 1)
