@@ -19,7 +19,7 @@ MAY_IMPORT = {
 }
 # The parts of each package, lowest first. A part imports only those before it.
 ORDER = {
-    "estimation": "arrays options threads sample covariance fitting simulation kriging fick "
+    "estimation": "arrays options threads sample gaps covariance fitting simulation kriging fick "
     "changepoints zones diagnostics precision history assessment groups",
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",

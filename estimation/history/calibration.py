@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..arrays import Floats
-from .gaps import filled
+from ..gaps import filled
 from .habits import Learnt, informations, learn, weather_share, weather_strength, weigh
 from .memory import LASTING, Habits, Model, Stretch, Table
 from .shapes import Shapes

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from spanwatch.estimation.gaps import filled
 from spanwatch.estimation.history.calibration import Terms, calibrate
-from spanwatch.estimation.history.gaps import filled
 from spanwatch.estimation.history.habits import weigh
 from spanwatch.estimation.history.memory import Stretch
 from spanwatch.estimation.history.scoring import score

@@ -1,8 +1,8 @@
-"""Filling the gaps in past departures, so that they can be learnt from as a whole table."""
+"""Filling the gaps in a table of correlated columns, so that it can be learnt from as a whole."""
 
 import numpy as np
 
-from ..arrays import Floats
+from .arrays import Floats
 
 _MOST_FACTORS = 10
 _ROUNDS = 10
