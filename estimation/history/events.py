@@ -6,11 +6,14 @@ Two cracks are two events. A lopsided peak, which takes several shapes to descri
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from .scan import Found
 from .shapes import BROAD, Shapes
 
+_FLAT = 0.15  # of a patch's size: how far its sensors, and the others, may be from their level
 _MINOR = 0.4  # of a broad change's size: a smaller part found with it belongs to it
 
 
@@ -26,6 +29,8 @@ class Event:
 
 def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> list[Event]:
     """`vectors` are the found shapes, and last what they leave over if that is significant."""
+    if len(found.shapes) > 1 and (patch := _one_patch(shapes, amounts @ vectors)):
+        return [patch]
     grouped: list[Event] = []
     for shape, amount, vector in zip(found.shapes, amounts, vectors, strict=False):
         part = Event(
@@ -40,6 +45,21 @@ def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> li
         kind = "irregular" if abs(amounts[-1]) > _MINOR * abs(amounts[0]) else grouped[0].kind
         grouped = [replace(grouped[0], kind=kind, total=amounts @ vectors)]
     return [one for one in (_measured(shapes, event) for event in grouped) if one.size]
+
+
+def _one_patch(shapes: Shapes, total: Floats) -> Event | None:
+    """Adjoining sensors that have all moved alike, however many shapes their outline took."""
+    own = total[: shapes.sensors]
+    shares = own / (own[abs(own).argmax()] or 1.0)
+    inside = shares > 1 - 2 * _FLAT
+    if not 1 < inside.sum() < len(own) - 1 or (abs(shares[~inside]) > _FLAT).any():
+        return None
+    at = shapes.coordinates[inside]
+    spacing = np.median(np.asarray(KDTree(shapes.coordinates).query(at, k=2)[0])[:, 1])
+    links = KDTree(at).sparse_distance_matrix(KDTree(at), 1.5 * spacing)
+    if connected_components(links, directed=False)[0] > 1:
+        return None
+    return Event("patch", at.mean(axis=0), float(np.median(own[inside])), total)
 
 
 def _measured(shapes: Shapes, event: Event) -> Event:

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from spanwatch.daemon.status.view import site_view
 from spanwatch.daemon.store import checkpoints
 from spanwatch.daemon.workers import catching_up
 from spanwatch.monitoring.lateness import START, Checkpoint, thinned
+from spanwatch.report import status_page
 from tests.gateway import Gateway, of_the_member
 from tests.monitoring.members import Member
 
@@ -84,3 +88,12 @@ def test_going_back_never_costs_much_more_than_the_lateness():
     for late in np.geomspace(1, 3000, 30).astype(int):
         start = max(one.cycles for one in kept if one.cycles <= 5000 - late)
         assert 5000 - start <= 3 * late + 2
+
+
+@pytest.mark.parametrize(("delay", "stale"), [("", True), ('delay = "2d"', False)])
+def test_a_long_delay_does_not_show_as_not_assessed(tmp_path, delay, stale):
+    gateway = Gateway(tmp_path, Member(3), delay)
+    gateway.run(3)
+    view = site_view(gateway.site, [gateway.array], gateway.journal)
+    page = status_page(replace(view, time=gateway.state.time + 2 * 86_400))
+    assert ("not assessed for" in page) == stale
