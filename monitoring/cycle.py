@@ -22,6 +22,7 @@ from .rules.layout import layout_findings, layout_is_due
 from .rules.persistence import novelty
 from .rules.places import in_units
 from .rules.spatial import Examined, examine, structural_findings
+from .rules.tracing import trace
 from .sensors.health import check_sensors
 from .sensors.snapshot import Reading, covariates_in, take_snapshot
 from .state import HISTORY_FAILS, SPATIAL_FAILS, Finding, Snapshot, State, Values
@@ -54,10 +55,14 @@ def run_cycle(
     gauges = limits.gauges(array, state, heard, time)
     findings += [gauge.finding for gauge in gauges.values() if gauge.finding]
 
-    view = View(frozenset(array.enabled), observed=False)
+    view, covariates = (
+        View(frozenset(array.enabled), observed=False),
+        covariates_in(array, readings),
+    )
     with _noting(failures, HISTORY_FAILS):
-        state, view = _against_the_past(array, state, values, covariates_in(array, readings), time)
+        state, view = _against_the_past(array, state, values, covariates, time)
         findings += history_findings(array, state) if view.observed else []
+    traced = trace(array, state, heard | covariates, values, view, time) if fresh else None
 
     if len(values) >= array.fewest:
         state = replace(state, recent=(*state.recent, Snapshot(time, values))[-_RECENT:])
@@ -94,7 +99,7 @@ def run_cycle(
     settings = array.settings
     update = update_alerts(array.name, settings, state, findings, evidence.standing, time, renewal)
     outcome = announce(array.name, update, time, record)
-    return replace(outcome, events=(*edit.events, *outcome.events))
+    return replace(outcome, events=(*edit.events, *outcome.events), trace=traced)
 
 
 @contextmanager

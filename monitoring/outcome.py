@@ -5,9 +5,42 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
+from ..estimation.history.memory import ComparedByValue
+from .array import Floats
 from .state import Notification, State
 
 Record = dict[str, Any]
+
+CHANNELS = ("value", "expected", "margin", "departure", "change")
+"""What every trace holds. The margin is half the width of the expected band, the departure is the
+value less the expected, and the change is since the baseline."""
+
+
+def rate_channel(per: float) -> str:
+    """The channel of the change in so many seconds, which a limit on the rate adds."""
+    return f"rate {per:.15g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(ComparedByValue):
+    """What each sensor read in one cycle, and what was expected of it, in the values' unit.
+
+    `table` has a row for each of the `channels` and a column for each of the `ids`: the sensors,
+    then the covariates. NaN is unknown. The next cycle is `every` seconds later.
+    """
+
+    time: float
+    every: float
+    ids: tuple[str, ...]
+    channels: tuple[str, ...]
+    table: Floats
+
+    def of(self, channel: str) -> dict[str, float]:
+        """The channel's known values, by id."""
+        row = self.table[self.channels.index(channel)]
+        return {self.ids[i]: float(row[i]) for i in np.flatnonzero(np.isfinite(row))}
 
 
 @dataclass(frozen=True)
@@ -20,6 +53,7 @@ class Outcome:
     assessment: Record | None = None
     events: tuple[Record, ...] = ()
     notifications: tuple[Notification, ...] = ()
+    trace: Trace | None = None
 
 
 def edit_record(array: str, time: float, what: str, sensors: Sequence[str] = ()) -> Record:

@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Floats
 from .events import Event, events
 from .following import FREE
-from .habits import weigh
 from .horizons import MEMORY, WAITING, testable
+from .learning.habits import weigh
 from .memory import LASTING, Change, Horizon, Model, Past
 from .scan import Found
 from .scoring import Scores, score

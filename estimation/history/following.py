@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from .habits import weigh
 from .horizons import testable
+from .learning.habits import weigh
 from .memory import LASTING, Change, Model, Past
 from .scoring import score
 from .shapes import Shapes

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from .habits import weather_strength
+from .learning.habits import weather_strength
 from .memory import LASTING, Model
 from .scoring import Scores, score
 from .shapes import Shapes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .habits import weigh, whiten
+from .learning.habits import weigh, whiten
 from .memory import Model
 from .shapes import Shapes
 

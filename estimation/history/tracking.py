@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Floats
 from ..threads import one_thread
-from .calibration import FEWEST_ROWS, Terms, calibrate
 from .changes import record
 from .following import absorb, follow
 from .horizons import (
@@ -22,6 +21,7 @@ from .horizons import (
     waiting_rows,
     weeded,
 )
+from .learning.calibration import FEWEST_ROWS, Terms, calibrate
 from .memory import Change, Horizon, Past
 from .scan import search
 from .scoring import Scores, score

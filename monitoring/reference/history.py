@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...estimation.history.edits import accepted, rearranged
+from ...estimation.history.expectation import expectation
 from ...estimation.history.sensitivity import sensitivity, surprise
 from ...estimation.history.shapes import Shapes, shapes_of
 from ...estimation.history.tracking import Watch, advance, begin
@@ -33,12 +34,15 @@ class View:
     """What the past makes of this cycle.
 
     `unexplained` holds the sensors at which the snapshot is unusual, or of which the past knows too
-    little. `sensitivity` is on the scale of change, by kind.
+    little. `sensitivity` is by kind. Each enabled sensor was `expected` to read so much, give or
+    take its `margin`. All are on the scale of change.
     """
 
     unexplained: frozenset[str]
     sensitivity: dict[str, float | None] | None = None
     observed: bool = True
+    expected: Floats | None = None
+    margin: Floats | None = None
 
 
 def basis(array: WatchedArray) -> str:
@@ -123,7 +127,8 @@ def observe(
     unexplained = frozenset(
         s for s, known in zip(array.enabled, explained, strict=True) if not known
     )
-    return history, View(unexplained, sizes if sizes["local"] else None)
+    expected, margin = expectation(shapes, past, row)
+    return history, View(unexplained, sizes if sizes["local"] else None, True, expected, margin)
 
 
 def _day(baseline: float) -> float:

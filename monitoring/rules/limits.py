@@ -39,7 +39,7 @@ def gauges(array: WatchedArray, state: State, values: Values, time: float) -> di
     found = {}
     swings = _swings(array, state, values) if array.settings.limits else {}
     for limit in array.settings.limits:
-        measured = _measured(array, state, limit, values, time)
+        measured = limited(array, state, limit, values, time)
         for sensor in limit.sensors or array.enabled:
             for side, level in _sides(limit) if sensor in array.enabled else ():
                 key = f"{limit.on} {side} {level} per {limit.per} {limit.severity} at {sensor}"
@@ -70,27 +70,28 @@ def _swings(array: WatchedArray, state: State, values: Values) -> Values:
     return swings
 
 
-def _measured(
-    array: WatchedArray, state: State, limit: Limit, values: Values, time: float
-) -> Values:
+def changes(state: State, values: Values) -> Values:
+    """Since the baseline. Until a sensor has one, its first value stands in for the limits."""
+    zeros = state.trail.first | state.baseline.values
+    return {sensor: value - zeros[sensor] for sensor, value in values.items() if sensor in zeros}
+
+
+def limited(array: WatchedArray, state: State, limit: Limit, values: Values, time: float) -> Values:
+    """Each sensor's value, change or rate: whichever this limit is on."""
     if limit.on == "value":
         return values
     if limit.on == "change":
-        # Until a sensor has its baseline, its first value stands in.
-        zeros = state.trail.first | state.baseline.values
-        return {
-            sensor: value - zeros[sensor] for sensor, value in values.items() if sensor in zeros
-        }
+        return changes(state, values)
     assert limit.per
     per, trail = limit.per.total_seconds(), state.trail
     slack = array.settings.every.total_seconds() / 2
     rates, now = {}, np.array([values.get(sensor, np.nan) for sensor in trail.sensors])
     # From the oldest on, so that the latest value that is at least one period old wins.
     for then, row in zip(trail.times, trail.rows, strict=True):
-        changes = (now - row) * min(1.0, per / max(time - then, 1e-9))
-        for i in np.flatnonzero(np.isfinite(changes)):
+        moves = (now - row) * min(1.0, per / max(time - then, 1e-9))
+        for i in np.flatnonzero(np.isfinite(moves)):
             if time - then >= per - slack or trail.sensors[i] not in rates:
-                rates[trail.sensors[i]] = float(changes[i])
+                rates[trail.sensors[i]] = float(moves[i])
     return rates
 
 

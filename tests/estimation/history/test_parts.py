@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from spanwatch.estimation.gaps import filled
-from spanwatch.estimation.history.calibration import Terms, calibrate
-from spanwatch.estimation.history.habits import weigh
+from spanwatch.estimation.history.learning.calibration import Terms, calibrate
+from spanwatch.estimation.history.learning.habits import weigh
 from spanwatch.estimation.history.memory import Stretch
 from spanwatch.estimation.history.scoring import score
 from spanwatch.estimation.history.shapes import shapes_of

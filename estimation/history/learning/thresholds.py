@@ -13,10 +13,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
-from .memory import LASTING, Table
-from .shapes import Shapes
-from .windows import WINDOWS, Window, summed
+from ...arrays import Floats
+from ..memory import LASTING, Table
+from ..shapes import Shapes
+from ..windows import WINDOWS, Window, summed
 
 _FREEDOMS = np.geomspace(5, 1000, 16)  # fewer than five count as five
 _MOST_BORROWED = 100.0  # degrees of freedom, from the other shapes

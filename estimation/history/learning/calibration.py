@@ -14,13 +14,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..arrays import Floats
-from ..gaps import filled
+from ...arrays import Floats
+from ...gaps import filled
+from ..memory import LASTING, Habits, Model, Stretch, Table
+from ..shapes import Shapes
+from ..windows import SPELL, tempered
 from .habits import Learnt, informations, learn, weather_share, weather_strength, weigh
-from .memory import LASTING, Habits, Model, Stretch, Table
-from .shapes import Shapes
 from .thresholds import Allowance, thresholds
-from .windows import SPELL, tempered
 
 FEWEST_ROWS = 3
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from .memory import Habits
-from .shapes import Shapes
+from ...arrays import Floats, Indices
+from ..memory import Habits
+from ..shapes import Shapes
 
 _MOST_PATTERNS = 24
 _FOLDS = 4

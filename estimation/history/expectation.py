@@ -1,0 +1,49 @@
+"""What each sensor should have read, going by its past, the other sensors and the covariates."""
+
+import numpy as np
+
+from ..arrays import Floats
+from .horizons import testable
+from .memory import Horizon, Past
+from .scoring import score
+from .shapes import Shapes
+
+_BAND = 3.0  # standard deviations
+_MOST_DISTRUSTED = 4
+
+
+def expectation(shapes: Shapes, past: Past, row: Floats) -> tuple[Floats, Floats]:
+    """Each sensor's expected value in the row that has just been added, and the margin around it.
+
+    No sensor's own reading counts towards its expected value. A change that was found is not
+    expected, for as long as it stays.
+    """
+    n, finest = shapes.sensors, past.horizons[0]
+    known, unabsorbed = np.zeros((2, shapes.columns))
+    for change in past.changes:
+        if not change.gone:
+            known += change.size * change.pattern
+            unabsorbed += (change.size - change.absorbed) * change.pattern * (change.horizon == 0)
+    usual, variance = _predicted(shapes, finest, row - unabsorbed)
+    return usual + (unabsorbed - known)[:n], _BAND * np.sqrt(variance)
+
+
+def _predicted(shapes: Shapes, horizon: Horizon, row: Floats) -> tuple[Floats, Floats]:
+    """Each sensor of the newest row as the other columns predict it, and the error's variance."""
+    assert horizon.model
+    model, n = horizon.model, shapes.sensors
+    tested, doubt = (table[-1:] for table in testable(shapes, horizon))
+    departure = row - horizon.expected[-1]
+    departure[n:] = tested[0, n:]
+    # A sensor that has just jumped would drag the others' predictions along with it.
+    for _ in range(1 + min(_MOST_DISTRUSTED, (n - 1) // 2)):
+        scored = score(shapes, model, departure[None], doubt)
+        beyond = np.nan_to_num(abs(scored.scores[0, :n]) / model.scales[0, :n])
+        if beyond.max() < 2 * _BAND:
+            break
+        departure[beyond.argmax()] = np.nan
+    information = scored.information[0, :n]
+    error = np.nan_to_num(scored.scores[0, :n] / np.sqrt(information))
+    information = np.where(np.isnan(information), model.information[:n], information)
+    usual = (horizon.expected[-1] + scored.completed[0])[:n] - error
+    return usual, np.maximum(model.scales[0, :n] ** 2, 1) / information

@@ -1,0 +1,1 @@
+"""From past departures to a model of them, with its thresholds. Start at `calibration`."""
