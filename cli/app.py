@@ -21,6 +21,7 @@ from .commands.rejected import rejected
 from .commands.replay import replay
 from .commands.run import run
 from .commands.status import status
+from .help import Command, Group
 from .terminal import complain, say
 
 _PANELS = {
@@ -32,13 +33,14 @@ _PANELS = {
 
 app = typer.Typer(
     help="Plan where sensors go, watch what they measure, and hear when it changes.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+        app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel=_panel)(_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -10,7 +10,10 @@ from ..terminal import UsageError, check_output
 
 def export(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
-    what: Annotated[Literal["readings", "assessments", "alerts"], typer.Argument()] = "readings",
+    what: Annotated[
+        Literal["readings", "assessments", "alerts"],
+        typer.Argument(help="readings, assessments or alerts."),
+    ] = "readings",
     array: Annotated[str | None, typer.Option(help="Only this array.", metavar="NAME")] = None,
     since: Annotated[
         str | None, typer.Option(help="From this time on; UTC unless it says.", metavar="TIME")

@@ -33,9 +33,11 @@ def plan(
         str | None, _option("The correlation length you expect; X:Y for two.", metavar="LENGTH")
     ] = None,
     method: Annotated[Method | None, _option("How to place them. Default: optimal.")] = None,
-    segments: Annotated[int | None, _option("So many segments, without a search.")] = None,
+    segments: Annotated[int | None, _option("For --method segments: how many.")] = None,
     evaluate: Annotated[Path | None, _option("Score this layout.", metavar="LAYOUT")] = None,
-    length_unit: Annotated[LengthUnit | None, _option("Of every length. Default: m.")] = None,
+    length_unit: Annotated[
+        LengthUnit | None, _option("The unit of every length. Default: m.")
+    ] = None,
     out: Annotated[
         Path | None, _option("Write layout.csv, site.toml and plan.html here.", metavar="DIR")
     ] = None,
@@ -47,12 +49,18 @@ def plan(
     theta_range: Annotated[
         str | None, _option("The plausible θs. Default: half to double.", _FIELD, "LOW:HIGH")
     ] = None,
-    model: Annotated[ModelName | None, _option("Default: exponential.", _FIELD, "NAME")] = None,
+    model: Annotated[
+        ModelName | None, _option("The correlation model. Default: exponential.", _FIELD, "NAME")
+    ] = None,
     nu: Annotated[float | None, _option("The Matérn smoothness, or the power.", _FIELD)] = None,
-    sigma: Annotated[float | None, _option("Its standard deviation. Default: 1.", _FIELD)] = None,
-    noise: Annotated[float | None, _option("A sensor's, in the same unit.", _FIELD)] = None,
-    unit: Annotated[str, _option("That unit, for the output.", _FIELD)] = "",
-    nugget: Annotated[NuggetMode | None, _option("As in assess. Default: auto.", _FIELD)] = None,
+    sigma: Annotated[float | None, _option("The standard deviation σ. Default: 1.", _FIELD)] = None,
+    noise: Annotated[
+        float | None, _option("The standard deviation of a sensor's noise.", _FIELD)
+    ] = None,
+    unit: Annotated[str, _option("The unit of σ and the noise.", _FIELD)] = "",
+    nugget: Annotated[
+        NuggetMode | None, _option("Whether noise is estimated. Default: auto.", _FIELD)
+    ] = None,
     transform: Annotated[
         Literal["log"] | None, _option("σ and steps are of the values' logarithm.", _FIELD)
     ] = None,
@@ -70,10 +78,16 @@ def plan(
     installed: Annotated[Path | None, _option("Sensors already there.", _SITE, "LAYOUT")] = None,
     tape: Annotated[float | None, _option("Round positions to this. Default: 1 mm.", _SITE)] = None,
     epsilon: Annotated[
-        str | None, _option("On β: a length, or 50% of θ. Leave out --sensors.", _TARGET, "E")
+        str | None,
+        _option("The error allowed in θ: a length, or 50%. Leave out --sensors.", _TARGET, "E"),
     ] = None,
-    mean_error: Annotated[float | None, _option("On the mean's error, at 95 %.", _TARGET)] = None,
-    delta: Annotated[float | None, _option("The ±Δ around θ. Default: 0.1.", _TRIAL)] = None,
+    mean_error: Annotated[
+        float | None, _option("The error allowed in the mean, at 95 %.", _TARGET)
+    ] = None,
+    delta: Annotated[
+        float | None,
+        _option("An estimate within this share of θ counts as good. Default: 0.1.", _TRIAL),
+    ] = None,
     fields: Annotated[int | None, _option("Members simulated. Default: 10,000.", _TRIAL)] = None,
     seed: Annotated[int | None, _option("The same seed gives the same plan.", _TRIAL)] = None,
 ) -> None:

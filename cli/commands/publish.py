@@ -55,7 +55,10 @@ def publish(
     ] = None,
     theta: Annotated[
         float | None,
-        typer.Option(help="Default: a twentieth of the member.", rich_help_panel=_SIMULATED),
+        typer.Option(
+            help="The correlation length. Default: a twentieth of the member.",
+            rich_help_panel=_SIMULATED,
+        ),
     ] = None,
     step: Annotated[
         float, typer.Option(help="Add this to the member's far half.", rich_help_panel=_SIMULATED)
