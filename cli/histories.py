@@ -35,6 +35,8 @@ def say_what_was_read(
     readings: "SortedReadings",
 ) -> None:
     """Tell what was assumed or left out, and stop if nothing is left."""
+    from ..formats import Readings
+
     names, unknown = ", ".join(map(str, files)), ", ".join(readings.unknown)
     if not readings.count and not unknown:
         raise UsageError(f"{names}: every value is missing; choose their column with --value.")
@@ -43,7 +45,7 @@ def say_what_was_read(
             f"{names} has the sensors {unknown}, but the layout of {arrays[0].name} has "
             f"{', '.join(arrays[0].sensors[:3])}, …; use the same ids in both."
         )
-    notes = [note for source in sources for note in source.notes]
+    notes = list(Readings.notes_of(sources))
     if unknown:
         total = readings.unknown.total()
         notes.append(f"{total:,} readings are of sensors in no layout ({unknown}); left out.")
@@ -54,10 +56,13 @@ def say_what_was_read(
     sensors = [sensor for array in arrays for sensor in array.sensors]
     if len(set(sensors)) < len(sensors):
         notes.append("Arrays share sensor ids, and each got those readings; --array picks one.")
-    for array in arrays:
-        for name in array.settings.covariates:
-            if name not in readings.heard:
-                notes.append(
-                    f'{array.name} has no readings of its covariate "{name}"; add their file.'
-                )
+    lacking = [one for one in arrays if set(one.settings.covariates).difference(readings.heard)]
+    if lacking:
+        named = dict.fromkeys(name for one in lacking for name in one.settings.covariates)
+        unheard = [f'"{name}"' for name in named if name not in readings.heard]
+        has, its = ("has", "its") if len(lacking) == 1 else ("have", "their")
+        notes.append(
+            f"{', '.join(one.name for one in lacking)} {has} no readings of {its} "
+            f"covariate{'s' * (len(unheard) > 1)} {', '.join(unheard)}; add their file."
+        )
     say_notes(notes)

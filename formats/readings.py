@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from .errors import listed
+from .errors import listed, quoted
 from .export import unguarded
 from .instruments import odisi
 from .options import DEFAULTS, TableOptions
@@ -14,6 +14,7 @@ from .tables.headers import Column, plain, usual_names
 from .tables.sheets import FilePath, Sheet, open_sheet
 from .tables.table import Table, open_table
 from .text.delimited import Row
+from .text.notes import Alike, Notes
 from .text.times import datetimes, parse_time, time_zone
 
 
@@ -64,6 +65,18 @@ class Readings:
                 yield reading
         if reading is None:
             raise self._sheet.error("there are no readings under the header.")
+
+    @staticmethod
+    def notes_of(files: Iterable["Readings"]) -> tuple[str, ...]:
+        """The notes of several files, with those that say the same folded into one.
+
+        Args:
+            files: Results of `read_readings`, each after a full iteration.
+        """
+        notes = Notes()
+        for file in files:
+            notes.update(file._sheet.notes)
+        return tuple(notes)
 
 
 def read_readings(
@@ -261,6 +274,9 @@ def _wanted(
             f". If one column holds the ids, give {sheet.options.spell('sensor', 'COLUMN')}."
         )
     used = set(found.values())
-    if others := [column.header for column in columns if column.header and column not in used]:
-        sheet.note(f"columns that are not in a layout were left out: {listed(others, 4)}.")
+    for other in (quoted(one.header) for one in columns if one.header and one not in used):
+        sheet.note(
+            f"the column {other} is not in a layout, and was left out.",
+            Alike(other, "columns that are not in a layout were left out: {}.", 4),
+        )
     return found

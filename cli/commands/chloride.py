@@ -57,6 +57,7 @@ def chloride(
     axes = [axis for axis in "xy" if axis in columns.numbers]
     points = columns.positions.reshape(len(depths), -1)
     cores = []
+    unfitted: dict[str, list[str]] = {}
     for position in np.unique(points, axis=0).tolist():
         chosen, where = (points == position).all(axis=1), dict(zip(axes, position, strict=True))
         core = ", ".join(f"{axis} = {value:g}" for axis, value in where.items())
@@ -69,7 +70,7 @@ def chloride(
                 from_peak=from_peak,
             )
         except NoEstimateError as error:
-            say_notes([f"The core at {core} is left empty: {error}."])
+            unfitted.setdefault(str(error), []).append(core)
             cores.append(where | {"surface_chloride": None, "diffusion": None})
         except EstimationError as error:
             raise UsageError(f"{file}, core at {core}: {error}") from None
@@ -83,6 +84,12 @@ def chloride(
                     "error": profile.error,
                 }
             )
+    say_notes(
+        f"The core at {places[0]} is left empty: {reason}."
+        if len(places) == 1
+        else f"{len(places)} cores are left empty, at {'; '.join(places)}. For each, {reason}."
+        for reason, places in unfitted.items()
+    )
     if all(core["diffusion"] is None for core in cores):
         raise UsageError(f"{file}: no core could be fitted; give each core's slices the same x.")
     units = {axis: columns.units[axis] for axis in axes}

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from ..errors import FormatError, quoted
 from ..options import DecimalMark
+from ..text.notes import Alike
 from ..text.numbers import SENTINELS, meanings, says_no_value
 from .headers import Column
 from .sheets import Sheet
@@ -57,7 +58,8 @@ class Decimals:
 
     def _sentinel(self, number: float) -> float:
         if number in self._sentinels:
-            self.sheet.note(f'{number:.10g} was read as a logger\'s "no value".')
+            spelt, meaning = f"{number:.10g}", 'read as a logger\'s "no value".'
+            self.sheet.note(f"{spelt} was {meaning}", Alike(spelt, f"{{}} were {meaning}"))
             return math.nan
         self.sheet.note(
             f'{number:g} was read as a measurement. If it means "no value", '
@@ -94,9 +96,10 @@ class Decimals:
             self._settled[column.index] = self._settle(cell, line, column)
         mark = self._settled[column.index]
         if ("." in cell) != (mark == "point"):
+            rest = "other marks were read as separating thousands."
             self.sheet.note(
-                f"column {column} has decimal {mark}s, so its other marks were read as "
-                "separating thousands."
+                f"column {column} has decimal {mark}s, so its {rest}",
+                Alike(_title(column), f"columns {{}} have decimal {mark}s, so their {rest}"),
             )
         return found[mark]
 
@@ -109,9 +112,13 @@ class Decimals:
         # Points are decimal unless something hints at a locale that groups thousands with them.
         if not elsewhere and written == "point" and self.sheet.delimiter != ";":
             if self.sheet.delimiter != ",":
+                rest = (
+                    "read with a decimal point. If the point separates thousands, give "
+                    f"{self.sheet.options.spell('decimal', 'comma')}."
+                )
                 self.sheet.note(
-                    f"{quoted(cell)} was read with a decimal point. If the point separates "
-                    f"thousands, give {self.sheet.options.spell('decimal', 'comma')}."
+                    f"{quoted(cell)} in column {column} was {rest}",
+                    Alike(_title(column), f"the numbers in columns {{}} were {rest}"),
                 )
             return written
         raise self._ambiguous(cell, line, column)
@@ -138,3 +145,7 @@ class Decimals:
                 if ("." in cell or "," in cell) and len(found := meanings(cell)) == 1:
                     marks[index].update(found)
         return marks
+
+
+def _title(column: Column) -> str:
+    return quoted(column.header) if column.header else str(column)

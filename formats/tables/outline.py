@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from ..text.delimited import SPACES, Row
+from ..text.notes import Alike
 from ..text.numbers import meanings, says_no_value
 from ..text.times import datetimes
 from .headers import Column, column, is_unit, plain
@@ -50,7 +51,12 @@ def find_outline(sheet: Sheet, names: set[str]) -> Outline:
     best = max(range(len(above)), key=lambda at: (merits[at], at))
     at = [cells for _, cells in rows].index(rows[best][1])
     if any(is_data[:at]):
-        sheet.note(f"the table starts at line {rows[at][0]}; the figures above it were left out.")
+        sheet.note(
+            f"the table starts at line {rows[at][0]}; the figures above it were left out.",
+            Alike(
+                str(rows[at][0]), "the tables start at lines {}; the figures above were left out."
+            ),
+        )
     if at + 1 < len(rows) and _is_units(rows[at + 1][1], figures):
         return _with_header(sheet, rows[at], rows[at + 1][1], rows[at : at + 2], figures)
     return _with_header(sheet, rows[at], [], rows[at : at + 1], figures)

@@ -12,6 +12,7 @@ from ..options import TableOptions
 from ..text import delimited
 from ..text.delimited import Row
 from ..text.encodings import find_encoding
+from ..text.notes import Alike, Notes
 
 FilePath = str | PathLike[str]
 
@@ -37,7 +38,7 @@ class Sheet:
     options: TableOptions
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None
-    notes: list[str]
+    notes: Notes
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -50,9 +51,8 @@ class Sheet:
                 break
         return rows
 
-    def note(self, text: str) -> None:
-        if (note := f"{self.name}: {text}") not in self.notes:
-            self.notes.append(note)
+    def note(self, text: str, alike: Alike | None = None) -> None:
+        self.notes.add(self.name, text, alike)
 
     def error(self, text: str, line: int | None = None, column: str | None = None) -> FormatError:
         place = [self.name]
@@ -100,7 +100,7 @@ def _refuse_huge(path: Path) -> None:
 def _workbook(path: Path, options: TableOptions) -> Sheet:
     from .workbooks import read_sheet
 
-    notes: list[str] = []
+    notes = Notes()
     name, rows = read_sheet(path, options, notes)
     return Sheet(f"{path}, sheet {name}", options, lambda: iter(rows), None, notes)
 
@@ -110,7 +110,7 @@ def _text(path: Path, options: TableOptions) -> Sheet:
         raise FormatError(
             f"{path} is text and has no sheets; leave out {options.spell('sheet', options.sheet)}."
         )
-    notes: list[str] = []
+    notes = Notes()
     encoding = find_encoding(path, options, notes)
     delimiter = delimited.find_delimiter(delimited.lines(path, encoding, options), options)
 

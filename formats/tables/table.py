@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ..errors import FormatError, listed, quoted
 from ..text.delimited import SPACES, Row
+from ..text.notes import Alike
 from ..text.numbers import meanings, says_no_value
 from .decimals import Decimals
 from .headers import USUAL_NAMES, Column, plain, usual_names
@@ -158,7 +159,10 @@ class Table:
             yield row if len(cells) == width else (line, self._fitted(line, cells))
         if remarks:
             line, cells = remarks[0]
-            self.sheet.note(f"the text from line {line} on was left out: {quoted(cells[0])}.")
+            self.sheet.note(
+                f"the text from line {line} on was left out: {quoted(cells[0])}.",
+                Alike(quoted(cells[0]), "the text under the table was left out: {}.", 3),
+            )
 
     def _only(self, role: str, matches: list[Column]) -> Column:
         # A test rig repeats its time column for each amplifier, so equal columns count as one.

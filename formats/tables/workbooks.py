@@ -10,6 +10,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 from ..errors import FormatError, listed, quoted
 from ..options import TableOptions
 from ..text.delimited import Row, tidy
+from ..text.notes import Notes
 from ..text.numbers import Stored, meanings
 
 # A workbook cannot be streamed: it is unpacked in memory, with every cell of its used range.
@@ -19,7 +20,7 @@ MAX_CELLS = 10_000_000
 _USED_RANGE = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 
 
-def read_sheet(path: Path, options: TableOptions, notes: list[str]) -> tuple[str, list[Row]]:
+def read_sheet(path: Path, options: TableOptions, notes: Notes) -> tuple[str, list[Row]]:
     """The name and rows of the chosen sheet, or of the only one that holds numbers."""
     try:
         _refuse_huge(path)
@@ -56,7 +57,7 @@ def _refuse_huge(path: Path) -> None:
 
 
 def _choose(
-    path: Path, workbook: CalamineWorkbook, options: TableOptions, notes: list[str]
+    path: Path, workbook: CalamineWorkbook, options: TableOptions, notes: Notes
 ) -> tuple[str, list[Row]]:
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
@@ -77,7 +78,7 @@ def _choose(
                 f"{path} has several sheets: {listed(filled)}. "
                 f"Choose one with {options.spell('sheet', 'NAME')}."
             )
-        notes.append(f"{path}: read sheet {quoted(filled[0])}, the only one with numbers.")
+        notes.add(str(path), f"read sheet {quoted(filled[0])}, the only one with numbers.")
         visible = filled
     return visible[0], _rows(workbook, visible[0])
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import FormatError, quoted
 from ..options import TableOptions
+from .notes import Notes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -19,7 +20,7 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 
 _CHUNK = 1 << 16
 
 
-def find_encoding(path: Path, options: TableOptions, notes: list[str]) -> str:
+def find_encoding(path: Path, options: TableOptions, notes: Notes) -> str:
     """The encoding from a byte order mark, else the `encoding` option, else the bytes."""
     with path.open("rb") as file:
         head = file.read(_CHUNK)
@@ -37,9 +38,10 @@ def find_encoding(path: Path, options: TableOptions, notes: list[str]) -> str:
     if foreign is None or _is_damaged_utf8(foreign):
         return "utf-8"
     encoding = _code_page(foreign)
-    notes.append(
-        f"{path} is not UTF-8 and was read as {encoding}. If names or units look wrong, "
-        f"give its encoding, such as {options.spell('encoding', 'cp1250')}."
+    notes.add(
+        str(path),
+        f"the text is not UTF-8 and was read as {encoding}. If names or units look wrong, "
+        f"give its encoding, such as {options.spell('encoding', 'cp1250')}.",
     )
     return encoding
 

@@ -64,7 +64,7 @@ def test_a_wide_file_is_read_for_the_layout_s_sensors_alone(saved):
     path = saved("time,1,2,T,state\n2026-03-14T15:30Z,1.5,-2,19,ok\n2026-03-14T15:31Z,,4,19,ok\n")
     readings = read_readings(path, sensors=["1", "2"])
     assert [reading[1:] for reading in readings] == [("1", 1.5), ("2", -2), ("2", 4)]
-    assert '"T", "state"' in readings.notes[0]
+    assert '"T" and "state"' in readings.notes[0]
     with pytest.raises(FormatError, match="no column is headed with a sensor"):
         read_readings(path, sensors=["s1"])
 
