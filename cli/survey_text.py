@@ -105,7 +105,12 @@ def _remarks(assessment: Assessment, fit: Fit, quantity: Quantity) -> list[str]:
                 f"The target of ± {number(stage.epsilon)} on the mean {outcome}: its half-width is "
                 f"{number(stage.half_width)}{level}."
             )
-        if places := adaptive.outlook.positions:
+        if not adaptive.asked:
+            remarks.append(
+                "To learn how many more points would narrow θ, and where to take them, say how "
+                "closely you need it, as in --epsilon 50%."
+            )
+        elif places := adaptive.outlook.positions:
             named = [place(one).removeprefix("x\u00a0=\u00a0") for one in places[:_MOST_POSITIONS]]
             rest = "; --json lists the rest" if len(places) > _MOST_POSITIONS else ""
             remarks.append(f"Measure next at x = {'; '.join(named)}{rest}.")

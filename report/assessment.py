@@ -78,8 +78,8 @@ def _headline_figures(
         )
         for axis, name in zip(fit.axes, axis_names(fit), strict=True)
     ]
-    beta, target = max(beta or np.inf for beta in fit.betas), ""
-    if adaptive and adaptive.rule == "interval":
+    beta, target = max(beta or np.inf for beta in fit.betas), "how far θ may be off"
+    if adaptive and adaptive.asked and adaptive.rule == "interval":
         target = against(beta, adaptive.epsilon, length)
     original, unit = fit.original, quantity.unit
     centre = ("Mean", number(fit.mean, unit, 4), f"95 %: {interval(fit.mean_interval, unit, 4)}")

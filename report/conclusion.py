@@ -35,9 +35,9 @@ def conclude(assessment: Assessment, quantity: Quantity, searched: bool) -> Conc
         headline = f"These data give no estimate of θ. {found}".strip()
         return Conclusion("unknown", "no estimate", headline, [*details, *reasons])
     details.append(_correlation(fit, quantity.length_unit))
-    if adaptive := assessment.adaptive:
+    if (adaptive := assessment.adaptive) and adaptive.asked:
         target = number(adaptive.epsilon, quantity.length_unit)
-        details.append(f"θ is wanted to within {target}. {adaptive.advice}")
+        details.append(f"You asked for θ to within {target}. {adaptive.advice}")
     broken = [name for name, verdict in hypotheses.items() if verdict.verdict == "broken"]
     # An odd point breaks gaussianity, and has been named already.
     details += [

@@ -52,7 +52,7 @@ def assess(
     ] = False,
     estimator: Annotated[Estimator, _field("reml is less biased on few points.")] = "ml",
     epsilon: Annotated[
-        str | None, _target("The error allowed in θ: 0.5, or 20%. Default: length/100.", "E")
+        str | None, _target("How closely you need θ: a length such as 0.5, or 20%.", "E")
     ] = None,
     mean_epsilon: Annotated[float | None, _target("The error allowed in the mean.", "E")] = None,
     rule: Annotated[Rule, _target("Stop on the true interval, or as the paper does.")] = "interval",

@@ -81,7 +81,7 @@ def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
             rows.append(["last data", _time(assessment["time"])])
         rows += [
             ["estimate", estimate_line(assessment, length_unit)],
-            ["stop", stop_line(assessment, length_unit)],
+            *([["stop", stop_line(assessment, length_unit)]] if settings.epsilon else []),
             ["verdicts", ", ".join(verdicts)],
         ]
     baseline = array["baseline"]

@@ -84,6 +84,8 @@ class Adaptive:
     stages: tuple[Stage, ...]
     mean: MeanStage
     _outlook: Callable[[], Outlook] = field(repr=False, compare=False)
+    asked: bool = True
+    """False where the caller set no target, so that `epsilon` is only the default."""
 
     @cached_property
     def outlook(self) -> Outlook:
@@ -119,6 +121,7 @@ def adapt(
     fit: Fit, target: Target, rule: str, mean_epsilon: float | None, progress: Progress
 ) -> Adaptive:
     length, sizes, stages = fit.sample.frame.length, stage_sizes(fit.n), []
+    asked = target.amount is not None
     for size in sizes:
         progress(f"Adaptive estimate on {size} points", size / fit.n)
         part = fit if size == fit.n else _on_subset(fit, size)
@@ -132,11 +135,11 @@ def adapt(
             mean = _for_the_mean(fit, sizes[len(stages) - 1 :], mean_epsilon)
             done = partial(Outlook, _enough(size, fit.n), 0)
             stop = (True, size, part.theta)
-            return Adaptive(float(epsilons[0]), rule, *stop, tuple(stages), mean, done)
+            return Adaptive(float(epsilons[0]), rule, *stop, tuple(stages), mean, done, asked)
     unmet = tuple(target.length(theta, length) for theta in fit.thetas)
     mean = _for_the_mean(fit, sizes[-2:], mean_epsilon, least=fit.n)
     ahead = partial(outlook, fit, unmet, rule)
-    return Adaptive(unmet[0], rule, False, None, None, tuple(stages), mean, ahead)
+    return Adaptive(unmet[0], rule, False, None, None, tuple(stages), mean, ahead, asked)
 
 
 def _borne_out(part: Fit, whole: Fit, epsilons: Floats) -> bool:

@@ -69,26 +69,28 @@ def _profile_likelihood(fit: Fit, index: int, name: str, quantity: Quantity) -> 
 
 def _precision(adaptive: Adaptive, quantity: Quantity) -> Chart:
     counts, betas = np.array([(stage.n, stage.beta) for stage in adaptive.stages], float).T
-    known = np.append(betas[betas > 0], adaptive.epsilon)
+    known = betas[betas > 0]
+    if adaptive.asked or not known.size:
+        known = np.append(known, adaptive.epsilon)
     top = 3 * known.max()
     marks: list[Mark] = [
-        Rule(y=adaptive.epsilon, label="target ε", tone="target"),
+        *([Rule(y=adaptive.epsilon, label="target ε", tone="target")] if adaptive.asked else []),
         Line(counts, betas, tone="data"),
         Points(counts, betas, "β"),
     ]
     if (unbounded := counts[np.isnan(betas)]).size:
         marks.append(Points(unbounded, np.full(unbounded.size, top), "unbounded", "model", "cross"))
-    if adaptive.stopped_at:
+    if adaptive.asked and adaptive.stopped_at:
         label = f"stop at {adaptive.stopped_at}"
         marks.append(Points(counts[-1:], betas[-1:], label, "target", "ring"))
+    outcome = f" The target is {'met' if adaptive.met else 'not met'}." if adaptive.asked else ""
     rule = " β follows the paper's rule, which understates it." if adaptive.rule == "paper" else ""
     return Chart(
         "Precision against the number of points",
         ChartAxis("Points used (count)", "count", 0, 1.08 * counts.max()),
         ChartAxis(labelled("β", quantity.length_unit), "log", known.min() / 2, top),
         marks,
-        "β is how far the true θ may lie from the estimate. The target is "
-        f"{'met' if adaptive.met else 'not met'}.{rule}",
+        f"β is how far the true θ may lie from the estimate.{outcome}{rule}",
     )
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -75,3 +76,27 @@ def test_chloride_cores_become_a_survey_that_assess_reads(spanwatch, tmp_path):
     assert (first["surface_chloride"], first["diffusion"] * 1e12) == pytest.approx((surfaces[0], 2))
     result = json.loads(spanwatch("assess", out, "--value", "surface_chloride", "--json").stdout)
     assert (result["n"], result["missing"]) == (15, 1)
+
+
+def test_cores_that_fail_for_one_reason_share_a_note(spanwatch, tmp_path):
+    depths = np.arange(5, 65, 5.0)
+    contents = np.concatenate([special.erfc(depths / 40), np.full(36, 0.3)])
+    columns = np.repeat(np.arange(4), 12), np.tile(depths, 4), contents
+    cores = write(tmp_path / "cores.csv", "x,depth (mm),chloride", *columns)
+    (note,) = spanwatch("chloride", cores, "--age", 28).stderr.splitlines()
+    assert "3 cores are left empty, at x = 1; x = 2; x = 3." in note
+
+
+@pytest.mark.parametrize("asked", [False, True])
+def test_a_target_is_spoken_of_only_if_one_was_set(spanwatch, tmp_path, asked):
+    survey = WHARF, "--value", "diffusion", "--transform", "log"
+    target = ["--epsilon", "0.087"] if asked else []
+    text = spanwatch("assess", *survey, *target, "--report", tmp_path / "r.html").stdout
+    page = re.sub(r"(?s)<style.*?</style>|<.*?>", " ", (tmp_path / "r.html").read_text("utf-8"))
+    page = page.replace(str(tmp_path), "").replace(str(WHARF), "")
+    for shown in (text, page):
+        assert ("target" in shown) == ("to within 0.0870" in shown) == asked
+    assert ("Measure next" in text) == ("--epsilon 50%" not in " ".join(text.split())) == asked
+    adaptive = json.loads(spanwatch("assess", *survey, *target, "--json").stdout)["adaptive"]
+    assert (adaptive["epsilon"], adaptive["more"]) == (pytest.approx(0.087), 16)
+    assert "asked" not in adaptive

@@ -48,6 +48,13 @@ def test_status_shows_the_alert_and_the_silent_sensor_without_heavy_imports(site
     assert "scipy" not in result.stderr
 
 
+def test_status_speaks_of_a_target_only_if_the_array_has_one(site_file, spanwatch):
+    assert "β ≤" not in spanwatch("status", site_file).stdout
+    text = site_file.read_text().replace('baseline = "3h"', 'baseline = "3h"\nepsilon = 0.14')
+    site_file.write_text(text)
+    assert "β ≤ 0.14 m is not met" in spanwatch("status", site_file).stdout
+
+
 def test_accept_ends_the_step_and_leaves_a_history(site_file, spanwatch):
     assert spanwatch("accept", site_file, "--note", "=new joint").returncode == 0
     (array,) = json.loads(spanwatch("status", site_file, "--json").stdout)["arrays"]
