@@ -29,7 +29,9 @@ class Upkeep:
         self._site, self._journal, self._vitals, self._on_jump = site, journal, vitals, on_jump
         self._retention = Retention(site, journal)
         self._clock = JumpDetector()
-        self._period = min(_CHORE_SECONDS, *(array.every.total_seconds() for array in site.arrays))
+        self._cycle = min(array.every.total_seconds() for array in site.arrays)
+        self._period = min(_CHORE_SECONDS, self._cycle)
+        self._written: tuple[float, set[str]] | None = None
 
     def run(self, stop: threading.Event) -> None:
         due, noted = 0.0, None
@@ -48,10 +50,20 @@ class Upkeep:
             stop.wait(1)
 
     def _chores(self, stop: threading.Event) -> None:
-        site, journal = self._site, self._journal
         deadline = time.monotonic() + _PRUNE_SECONDS
         crowded = self._retention.prune(lambda: not stop.is_set() and time.monotonic() < deadline)
+        self.check_backlog(time.time(), crowded)
+
+    def check_backlog(self, now: float, crowded: str | None) -> None:
+        """The backlog's point is written when its alerts change, and otherwise once a cycle.
+
+        InfluxDB 3 Core keeps a file for each ten minutes in which a table has points, and refuses
+        a query over 432 files. A point every minute would limit `alert` to three days.
+        """
+        site, journal = self._site, self._journal
         state, revision = read_state(journal, SITE)
-        now = time.time()
         outcome = watch_backlog(site.site.name, state, now, journal.backlog(), crowded)
-        commit_outcome(journal, site, outcome, backlog_points(outcome), revision)
+        news = now // self._cycle, {alert.finding.key for alert in outcome.state.firing}
+        points = backlog_points(outcome) if news != self._written else []
+        if commit_outcome(journal, site, outcome, points, revision):
+            self._written = news

@@ -70,6 +70,8 @@ services:
       INFLUXDB_READ_USER: grafana
       INFLUXDB_READ_PASSWORD: ${INFLUXDB_READ_PASSWORD:?set it in .env}
     volumes:
+      # After each edit of the site, which also removes the example's rules and dashboard:
+      #   spanwatch grafana site/site.toml --out grafana && docker compose restart grafana
       - ./grafana:/etc/grafana/provisioning:ro
       - grafana:/var/lib/grafana
     ports: ["127.0.0.1:3000:3000"]

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from spanwatch.config import load_site
-from spanwatch.daemon.grafana.dashboard import GRAFANA_VERSION
+from spanwatch.daemon.grafana.panels import GRAFANA_VERSION
 from spanwatch.daemon.grafana.provisioning import provisioning
 from spanwatch.daemon.mqtt.broker import BrokerError, Link
 from spanwatch.daemon.preflight import preflight

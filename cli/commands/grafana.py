@@ -19,18 +19,35 @@ def grafana(
     root: Annotated[
         str, typer.Option(help="Grafana's provisioning folder, on its machine.", metavar="DIR")
     ] = "/etc/grafana/provisioning",
+    remove_site: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Remove a renamed or closed site's rules and dashboards.", metavar="NAME"
+        ),
+    ] = None,
+    remove_array: Annotated[
+        list[str] | None,
+        typer.Option(help="Remove the rules of an old array whose files are lost.", metavar="NAME"),
+    ] = None,
 ) -> None:
     """Write Grafana's data source, a dashboard for each array, and alert rules."""
     from ...config import load_site
-    from ...daemon.grafana.provisioning import provisioning
+    from ...daemon.grafana.folder import update_folder
     from ...monitoring.layouts import read_arrays
 
     if out.exists() and not out.is_dir():
         raise UsageError(f"--out: {out} is a file; name a folder.")
     site = load_site(site_file)
-    for name, text in provisioning(site, read_arrays(site), url, root).items():
-        path = out / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
-        say(f"Wrote {path}")
-    say(f"Copy what is in {out} into {root}, and restart Grafana.")
+    arrays = read_arrays(site)
+    update = update_folder(out, site, arrays, url, root, remove_site or (), remove_array or ())
+    for path in update.written:
+        say(f"Wrote {out / path}")
+    for path in update.removed:
+        say(f"Removed {out / path}")
+    for name in update.retired:
+        say(f"Grafana will delete the rules of the site {name}.")
+    if out.resolve() == Path(root).resolve():
+        say("Restart Grafana.")
+    else:
+        also = ", delete the removed files there too" if update.removed else ""
+        say(f"Copy what is in {out} into {root}{also}, and restart Grafana.")

@@ -5,13 +5,27 @@ point in every cycle.
 """
 
 from collections.abc import Iterable
+from datetime import timedelta
 
+from ...config.fields import format_duration
 from ...config.watch import KINDS, SEVERITIES, Kind
 from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import Outcome, Record
+from ...monitoring.outcome import Outcome, Record, Trace, rate_channel
 from ...monitoring.sensors.health import SYMPTOMS, conditions
 from .lines import InfluxPoint
 
+STRUCTURAL: tuple[Kind, ...] = (
+    "changepoint",
+    "zone",
+    "local_anomaly",
+    "stationarity",
+    "deformation",
+    "limit",
+)
+STATES = ("no warning", "learning", "cannot tell", "warning", "critical")
+"""An overview's `state` counts from 0 in this order, so a period's largest is its worst."""
+
+_BLINDING: tuple[Kind, ...] = ("too_few_sensors", "not_watched")
 _VERDICTS = {"holds": 1.0, "broken": 0.0}
 
 
@@ -29,7 +43,42 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
             if (last := health.sensors[name].time) is not None:
                 fields["age"] = max(outcome.time - last, 0.0)
             found.append(InfluxPoint("sensor_state", tags | {"sensor": name}, fields))
+    found.append(InfluxPoint("overview", tags, _sensor_counts(outcome)))
+    if outcome.trace:
+        found += _trace_points(array, outcome.trace)
     return found + _profile_points(array, outcome)
+
+
+def _sensor_counts(outcome: Outcome) -> dict[str, float | str]:
+    state = outcome.state
+    watched = {name: now for name, now in conditions(state.health).items() if now != "disabled"}
+    working = {name for name, now in watched.items() if now == "ok"}.difference(
+        *(alert.finding.sensors for alert in state.firing if alert.finding.kind == "sensor_shifted")
+    )
+    return {"working": float(len(working)), "faulty": float(len(watched) - len(working))}
+
+
+def rate_field(per: timedelta) -> str:
+    return f"rate_{format_duration(per)}"
+
+
+def _trace_points(array: WatchedArray, trace: Trace) -> list[InfluxPoint]:
+    columns = {name: trace.of(name) for name in ("value", "expected", "departure", "change")}
+    # InfluxQL cannot take the extreme of a sum, so the band is stored by its edges.
+    expected, margins = columns["expected"], trace.of("margin")
+    for edge, sign in (("expected_low", -1), ("expected_high", 1)):
+        columns[edge] = {s: expected[s] + sign * margins[s] for s in expected if s in margins}
+    for per in (limit.per for limit in array.settings.limits if limit.per):
+        columns[rate_field(per)] = trace.of(rate_channel(per.total_seconds()))
+    found = []
+    for name in trace.ids:
+        fields: dict[str, float | str] = {
+            field: column[name] for field, column in columns.items() if name in column
+        }
+        if fields:
+            measurement = "trace" if name in array.index else "covariate"
+            found.append(InfluxPoint(measurement, {"array": array.name, "sensor": name}, fields))
+    return found
 
 
 def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
@@ -48,7 +97,21 @@ def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
 
 
 def alert_points(outcome: Outcome) -> list[InfluxPoint]:
-    return _alert_points(outcome, (kind for kind in KINDS if kind != "backlog"))
+    """What is written even for a cycle that failed."""
+    state = float(STATES.index(_state(outcome)))
+    overview = InfluxPoint("overview", {"array": outcome.array}, {"state": state})
+    return [*_alert_points(outcome, (kind for kind in KINDS if kind != "backlog")), overview]
+
+
+def _state(outcome: Outcome) -> str:
+    firing = outcome.state.firing
+    severities = {alert.severity for alert in firing if alert.finding.kind in STRUCTURAL}
+    for severity in ("critical", "warning"):
+        if severity in severities:
+            return severity
+    if not outcome.trace or any(alert.finding.kind in _BLINDING for alert in firing):
+        return "cannot tell"
+    return "no warning" if outcome.state.sensitivity else "learning"
 
 
 def backlog_points(outcome: Outcome) -> list[InfluxPoint]:

@@ -1,177 +1,294 @@
-"""An array's Grafana dashboard."""
+"""An array's Grafana dashboard: the owner's questions, the evidence, and then the estimates."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
 
 from ...config.fields import format_duration
+from ...config.watch import Limit, WatchSettings
 from ...monitoring.array import WatchedArray
 from ...monitoring.backlog import SITE
-from .influxql import Source
+from ..delivery.points import STATES, rate_field
+from . import panels
+from .influxql import Json, Source, each, one_of, pattern
+from .names import shown, title, uid
+from .panels import BLUE, DASHED, GREY, ORANGE, RED
 
-Json = dict[str, Any]
-
-GRAFANA_VERSION = "12.1.1"
-_WIDTH, _HEIGHT = 12, 8
+_GRID = 24
 _MINUTE = timedelta(minutes=1)
-_BLUE, _ORANGE, _GREY = "#0072b2", "#e69f00", "#8c8c8c"
+_MOST_IN_LEGEND = 8
+_MOST_POINTS = 400  # along a curve, of which a panel may hold two for each sensor
+_STALE = "no recent data"
+_STATES = dict(enumerate(zip(STATES, (BLUE, GREY, "#cc79a7", ORANGE, RED), strict=True)))
 _VERDICTS = ("stationarity", "gaussianity", "ergodicity", "resolution", "difference_stationarity")
-_EACH_INTERVAL = "time($__interval) fill(none)"
 
 
-def dashboard(uid: str, source: Source, array: WatchedArray) -> Json:
-    panels = [
-        panel | {"id": n + 1, "gridPos": _place(n)}
-        for n, panel in enumerate(_panels(source, array))
+def dashboard(source: Source, array: WatchedArray) -> Json:
+    covariates = [_covariate(source, name) for name in array.settings.covariates]
+    rows = [
+        (4, _questions(source, array.settings.unit)),
+        (3, [_states(source)]),
+        (9, [_measured_and_expected(source, array)]),
+        (9, [_departures(source, array)]),
+        *_in_pairs([*_limits(source, array), *covariates, _sensitivity(source, array)]),
+        *_in_pairs([*_profiles(source, array), *_alerts(source, array), _sensors(source)]),
+        *_in_pairs(list(_estimates(source, array.settings))),
+        *_in_pairs(list(_gateway(source))),
     ]
-    shown = max(200 * array.settings.every, timedelta(minutes=15))
+    period = max(200 * source.every, timedelta(minutes=15)) // _MINUTE * _MINUTE
     return {
-        "uid": uid,
-        "title": f"{source.site}: {source.array}",
+        "uid": uid(source.site, source.array),
+        "title": title(source.site, source.array),
         "tags": ["spanwatch"],
         "schemaVersion": 39,
         "graphTooltip": 1,
         "refresh": "1m",
-        "time": {
-            "from": f"now-{format_duration(timedelta(minutes=shown // _MINUTE))}",
-            "to": "now",
-        },
+        "time": {"from": f"now-{format_duration(period)}", "to": "now"},
         "links": [
             {"type": "dashboards", "title": "Arrays", "tags": ["spanwatch"], "asDropdown": True}
         ],
-        "panels": panels,
+        "templating": {"list": [_sensor_variable(array)]},
+        "panels": [
+            {"id": n, "interval": _least_interval(source.every), "maxDataPoints": _MOST_POINTS}
+            | panel
+            for n, panel in enumerate(_placed(rows), 1)
+        ],
     }
 
 
-def _place(number: int) -> Json:
-    return {"x": number % 2 * _WIDTH, "y": number // 2 * _HEIGHT, "w": _WIDTH, "h": _HEIGHT}
+def _in_pairs(found: Sequence[Json]) -> list[tuple[int, Sequence[Json]]]:
+    return [(8, found[n : n + 2]) for n in range(0, len(found), 2)]
 
 
-def _each(function: str, *fields: str) -> str:
-    return ", ".join(f'{function}("{field}") AS "{field}"' for field in fields)
+def _placed(rows: Iterable[tuple[int, Sequence[Json]]]) -> Iterator[Json]:
+    top = 0
+    for height, row in rows:
+        width = _GRID // len(row)
+        for n, panel in enumerate(row):
+            yield panel | {"gridPos": {"x": n * width, "y": top, "w": width, "h": height}}
+        top += height
 
 
-def _panels(source: Source, array: WatchedArray) -> Iterator[Json]:
-    settings = array.settings
-    unit, length = settings.unit, settings.length_unit
+def _least_interval(every: timedelta) -> str:
+    """Long enough to hold a cycle, so that an empty interval is an outage.
 
-    def history(measurement: str, *fields: str, function: str = "mean") -> Json:
-        return source.query(_each(function, *fields), measurement, by=_EACH_INTERVAL, alias="$col")
-
-    yield _profile("Profile", source, array, "value", "baseline")
-    yield _profile("Change since the baseline", source, array, "change")
-
-    axes = ("x", "y") if settings.anisotropic else ("",)
-    theta = [f"theta_{axis}".rstrip("_") for axis in axes]
-    ends = [(f"{a}_theta_interval_low", f"{a}_theta_interval_high") for a in axes]
-    ends = [(low.lstrip("_"), high.lstrip("_")) for low, high in ends]
-    panel = _series("θ and its interval", history("assessment", *theta, *sum(ends, ())), length)
-    for low, high in ends:
-        _override(panel, high, {"fillBelowTo": low, "fillOpacity": 15, "lineWidth": 0})
-        _override(panel, low, {"lineWidth": 0})
-    yield panel
-
-    target = ["adaptive_epsilon"] if settings.epsilon is not None else []
-    panel = _series("β against ε", history("assessment", "beta", "beta_paper", *target), length)
-    for field in target:
-        _override(panel, field, {"lineStyle": {"fill": "dash", "dash": [10, 10]}})
-    yield panel
-
-    scale = f"{settings.transform} of {unit or 'the value'}" if settings.transform else unit
-    yield _series("Mean", history("assessment", "mean"), scale)
-    verdicts = history("assessment", *_VERDICTS, function="min")
-    yield _timeline("Verdicts", verdicts, {1: ("holds", _BLUE), 0: ("broken", _ORANGE)})
-
-    places = source.query(
-        _each("last", "x"),
-        "alert",
-        kinds=("changepoint", "zone", "local_anomaly"),
-        by=f'"kind", {_EACH_INTERVAL}',
-        alias="$tag_kind",
-    )
-    panel = _series("Changepoints, zones and anomalies: where", places, f"x ({length})")
-    panel["fieldConfig"]["defaults"]["custom"] |= {"drawStyle": "points", "pointSize": 7}
-    yield panel
-    firing = source.query(
-        _each("max", "firing"), "alert", by=f'"kind", {_EACH_INTERVAL}', alias="$tag_kind"
-    )
-    yield _timeline("Alerts", firing, {0: ("quiet", _GREY), 1: ("firing", _ORANGE)})
-
-    states = _each("last", "ok", "age", "silent", "stuck", "out_of_range")
-    panel = _panel(
-        "table", "Sensors", source.query(states, "sensor_state", by='"sensor"', table=True)
-    )
-    panel["transformations"] = [
-        {"id": "organize", "options": {"excludeByName": {"Time": True}}},
-        {"id": "sortBy", "options": {"sort": [{"field": "ok"}]}},
-    ]
-    panel["fieldConfig"]["overrides"] = [
-        {"matcher": _named("age"), "properties": [{"id": "unit", "value": "s"}]}
-    ]
-    yield panel
-    messages = source.query(
-        _each("last", "message"), "alert", where='"firing" = 1', by='"kind"', table=True
-    )
-    yield _panel("table", "The last message of each alert", messages)
-
-    yield _series("Backlog", history("heartbeat", "backlog", function="max"), "undelivered")
-    gateway = replace(source, array=SITE).query(
-        'max("firing") AS "backlog"', "alert", by=_EACH_INTERVAL, alias="$col"
-    )
-    yield _timeline("Gateway", gateway, {0: ("delivering", _GREY), 1: ("falling behind", _ORANGE)})
+    It is rounded up to a whole unit, because Grafana would round 90m down to 1h.
+    """
+    units = (timedelta(days=1), timedelta(hours=1), _MINUTE, timedelta(seconds=1))
+    unit = next((unit for unit in units if unit <= every), timedelta(milliseconds=1))
+    return format_duration(math.ceil(every / unit) * unit)
 
 
-def _panel(kind: str, title: str, query: Json, **defaults: Any) -> Json:
+def _sensor_variable(array: WatchedArray) -> Json:
+    """The sensors in their order along the member. Each value is a pattern for one id."""
+    ordered = sorted(array.enabled or array.sensors, key=array.position_of)
+    choices = [(shown(sensor), pattern(sensor)) for sensor in ordered]
     return {
-        "type": kind,
-        "title": title,
-        "datasource": query["datasource"],
-        "targets": [query],
-        "fieldConfig": {"defaults": defaults, "overrides": []},
-        "options": {},
+        "type": "custom",
+        "name": "sensor",
+        "label": "Sensor",
+        "query": ",".join(text.replace(",", "\\,") + f" : {value}" for text, value in choices),
+        "current": dict(zip(("text", "value"), choices[0], strict=True)),
+        "allowCustomValue": False,
     }
 
 
-def _named(field: str) -> Json:
-    return {"id": "byName", "options": field}
+def _extremes(field: str, label: str = "") -> str:
+    """A long range has many cycles in each interval, and their mean would hide a peak."""
+    prefix = label and f"{label} "
+    return ", ".join(f'{end}("{field}") AS "{prefix}{end}"' for end in ("min", "max"))
 
 
-def _override(panel: Json, field: str, custom: Json) -> None:
-    properties = [{"id": f"custom.{key}", "value": value} for key, value in custom.items()]
-    panel["fieldConfig"]["overrides"].append({"matcher": _named(field), "properties": properties})
+def _edges(interval: str, label: str) -> str:
+    return f'min("{interval}_low") AS "{label} min", max("{interval}_high") AS "{label} max"'
 
 
-def _series(title: str, query: Json, label: str) -> Json:
-    return _panel("timeseries", title, query, custom={"axisLabel": label})
+def _envelope(panel: Json, label: str, colour: str, **custom: object) -> None:
+    panels.band(panel, f"{label} min", f"{label} max", colour, **custom)
 
 
-def _timeline(title: str, query: Json, states: Mapping[int, tuple[str, str]]) -> Json:
-    options = {str(n): {"text": text, "color": colour} for n, (text, colour) in states.items()}
-    panel = _panel("state-timeline", title, query, mappings=[{"type": "value", "options": options}])
-    panel["fieldConfig"]["defaults"]["color"] = {"mode": "palette-classic"}
-    return panel | {"options": {"mergeValues": True, "showValue": "auto"}}
+def _questions(source: Source, unit: str) -> list[Json]:
+    sound = panels.stat("Is it sound now?", source.now("overview", "state"), _STALE, _STATES)
+
+    sizes = source.now("assessment", "sensitivity_local", "sensitivity_step")
+    smallest = panels.stat("How small a change would be seen?", sizes, "not known")
+    smallest["fieldConfig"]["defaults"]["unit"] = f"suffix: {shown(unit)}"
+    panels.override(smallest, "sensitivity_local", displayName="at one sensor")
+    panels.override(smallest, "sensitivity_step", displayName="as a step")
+
+    counts = source.now("overview", "working", "faulty")
+    working = panels.stat("Are the sensors working?", counts, _STALE)
+    panels.override(working, "working", thresholds=panels.steps(GREY, {1: BLUE}))
+    panels.override(working, "faulty", thresholds=panels.steps(GREY, {1: ORANGE}))
+    return [sound, smallest, working]
 
 
-def _profile(title: str, source: Source, array: WatchedArray, *fields: str) -> Json:
+def _states(source: Source) -> Json:
+    query = source.over_time(each("max", "state"), "overview")
+    panel = panels.timeline("State over time", query, _STATES)
+    panel["options"]["legend"] = {"showLegend": False}
+    return panel
+
+
+def _measured_and_expected(source: Source, array: WatchedArray) -> Json:
+    curves = _extremes("expected", "expected"), _extremes("value", "measured")
+    select = ", ".join((_edges("expected", "band"), *curves))
+    query = source.over_time(select, "trace", where='"sensor" =~ /^${sensor:raw}$/')
+    panel = panels.series("Measured and expected: ${sensor:text}", query, array.settings.unit)
+    _envelope(panel, "band", GREY, lineWidth=0, showPoints="never")
+    _envelope(panel, "expected", GREY, showPoints="never", **DASHED)
+    _envelope(panel, "measured", BLUE, lineWidth=2)
+    common = [one for one in array.settings.limits if one.on == "value" and not one.sensors]
+    panels.mark_levels(panel, _levels(common, array.settings))
+    return panel
+
+
+def _each_sensor(
+    heading: str, source: Source, array: WatchedArray, field: str, sensors: Sequence[str] = ()
+) -> Json:
+    where = one_of("sensor", sensors) if sensors else ""
+    query = source.over_time(
+        _extremes(field), "trace", where=where, tag="sensor", alias="$tag_sensor $col"
+    )
+    few = len(sensors or array.enabled) <= _MOST_IN_LEGEND
+    return panels.series(heading, query, array.settings.unit, legend=few)
+
+
+def _departures(source: Source, array: WatchedArray) -> Json:
+    return _each_sensor("Departures from the expected", source, array, "departure")
+
+
+def _levels(limits: Iterable[Limit], settings: WatchSettings) -> dict[float, str]:
+    colours = {"critical": RED, "warning": ORANGE}
+    return {
+        level: colours.get(limit.severity or settings.severity("limit"), GREY)
+        for limit in limits
+        for level in (limit.below, limit.above)
+        if level is not None
+    }
+
+
+def _limits(source: Source, array: WatchedArray) -> Iterator[Json]:
+    """A panel for each quantity and set of sensors that has limits."""
+    groups: dict[tuple[str, str, tuple[str, ...]], list[Limit]] = {}
+    for limit in array.settings.limits:
+        field, what = limit.on, "value" if limit.on == "value" else "change since the baseline"
+        if limit.per:
+            field, what = rate_field(limit.per), f"change in {format_duration(limit.per)}"
+        groups.setdefault((field, what, limit.sensors or ()), []).append(limit)
+    for (field, what, sensors), limits in groups.items():
+        named = ", ".join(sensors[:3]) + (f" and {len(sensors) - 3} more" if sensors[3:] else "")
+        heading = f"Limits on the {what}" + (f": {shown(named)}" if sensors else "")
+        panel = _each_sensor(heading, source, array, field, sensors)
+        panels.mark_levels(panel, levels := _levels(limits, array.settings))
+        reach = {"axisSoftMin": min(levels), "axisSoftMax": max(levels)}
+        panel["fieldConfig"]["defaults"]["custom"] |= reach
+        yield panel
+
+
+def _covariate(source: Source, name: str) -> Json:
+    query = source.over_time(_extremes("value"), "covariate", where=one_of("sensor", [name]))
+    panel = panels.series(f"Covariate: {shown(name)}", query, "", legend=False)
+    panels.band(panel, "min", "max", BLUE)
+    return panel
+
+
+def _sensitivity(source: Source, array: WatchedArray) -> Json:
+    sizes = {
+        "at one sensor": ("sensitivity_local", BLUE),
+        "as a step": ("sensitivity_step", ORANGE),
+    }
+    select = ", ".join(_extremes(field, label) for label, (field, _) in sizes.items())
+    query = source.over_time(select, "assessment")
+    panel = panels.series("Smallest visible change", query, array.settings.unit, axisSoftMin=0)
+    for label, (_, colour) in sizes.items():
+        _envelope(panel, label, colour)
+    return panel
+
+
+def _profiles(source: Source, array: WatchedArray) -> Iterator[Json]:
     """Each sensor's last snapshot in the time range: against x, or as colours on a map."""
-    axes = ("x",) if array.is_line else ("x", "y")
-    fields = fields if array.is_line else fields[:1]
-    query = source.query(_each("last", *axes, *fields), "profile", by='"sensor"', table=True)
-    origin = {"frame": {"matcher": {"id": "byIndex", "options": 0}}, "x": {"matcher": _named("x")}}
-    if array.is_line:
-        series = [origin | {"y": {"matcher": _named(field)}} for field in fields]
-        style = {"custom": {"show": "points+lines", "axisLabel": array.settings.unit}}
-    else:
-        series = [origin | {"y": {"matcher": _named("y")}, "color": {"matcher": _named(fields[0])}}]
-        points = {"show": "points", "pointSize": {"fixed": 14}, "fillOpacity": 100}
-        style = {"custom": points, "color": {"mode": "continuous-BlYlRd"}}
-    panel = _panel("xychart", title, query, **style)
-    for axis in axes:
-        _override(panel, axis, {"axisLabel": f"{axis} ({array.settings.length_unit})"})
+    axes, settings = ("x",) if array.is_line else ("x", "y"), array.settings
+    for heading, fields in (
+        ("Last profile", ("value", "baseline") if array.is_line else ("value",)),
+        ("Last change since the baseline", ("change",)),
+    ):
+        query = source.query(each("last", *axes, *fields), "profile", by='"sensor"', table=True)
+        if array.is_line:
+            panel = panels.against_x(heading, query, fields, settings.unit)
+        else:
+            panel = panels.coloured_map(heading, query, fields[0])
+        for axis in axes:
+            panels.override(panel, axis, {"axisLabel": shown(f"{axis} ({settings.length_unit})")})
+        yield panel
+
+
+def _alerts(source: Source, array: WatchedArray) -> Iterator[Json]:
+    firing = source.over_time(each("max", "firing"), "alert", tag="kind", alias="$tag_kind")
+    yield panels.timeline("Alerts", firing, {0: ("quiet", GREY), 1: ("firing", ORANGE)})
+
+    messages = source.query(
+        each("last", "message"), "alert", where='"firing" = 1', by='"kind"', table=True
+    )
+    yield panels.table("The last message of each alert", messages, "none in this time range")
+
+    placed = one_of("kind", ("changepoint", "zone", "local_anomaly", "limit"))
+    places = source.over_time(
+        _extremes("x"), "alert", where=placed, tag="kind", alias="$tag_kind $col"
+    )
+    label = f"x ({array.settings.length_unit})"
+    yield panels.series("Where the alerts lie", places, label, drawStyle="points", pointSize=7)
+
+
+def _sensors(source: Source) -> Json:
+    fields = ("ok", "age", "silent", "stuck", "out_of_range")
+    panel = panels.table("Sensors now", source.now("sensor_state", *fields, by='"sensor"'), _STALE)
+    panels.override(panel, "age", unit="s")
     return panel | {
-        # Without a version Grafana takes the options for an older format's, and rewrites them.
-        "pluginVersion": GRAFANA_VERSION,
-        "options": {"mapping": "manual", "series": series},
-        "transformations": [{"id": "sortBy", "options": {"sort": [{"field": "x"}]}}],
+        "transformations": [
+            {"id": "organize", "options": {"excludeByName": {"Time": True}}},
+            {"id": "sortBy", "options": {"sort": [{"field": "ok"}]}},
+        ]
     }
+
+
+def _estimates(source: Source, settings: WatchSettings) -> Iterator[Json]:
+    length = settings.length_unit
+    for axis in ("x", "y") if settings.anisotropic else ("",):
+        theta = f"theta_{axis}".rstrip("_")
+        select = f"{_edges(f'{theta}_interval', 'interval')}, {_extremes(theta, 'θ')}"
+        query = source.over_time(select, "assessment")
+        panel = panels.series(f"θ{axis and f' along {axis}'} and its interval", query, length)
+        _envelope(panel, "interval", GREY, lineWidth=0)
+        _envelope(panel, "θ", BLUE)
+        yield panel
+
+    select = f"{_extremes('beta', 'β')}, {_extremes('beta_paper', 'beta_paper')}"
+    select += ', min("adaptive_epsilon") AS "ε"' if settings.epsilon is not None else ""
+    panel = panels.series("β against ε", source.over_time(select, "assessment"), length)
+    _envelope(panel, "β", BLUE)
+    _envelope(panel, "beta_paper", GREY)
+    panels.override(panel, "ε", DASHED, color=panels.fixed(ORANGE))
+    yield panel
+
+    unit = settings.unit
+    scale = f"{settings.transform} of {unit or 'the value'}" if settings.transform else unit
+    query = source.over_time(_extremes("mean"), "assessment")
+    panel = panels.series("Mean", query, scale, legend=False)
+    panels.band(panel, "min", "max", BLUE)
+    yield panel
+
+    verdicts = source.over_time(each("min", *_VERDICTS), "assessment")
+    yield panels.timeline("Verdicts", verdicts, {1: ("holds", BLUE), 0: ("broken", ORANGE)})
+
+
+def _gateway(source: Source) -> Iterator[Json]:
+    waiting = source.over_time(each("max", "backlog"), "heartbeat")
+    yield panels.series("Backlog", waiting, "undelivered")
+
+    query = replace(source, array=SITE).over_time('max("firing") AS "backlog"', "alert")
+    states = {0: ("delivering", GREY), 1: ("falling behind", ORANGE)}
+    # The backlog is looked at about once a minute, and not on the cycles' timetable.
+    interval = _least_interval(max(source.every, 2 * _MINUTE))
+    yield panels.timeline("Gateway", query, states) | {"interval": interval}

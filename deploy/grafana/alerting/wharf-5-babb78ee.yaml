@@ -221,7 +221,7 @@ groups:
     - refId: A
       datasourceUid: spanwatch-shm-a0e6796f
       relativeTimeRange:
-        from: 300
+        from: 10860
         to: 0
       model:
         refId: A
@@ -235,7 +235,7 @@ groups:
     - refId: B
       datasourceUid: __expr__
       relativeTimeRange:
-        from: 300
+        from: 10860
         to: 0
       model:
         refId: B
@@ -247,7 +247,7 @@ groups:
     - refId: C
       datasourceUid: __expr__
       relativeTimeRange:
-        from: 300
+        from: 10860
         to: 0
       model:
         refId: C
@@ -266,3 +266,4 @@ groups:
       subject: backlog
     annotations:
       summary: The gateway at {{ $labels.site }} is not getting its backlog out.
+deleteRules: []

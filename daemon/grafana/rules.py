@@ -1,0 +1,86 @@
+"""Grafana's alert rules. They follow the daemon's own alerts."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ...config.site import Array
+from ...config.watch import KINDS
+from ...monitoring.backlog import SITE
+from ..delivery.points import STRUCTURAL
+from .influxql import Json, Source, one_of
+from .names import uid
+
+_SUBJECTS = ("structure", "sensors", "precision", "heartbeat")
+_OF_SENSORS = tuple(kind for kind in KINDS if "sensor" in kind or kind == "not_watched")
+_MEMBER = "{{ $labels.array }} at {{ $labels.site }}"
+
+
+def possible_rules(site: str, arrays: Iterable[str]) -> set[str]:
+    """The uid of every rule that a site with these arrays can have had."""
+    of_arrays = {uid(site, array, subject) for array in arrays for subject in _SUBJECTS}
+    return of_arrays | {uid(site, SITE, "backlog")}
+
+
+def array_rules(source: Source, array: Array) -> Iterator[Json]:
+    by_array = '"site", "array"'
+    for subject, kinds in (("structure", STRUCTURAL), ("sensors", _OF_SENSORS)):
+        where, by = one_of("kind", kinds), f'{by_array}, "kind"'
+        query = source.query('last("severity")', "alert", where=where, by=by)
+        summary = f"{{{{ $labels.kind }}}} on {_MEMBER}: the dashboard has the place and message."
+        yield _rule(source, subject, query, ("gt", 0.5), summary)
+    if array.epsilon is not None:
+        query = source.query('max("adaptive_met")', "assessment", by=by_array)
+        summary = f"β has stayed above the target ε on {_MEMBER}."
+        yield _rule(source, "precision", query, ("lt", 0.5), summary)
+    # The other rules cannot fire when no points arrive, so this one alerts on missing data.
+    query = source.query('max("ok")', "heartbeat", by=by_array)
+    summary = "No cycle has succeeded lately: the gateway, its uplink or its daemon is down."
+    rule = _rule(source, "heartbeat", query, ("lt", 0.5), summary)
+    yield rule | {"noDataState": "Alerting", "execErrState": "Alerting"}
+
+
+def backlog_rule(source: Source) -> Json:
+    query = source.query('last("firing")', "alert", by='"site"')
+    summary = "The gateway at {{ $labels.site }} is not getting its backlog out."
+    return _rule(source, "backlog", query, ("gt", 0.5), summary)
+
+
+def _rule(
+    source: Source,
+    subject: str,
+    query: Json,
+    threshold: tuple[str, float],
+    summary: str,
+) -> Json:
+    comparison, limit = threshold
+    steps = {
+        "B": {
+            "type": "reduce",
+            "expression": "A",
+            "reducer": "last",
+            "settings": {"mode": "dropNN"},
+        },
+        "C": {
+            "type": "threshold",
+            "expression": "B",
+            "conditions": [{"evaluator": {"type": comparison, "params": [limit]}}],
+        },
+    }
+    span = {"relativeTimeRange": {"from": math.ceil(source.recent.total_seconds()), "to": 0}}
+    data = [{"refId": "A", "datasourceUid": source.uid, **span, "model": query}] + [
+        {"refId": ref, "datasourceUid": "__expr__", **span, "model": {"refId": ref, **model}}
+        for ref, model in steps.items()
+    ]
+    member = source.site if source.array == SITE else f"{source.site} {source.array}"
+    return {
+        "uid": uid(source.site, source.array, subject),
+        "title": f"{member[:170]}: {subject}",
+        "condition": "C",
+        "data": data,
+        # The daemon has already waited for several cycles in a row.
+        "for": "0s",
+        "noDataState": "KeepLast",
+        "execErrState": "KeepLast",
+        "labels": {"source": "spanwatch", "subject": subject},
+        "annotations": {"summary": summary},
+    }
