@@ -124,6 +124,10 @@ def test_the_second_path_leads_to_a_running_site(reader):
     assert re.findall(r"WARNING +(local_anomaly|limit)", output["status"]) == ["local_anomaly"]
     page = HTTP.request("GET", f"http://{reader.listen}/").data.decode()
     assert "g08 (x = 15 m) has risen" in page
+    report = (reader.folder / "report.html").read_text("utf-8")
+    assert "g08 (x = 15 m) has risen" in report
+    for shown in ("Change over time", "g08: measured and expected"):
+        assert shown in report
 
 
 def test_the_rehearsal_leads_from_a_plan_to_an_alert(rehearsal):
