@@ -25,6 +25,7 @@ bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.cycle
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.soak
 

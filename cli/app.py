@@ -7,20 +7,21 @@ from typing import Annotated
 import typer
 
 from .commands.accept import accept
-from .commands.assess import assess
 from .commands.check import check
-from .commands.chloride import chloride
 from .commands.demo import demo
 from .commands.export import export
 from .commands.grafana import grafana
 from .commands.importing import import_
 from .commands.notify import notify
-from .commands.plan import plan
 from .commands.publish import publish
 from .commands.rejected import rejected
 from .commands.replay import replay
+from .commands.report import report
 from .commands.run import run
 from .commands.status import status
+from .commands.surveys.assess import assess
+from .commands.surveys.chloride import chloride
+from .commands.surveys.plan import plan
 from .help import Command, Group
 from .terminal import complain, say
 
@@ -28,7 +29,7 @@ _PANELS = {
     "Try it": (demo,),
     "Surveys and layouts": (assess, chloride, plan),
     "Set up a site": (check, publish, replay, import_, notify, grafana),
-    "Run a site": (run, status, accept, export, rejected),
+    "Run a site": (run, status, accept, report, export, rejected),
 }
 
 app = typer.Typer(

@@ -142,6 +142,14 @@ class Influxdb(Server):
 
 class Status(Section):
     listen: str = "127.0.0.1:8750"
+    url: str | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _url(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("holds a login, which every notification would show; remove it")
+        return _check_url(url, ("http", "https"), "https://gateway.example.org/", path=True) + "/"
 
     @field_validator("listen", mode="before")
     @classmethod

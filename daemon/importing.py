@@ -9,7 +9,7 @@ from functools import partial
 from ..config.site import Site
 from ..monitoring.array import WatchedArray
 from ..monitoring.edits import adapt
-from ..monitoring.outcome import Outcome, Record
+from ..monitoring.outcome import Outcome, Record, Trace
 from ..monitoring.reference.history import unlearnt
 from ..monitoring.relearning import finished, relearn
 from ..monitoring.replaying import Replay
@@ -19,6 +19,7 @@ from ..monitoring.windows import SortedReadings, micros
 from .delivery.results import commit_outcome
 from .store.arrays import acceptances, read_state, readings_of
 from .store.journal import Batch, Journal
+from .store.traces import Batches
 
 _BATCH = 5000
 
@@ -64,7 +65,16 @@ def learn(
     both = itertools.chain(
         readings_of(journal, array, None, None), files.between(array.name, None, None)
     )
-    with closing(SortedReadings([array], both)) as readings:
+    with (
+        closing(SortedReadings([array], both)) as readings,
+        closing(Batches(journal, array.name)) as traces,
+    ):
+
+        def going(trace: Trace) -> bool:
+            traces.add(trace)
+            progress(trace.time)
+            return True
+
         source = partial(readings.between, array.name)
         state, revision = read_state(journal, array.name)
         edit = adapt(array, state, now)
@@ -73,14 +83,14 @@ def learn(
         accepted = acceptances(journal, array.name)
         if running or state.health.cycles:
             until = state.time or now - array.settings.every.total_seconds()
-            history = relearn(array, history, source, until, accepted, _reporting(progress))
+            history = relearn(array, history, source, until, accepted, state.baseline, going)
             state = replace(
                 state, history=history if running else finished(array, history, accepted)
             )
         else:
             state = replace(state, time=None)
         if not running:
-            state, found = _replayed(array, state, source(state.time, now), now, progress)
+            state, found = _replayed(array, state, source(state.time, now), now, going)
             state, events = replace(state, arrived=None), events + found
     while not commit_outcome(
         journal,
@@ -94,16 +104,12 @@ def learn(
     return state
 
 
-def _reporting(progress: Progress) -> Callable[[float], bool]:
-    def going(time: float) -> bool:
-        progress(time)
-        return True
-
-    return going
-
-
 def _replayed(
-    array: WatchedArray, state: State, readings: Iterator[Reading], now: float, progress: Progress
+    array: WatchedArray,
+    state: State,
+    readings: Iterator[Reading],
+    now: float,
+    record: Callable[[Trace], object],
 ) -> tuple[State, list[Record]]:
     events: list[Record] = []
     for outcome in Replay([array], readings, estimates=False, states={array.name: state}):
@@ -111,5 +117,6 @@ def _replayed(
             break
         state = outcome.state
         events += outcome.events
-        progress(outcome.time)
+        if outcome.trace:
+            record(outcome.trace)
     return state, events

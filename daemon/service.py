@@ -26,6 +26,7 @@ from .runtime.memory import share_one_heap
 from .runtime.vitals import Vitals
 from .schedule import Schedule
 from .status.document import status_document
+from .status.drawing import Drawing
 from .status.metrics import Metrics
 from .status.server import Page, StatusServer, json_page
 from .store import checkpoints
@@ -42,7 +43,6 @@ _STOP_SECONDS = 3
 _REVIVE_SECONDS = 1
 _JOURNAL_PROBLEM_SECONDS = 20
 _LEAST_PATIENCE, _MOST_PATIENCE = 5, 30  # seconds for which one cycle may hold up the others
-_PAGE_FRESH_SECONDS = 1
 
 
 class ServiceError(OSError):
@@ -65,8 +65,6 @@ class Service:
         self._warm = threading.Event()
         self._threads: list[threading.Thread] = []
         self._parts = ExitStack()
-        self._page: tuple[float, Page] | None = None
-        self._rendering = threading.Lock()
 
     def __enter__(self) -> Self:
         self.start()
@@ -87,21 +85,24 @@ class Service:
         site, arrays, vitals, parts = self.site, self._arrays, self.vitals, self._parts
         self.journal = journal = parts.enter_context(Journal.open(site.site.state_dir, "own"))
         metrics = Metrics(arrays, journal, vitals)
+        shortest = min(array.every for array in site.arrays).total_seconds()
+        patience = min(max(shortest, _LEAST_PATIENCE), _MOST_PATIENCE)
+        self.workers = Workers(site.site.max_workers, jobs.warm_up, patience)
+        self._drawing = Drawing(site, arrays, self.workers)
         loops = {"status server": self._bind(metrics).run} if site.status else {}
         with suppress(sqlite3.OperationalError):  # the threads report a full disk, and wait
             self._follow_renames()
             journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
             journal.leave_note("forwarding", bool(site.influxdb))
-        shortest = min(array.every for array in site.arrays).total_seconds()
-        patience = min(max(shortest, _LEAST_PATIENCE), _MOST_PATIENCE)
-        self.workers = Workers(site.site.max_workers, jobs.warm_up, patience)
         self._intake = Intake(site, Router(site, arrays), journal, vitals)
         self._schedule = Schedule(
             site, arrays, journal, self.workers, vitals, metrics, self._intake.caught_up
         )
         parts.callback(self._join)
         parts.callback(self._schedule.stop)
-        sender = Sender(site.site.name, site.notify, self._retain)
+        parts.callback(self._drawing.close)
+        url = site.status.url if site.status else None
+        sender = Sender(site.site.name, site.notify, self._retain, url, self._drawing.picture)
         loops |= {
             "intake": self._intake.run,
             "notifier": partial(deliver, journal, sender),
@@ -184,6 +185,7 @@ class Service:
             self._warm.set()
         while not stop.wait(10):
             self.workers.retire_spares()
+            self._drawing.rest()
 
     def _on_jump(self, seconds: float) -> None:
         self._schedule.follow_clock()
@@ -198,13 +200,14 @@ class Service:
     def _bind(self, metrics: Metrics) -> StatusServer:
         assert self.site.status
         pages = {
-            "/": self._status_page,
-            "/status.json": lambda: json_page(status_document(self.site, self.journal)),
-            "/healthz": self._healthz,
-            "/metrics": lambda: Page(metrics.text(), CONTENT_TYPE_PLAIN_0_0_4),
+            "/": self._drawing.page,
+            "/status.json": lambda _: json_page(status_document(self.site, self.journal)),
+            "/healthz": lambda _: self._healthz(),
+            "/metrics": lambda _: Page(metrics.text(), CONTENT_TYPE_PLAIN_0_0_4),
         }
         try:
-            server = self._parts.enter_context(StatusServer(self.site.status.address, pages))
+            server = StatusServer(self.site.status.address, pages, self.site.status.url)
+            self._parts.enter_context(server)
         except OSError as error:
             fault = f"cannot listen on {self.site.status.listen} ({error.strerror}); choose another"
             raise faults_in(self.site.path, [f"status.listen: {fault}"]) from None
@@ -215,14 +218,3 @@ class Service:
     def _healthz(self) -> Page:
         document = self.vitals.document()
         return json_page(document, 503 if document["status"] == "failing" else 200)
-
-    def _status_page(self) -> Page:
-        """Render one page at a time and reuse it for 1 s, so visitors cannot slow the intake."""
-        from ..report import status_page
-        from .status.view import site_view
-
-        with self._rendering:
-            if not self._page or time.monotonic() - self._page[0] > _PAGE_FRESH_SECONDS:
-                html = status_page(site_view(self.site, self._arrays.values(), self.journal))
-                self._page = time.monotonic(), Page(html.encode(), "text/html; charset=utf-8")
-            return self._page[1]

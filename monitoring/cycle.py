@@ -20,7 +20,6 @@ from .rules import limits
 from .rules.history import history_findings
 from .rules.layout import layout_findings, layout_is_due
 from .rules.persistence import novelty
-from .rules.places import in_units
 from .rules.spatial import Examined, examine, structural_findings
 from .rules.tracing import trace
 from .sensors.health import check_sensors
@@ -55,10 +54,8 @@ def run_cycle(
     gauges = limits.gauges(array, state, heard, time)
     findings += [gauge.finding for gauge in gauges.values() if gauge.finding]
 
-    view, covariates = (
-        View(frozenset(array.enabled), observed=False),
-        covariates_in(array, readings),
-    )
+    view = View(frozenset(array.enabled), observed=False)
+    covariates = covariates_in(array, readings)
     with _noting(failures, HISTORY_FAILS):
         state, view = _against_the_past(array, state, values, covariates, time)
         findings += history_findings(array, state) if view.observed else []
@@ -89,8 +86,8 @@ def run_cycle(
     if len(values) >= array.fewest:
         state = replace(state, baseline=learn(array, state.baseline, Snapshot(time, values)))
     record = None
-    if fresh:
-        trail, sensitivity = extended(array, state, heard, time), _sensitivity(array, view, values)
+    if traced:
+        trail, sensitivity = extended(array, state, heard, time), traced.sensitivity
         state = replace(state, trail=trail, sensitivity=sensitivity)
         record = {"type": "assessment", "array": array.name, "time": iso(time), "n": len(values)}
         if estimates:
@@ -146,14 +143,3 @@ def _estimates(examined: list[Examined], left_out: list[str]) -> Record:
         compared = replace(change[0], fit=None, hypotheses=verdict).to_dict()
         compared = {key: compared[key] for key in _OF_DIFFERENCE}
     return whole.to_dict() | {"left_out": left_out, "difference": compared}
-
-
-def _sensitivity(array: WatchedArray, view: View, values: Values) -> Record | None:
-    if view.sensitivity is None:
-        return None
-    middle, levels = tuple(array.coordinates.mean(axis=0).tolist()), array.vector(values)
-
-    def stated(size: float) -> float:
-        return float(f"{max(in_units(array, size, middle, levels), array.settings.min_change):.3g}")
-
-    return {kind: size and stated(size) for kind, size in view.sensitivity.items()}

@@ -36,6 +36,7 @@ class Trace(ComparedByValue):
     ids: tuple[str, ...]
     channels: tuple[str, ...]
     table: Floats
+    sensitivity: Record | None = None
 
     def of(self, channel: str) -> dict[str, float]:
         """The channel's known values, by id."""
@@ -69,3 +70,8 @@ def edit_record(array: str, time: float, what: str, sensors: Sequence[str] = ())
 
 def iso(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
+
+
+def seconds(text: str) -> float:
+    """The time that `iso` spelt."""
+    return datetime.fromisoformat(text).timestamp()

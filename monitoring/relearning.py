@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
 
 from .array import WatchedArray
-from .outcome import Record
-from .reference.history import basis, observe, renewed, unlearnt, with_present_accepted
+from .outcome import Record, Trace, seconds
+from .reference.history import View, basis, observe, renewed, unlearnt, with_present_accepted
+from .rules.limits import limit_values
+from .rules.tracing import trace
 from .sensors.health import check_sensors
 from .sensors.snapshot import Reading, covariates_in, take_snapshot
 from .state import Baseline, History, Relearning, State
@@ -35,13 +36,13 @@ def caught_up(
     state: State,
     source: Source,
     acceptances: Sequence[Record],
-    going: Callable[[float], bool],
+    going: Callable[[Trace], bool],
 ) -> State:
     """The state with as much of its history learnt as `going` allows, up to its last cycle."""
     history = state.history
     if history is None or history.basis != basis(array):
         history = unlearnt(array)
-    history = relearn(array, history, source, state.time or 0.0, acceptances, going)
+    history = relearn(array, history, source, state.time or 0.0, acceptances, state.baseline, going)
     reached = history.relearning.time if history.relearning else None
     if next(source(reached, state.time or 0.0), None) is None:
         history = finished(array, history, acceptances)
@@ -54,12 +55,13 @@ def relearn(
     source: Source,
     until: float,
     acceptances: Sequence[Record],
-    going: Callable[[float], bool],
+    baseline: Baseline,
+    going: Callable[[Trace], bool],
 ) -> History:
-    """Go on learning up to `until`, for as long as `going(time)` is true after each cycle.
+    """Go on learning up to `until`, for as long as `going` is true of each cycle's trace.
 
     `acceptances` are the array's `accept` records. Each is applied at its time, so that what was
-    accepted is not found again.
+    accepted is not found again. The traces' changes are since the `baseline`, from its time on.
     """
     progress, settings = history.relearning or Relearning(), array.settings
     span = settings.span.total_seconds()
@@ -67,16 +69,20 @@ def relearn(
         time = cycle_of(array, upcoming[0])
         history = _after(array, history, acceptances, progress.time, time)
         readings = list(source(time - span, time))
-        checkup = check_sensors(array, progress.health, take_snapshot(array, readings), time)
-        start = time if progress.start is None else progress.start
+        snapshot, covariates = take_snapshot(array, readings), covariates_in(array, readings)
+        checkup = check_sensors(array, progress.health, snapshot, time)
+        start, view = time if progress.start is None else progress.start, View(frozenset())
         if len(checkup.values) >= array.fewest_for_history:
             based = time - start >= settings.baseline.total_seconds()
-            known = checkup.values, covariates_in(array, readings), checkup.health
-            history, _ = observe(
-                array, renewed(array, history), *known, Baseline(start if based else None), time
-            )
+            known = checkup.values, covariates, checkup.health, Baseline(start if based else None)
+            history, view = observe(array, renewed(array, history), *known, time)
         progress = Relearning(start, time, checkup.health)
-        if not going(time):
+        then = State(baseline=baseline if time >= (baseline.time or 0.0) else Baseline())
+        heard = limit_values(snapshot) | covariates
+        # No alert is raised here, so no sensitivity may be claimed.
+        if not going(
+            trace(array, then, heard, checkup.values, replace(view, sensitivity=None), time)
+        ):
             break
     return replace(history, relearning=progress)
 
@@ -96,10 +102,7 @@ def _after(
     until: float,
 ) -> History:
     for record in acceptances:
-        if (
-            since is not None
-            and since <= datetime.fromisoformat(record["time"]).timestamp() < until
-        ):
+        if since is not None and since <= seconds(record["time"]) < until:
             sensors = record["sensors"]
             history = (
                 renewed(array, history, sensors)

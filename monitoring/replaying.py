@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -33,15 +34,18 @@ class Replay(Iterator[Outcome]):
         readings: Iterable[Reading],
         *,
         estimates: bool = True,
+        most_estimates: int | None = None,
         on_failure: OnFailure | None = None,
         states: Mapping[str, State] | None = None,
     ) -> None:
         self.arrays = tuple(arrays)
         self.readings = SortedReadings(arrays, readings)
         weakref.finalize(self, self.readings.close)
-        starts = states or {}
+        starts, apart = states or {}, 0.0 if estimates else None
+        if estimates and most_estimates and self.readings.count:
+            apart = (self.readings.extent[1] - self.readings.extent[0]) / most_estimates
         each = [
-            _replay_array(one, starts.get(one.name, State()), self.readings, on_failure, estimates)
+            _replay_array(one, starts.get(one.name, State()), self.readings, on_failure, apart)
             for one in arrays
         ]
         self._outcomes = heapq.merge(*each, key=lambda outcome: outcome.time)
@@ -56,6 +60,7 @@ def replay(
     *more: Iterable[Reading],
     array: str | None = None,
     estimates: bool = True,
+    most_estimates: int | None = None,
     on_failure: OnFailure | None = None,
 ) -> Replay:
     """What the daemon would have done with these readings. Nothing is stored or sent.
@@ -68,6 +73,8 @@ def replay(
         array: The name of the one array to replay. Default: all.
         estimates: False leaves the estimates of θ out of each assessment. That is several times
             faster, and the alerts are the same.
+        most_estimates: Estimate θ in about so many cycles, evenly spread, and in the last one.
+            Default: in every cycle.
         on_failure: Called with the array's name, the time and the error when a cycle fails. The
             replay then goes on, as the daemon does. Default: the error is raised.
     """
@@ -75,7 +82,13 @@ def replay(
     sources = [readings, *more]
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
     arrays = [_with_unit(one, sources) for one in arrays]
-    return Replay(arrays, itertools.chain(*sources), estimates=estimates, on_failure=on_failure)
+    return Replay(
+        arrays,
+        itertools.chain(*sources),
+        estimates=estimates,
+        most_estimates=most_estimates,
+        on_failure=on_failure,
+    )
 
 
 def _with_unit(array: WatchedArray, sources: Sequence[Iterable[Reading]]) -> WatchedArray:
@@ -98,9 +111,10 @@ def _replay_array(
     state: State,
     history: SortedReadings,
     on_failure: OnFailure | None,
-    estimates: bool,
+    apart: float | None,
 ) -> Iterator[Outcome]:
-    settings = array.settings
+    """The cycles with estimates are at least `apart` seconds apart. With None there are none."""
+    settings, estimated = array.settings, -math.inf
     every, span = (micros(length.total_seconds()) for length in (settings.every, settings.span))
     time = NEVER
     while (upcoming := history.first_after(array.name, time)) is not None:
@@ -108,6 +122,10 @@ def _replay_array(
         outage = state.health.too_few
         settled = outage.faulty and outage.length > 2 * outage.usual + settings.fire_after
         time = -(-upcoming // every) * every if time == NEVER or settled else time + every
+        estimates = apart is not None and (
+            time / 1e6 - estimated >= apart or history.first_after(array.name, time) is None
+        )
+        estimated = time / 1e6 if estimates else estimated
         try:
             readings = history.window(array.name, time - span, time)
             outcome = run_cycle(array, state, readings, time / 1e6, estimates=estimates)

@@ -32,9 +32,12 @@ class StateError(ValueError):
 
 
 class Notification(NamedTuple):
+    """`alerts` are the ids of those that it tells of."""
+
     severity: Severity
     title: str
     body: str
+    alerts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

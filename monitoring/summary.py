@@ -1,8 +1,11 @@
 """What a replay adds up to, and which settings would have made it quieter."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import timedelta
 
+from ..config.fields import format_duration
 from .array import WatchedArray
 from .outcome import Outcome
 from .state import State
@@ -14,7 +17,10 @@ _SMALL_SHARE = 0.1  # of the readings' range, up to which a `min_change` is advi
 
 @dataclass
 class Tally:
-    """Of one array. `fired`, `firing` (cycles) and `faded` (pending, never fired) are by kind."""
+    """Of one array. `fired`, `firing` (cycles) and `faded` (pending, never fired) are by kind.
+
+    `closest` is the shortest time between two snapshots.
+    """
 
     array: WatchedArray
     state: State = field(default_factory=State)
@@ -28,12 +34,15 @@ class Tally:
     passing: int = 0
     largest_passing: float = 0.0
     on_snapshot: int = 0
+    closest: float = math.inf
+    _last: float = -math.inf
     _sizes: dict[int, float] = field(default_factory=dict)
 
     def add(self, outcome: Outcome) -> None:
         before, self.state = self.state, outcome.state
         self.start = outcome.time if self.start is None else self.start
         if outcome.assessment:
+            self.closest, self._last = min(self.closest, outcome.time - self._last), outcome.time
             self.snapshots += 1
             self.sensors += outcome.assessment["n"]
             self.firing.update({alert.finding.kind for alert in self.state.firing})
@@ -117,7 +126,10 @@ class Tally:
                 f"Alerts on the snapshot itself, not on its change: {self.on_snapshot}. If the "
                 "member was built that way, `spanwatch accept` ends them on the live site."
             )
-        if self.fired["sensor_silent"] + self.fired["too_few_sensors"] > 3:
+        if self.snapshots > 2 and self.closest > 1.5 * settings.every.total_seconds():
+            interval = format_duration(timedelta(seconds=self.closest))
+            hints.append(f'Readings come at most every {interval}; write `every = "{interval}"`.')
+        elif self.fired["sensor_silent"] + self.fired["too_few_sensors"] > 3:
             hints.append(
                 "Readings often pause. If that is normal here, lengthen `window`, or set "
                 "`silent_after` above the longest pause."

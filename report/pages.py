@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from . import wording
 
@@ -14,11 +15,22 @@ _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u20
 
 def render_page(template: str, **context: object) -> str:
     """A whole page from a template that extends `base.html`. Write it as UTF-8."""
-    return _UNPRINTABLE.sub("\ufffd", render(template, **context))
+    return printable(render(template, **context))
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def render(template: str, **context: object) -> str:
     return _environment().get_template(template).render(context)
+
+
+def _with_code(shown: object) -> object:
+    """Messages quote a command in backticks, for the terminal. A page sets it as code."""
+    if isinstance(shown, str) and not isinstance(shown, Markup) and "`" in shown:
+        return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(shown))))
+    return shown
 
 
 @cache
@@ -30,6 +42,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        finalize=_with_code,
     )
     filters = ("number", "place", "probability", "counted", "moment", "duration")
     environment.filters.update({name: getattr(wording, name) for name in filters})

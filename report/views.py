@@ -1,7 +1,10 @@
 """What the status page shows. Times are seconds since 1970; a position is (x,) or (x, y)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from urllib.parse import urlencode
+
+from .evidence import Evidence
 
 Position = tuple[float, ...]
 
@@ -111,6 +114,7 @@ class ArrayView:
         sensitivity: The "local" change and the "step" that would be found nine times in ten, in
             `unit`. Default: the array is still learning.
         delay: The seconds by which its assessments usually come after their time.
+        evidence: Its sensors over time. Default: the page has no such pictures.
     """
 
     name: str
@@ -127,6 +131,20 @@ class ArrayView:
     events: Sequence[EventView] = ()
     sensitivity: Mapping[str, float | None] | None = None
     delay: float = 0.0
+    evidence: Evidence | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The query of a live page: one `array`, one `sensor` of it, and a `period` such as "30d"."""
+
+    array: str = ""
+    sensor: str = ""
+    period: str = ""
+
+    def address(self, **changes: str) -> str:
+        """Relative to the page, so that it holds behind a proxy."""
+        return "?" + urlencode({k: v for k, v in (asdict(self) | changes).items() if v})
 
 
 @dataclass(frozen=True)
@@ -142,6 +160,7 @@ class SiteView:
         facts: (label, text) pairs for the end of the page, such as ("Readings stored", "1,200").
         alerts: The firing alerts of the site as a whole, such as a backlog.
         events: The history of those alerts, oldest first.
+        choice: What the visitor of a live page has chosen to see. Default: the whole site.
     """
 
     name: str
@@ -152,3 +171,4 @@ class SiteView:
     facts: Sequence[tuple[str, str]] = ()
     alerts: Sequence[AlertView] = ()
     events: Sequence[EventView] = ()
+    choice: Choice = field(default_factory=Choice)

@@ -1,7 +1,7 @@
 """Numbers and times as a page writes them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -33,6 +33,14 @@ def against(beta: float | None, epsilon: float, unit: str | None) -> str:
     return f"target {number(epsilon, unit)}: {'met' if met else 'not met'}"
 
 
+def smallest_change(sensitivity: Mapping[str, float | None] | None, unit: str) -> tuple[str, str]:
+    """The size that would be found, and a remark on it."""
+    if not sensitivity:
+        return "learning", "a change may be missed"
+    step = f"; a step: {number(size, unit, 2)}" if (size := sensitivity.get("step")) else ""
+    return number(sensitivity["local"], unit, 2), f"at one sensor{step}"
+
+
 def coordinate(value: float) -> str:
     """A coordinate as text: up to two decimals from 100 on, and four significant figures below."""
     text = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 100 else f"{value:.4g}"
@@ -61,6 +69,10 @@ def moment(time: float | None) -> str:
     return (
         f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}".removesuffix(":00") + "\u00a0UTC"
     )
+
+
+def day(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d}"
 
 
 def duration(seconds: float) -> str:

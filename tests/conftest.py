@@ -7,7 +7,7 @@ from tests.command import run_command
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest_plugins = ["tests.servers"]
+pytest_plugins = ["tests.servers", "tests.browser"]
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -47,12 +47,12 @@ class Gateway:
 
     def run(self, cycles, arrives=lambda cycle, sensor: True):
         """A sensor's readings wait at its logger until `arrives` is true for it."""
-        first = len(self.events)
+        first, index = len(self.events), self.member.names.index
         for _ in range(cycles):
             now = START + self.cycle * EVERY
             self.waiting += [one for one in self.member.readings(self.cycle) if one[1] != "air"]
-            here = [one for one in self.waiting if arrives(self.cycle, int(one[1][1:]))]
-            self.waiting = [one for one in self.waiting if not arrives(self.cycle, int(one[1][1:]))]
+            here = [one for one in self.waiting if arrives(self.cycle, index(one[1]))]
+            self.waiting = [one for one in self.waiting if not arrives(self.cycle, index(one[1]))]
             rows = [(self.array.name, round(t * 1e6), s, v, round(now - t)) for t, s, v in here]
             self.journal.store(Batch(rows))
             self.tick(now)

@@ -133,13 +133,17 @@ class _WriteHandler(BaseHTTPRequestHandler):
 
 
 class MailServer(ThreadingTCPServer):
-    """Speaks SMTP, and answers 550 to the addresses in `unknown`. `subjects` is by address."""
+    """Speaks SMTP, and answers 550 to the addresses in `unknown`. `subjects` is by address.
+
+    It refuses a mail of over `largest` bytes, and keeps the others in `mails`.
+    """
 
     daemon_threads = True
 
     def __init__(self, *unknown):
         super().__init__(("127.0.0.1", 0), _MailHandler)
         self.unknown, self.refusals, self.subjects = set(unknown), 0, {}
+        self.mails, self.largest = [], 10**7
 
     def url(self, query):
         return f"mailto://127.0.0.1:{self.server_address[1]}?from=gateway@example.org&{query}"
@@ -170,7 +174,11 @@ class _MailHandler(StreamRequestHandler):
                     recipients.append(address)
             elif verb == b"DATA":
                 self.wfile.write(b"354 go on\r\n")
-                mail = message_from_bytes(b"".join(iter(self.rfile.readline, b".\r\n")))
+                data = b"".join(iter(self.rfile.readline, b".\r\n"))
+                if len(data) > server.largest:
+                    self.wfile.write(b"552 too large\r\n")
+                    continue
+                server.mails.append(mail := message_from_bytes(data))
                 for address in recipients:
                     server.subjects.setdefault(address, []).append(mail["Subject"])
             elif verb == b"QUIT":

@@ -27,7 +27,8 @@ ORDER = {
     "formats": "errors options export text tables instruments messages surveys layouts readings",
     "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
     "failures edits lateness cycle windows relearning layouts replaying summary",
-    "report": "wording pages views conclusion plan_text charts assessment plan status",
+    "report": "wording pages evidence views conclusion plan_text charts pictures image panels "
+    "assessment plan status period",
     "daemon": "runtime store delivery mqtt workers status grafana export "
     "importing preflight schedule upkeep service",
 }

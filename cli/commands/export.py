@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..terminal import UsageError, check_output
+from ..periods import period_of
+from ..terminal import check_output
 
 
 def export(
@@ -31,9 +32,8 @@ def export(
 
     site = load_site(site_file)
     names = [site.array(array).name] if array else [one.name for one in site.arrays]
-    start, end = _just_before("--since", since), _just_before("--until", until)
-    if start is not None and end is not None and start >= end:
-        raise UsageError("--since is not before --until; swap them.")
+    # The journal takes since < t ≤ until, and the options mean since ≤ t < until.
+    start, end = (None if time is None else time - 1e-6 for time in period_of(since, until))
     check_output("--out", out, keep=site_file)
     with Journal.open(site.site.state_dir) as journal:
         header, rows = export_table(journal, what, names, start, end)
@@ -46,13 +46,3 @@ def export(
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8", newline="")
             write_csv(sys.stdout, header, rows)
-
-
-def _just_before(option: str, text: str | None) -> float | None:
-    """The time less 1 µs: turns the journal's since < t ≤ until into since ≤ t < until."""
-    from ...formats import FormatError, parse_time
-
-    try:
-        return None if text is None else parse_time(text) - 1e-6
-    except FormatError as error:
-        raise UsageError(f"{option}: {error}") from None

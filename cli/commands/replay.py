@@ -1,4 +1,5 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +12,12 @@ from ..tables import reads_table
 from ..terminal import check_output, complain, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
+    from ...daemon.status.replayed import Recorder
+    from ...monitoring.array import WatchedArray
+    from ...monitoring.outcome import Outcome
     from ...monitoring.summary import Tally
+
+_ESTIMATES_ON_A_PAGE = 300
 
 
 @reads_table("time", "sensor", "value", "date_order", "timezone", "start")
@@ -30,47 +36,60 @@ def replay(
     """Show what the daemon would have done with files of readings."""
     from ... import monitoring
     from ...config import load_site
-    from ...daemon.status.view import Recorder, replay_view
     from ...monitoring.summary import Tally
 
     site = load_site(site_file)
     for file in readings:
         check_output("--report", report, keep=file)
     arrays, sources = open_files(site, array, readings, table)
-    failures, estimates = _Failures(), json or bool(report)
+    failures = _Failures()
     cycles = monitoring.replay(
-        site, *sources, array=array, estimates=estimates, on_failure=failures.add
+        site,
+        *sources,
+        array=array,
+        estimates=json or bool(report),
+        most_estimates=None if json else _ESTIMATES_ON_A_PAGE,
+        on_failure=failures.add,
     )
     say_what_was_read(readings, sources, arrays, cycles.readings)
-    with progress_bar() as progress:
+    with ExitStack() as stack:
+        page = _page(stack, cycles.arrays) if report else None
         tallies = {one.name: Tally(one) for one in cycles.arrays}
-        recorders = {one.name: Recorder(one) for one in cycles.arrays}
-        for outcome in cycles:
-            tallies[outcome.array].add(outcome)
-            if report:
-                recorders[outcome.array].add(outcome)
-            if json and outcome.assessment:
-                say_json(outcome.assessment)
-            for event in outcome.events:
-                if json:
-                    say_json(event)
-                else:
-                    say(event_line(event))
-            progress("Replaying", cycles.readings.fraction(outcome.time))
-    if failures.last and not any(tally.snapshots for tally in tallies.values()):
-        raise failures.last
-    if failures.count:
-        complain(f"{failures.count:,} cycles failed, and changed nothing.")
-    if not json:
-        _summarise(tallies.values())
-    if report:
-        from ...report import status_page
+        with progress_bar() as progress:
+            for outcome in cycles:
+                tallies[outcome.array].add(outcome)
+                if page:
+                    page.add(outcome)
+                _say_outcome(outcome, json)
+                progress("Replaying", cycles.readings.fraction(outcome.time))
+        if failures.last and not any(tally.snapshots for tally in tallies.values()):
+            raise failures.last
+        if failures.count:
+            complain(f"{failures.count:,} cycles failed, and changed nothing.")
+        if not json:
+            _summarise(tallies.values())
+        if page and report:
+            from ...report import status_page
 
-        view = replay_view(
-            site.site.name, ", ".join(file.name for file in readings), list(recorders.values())
-        )
-        report.write_text(status_page(view), encoding="utf-8")
-        complain(f"Wrote {report}")
+            view = page.view(site.site.name, ", ".join(file.name for file in readings))
+            report.write_text(status_page(view), encoding="utf-8")
+            complain(f"Wrote {report}")
+
+
+def _page(stack: ExitStack, arrays: Sequence["WatchedArray"]) -> "Recorder":
+    from ...daemon.status.replayed import recording
+
+    return stack.enter_context(recording(arrays))
+
+
+def _say_outcome(outcome: "Outcome", json: bool) -> None:
+    if json and outcome.assessment:
+        say_json(outcome.assessment)
+    for event in outcome.events:
+        if json:
+            say_json(event)
+        else:
+            say(event_line(event))
 
 
 class _Failures:

@@ -8,14 +8,18 @@ import json
 import logging
 import time as clock
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from threading import Event
 from typing import TYPE_CHECKING
+from urllib.parse import urlencode
 
 from ...config.notify import NotifySettings, Receiver
 from ...config.watch import SEVERITIES
 from ...monitoring.alerts.notifications import open_alert_record
-from ...monitoring.outcome import Notification, Outcome, iso
+from ...monitoring.backlog import SITE
+from ...monitoring.outcome import Notification, Outcome, Record, iso
 from ..store.journal import INFLUXDB, Journal
+from .pictures import Draw, Pictures, takes_pictures
 from .targets import follow_edits, move, open_targets, target_names
 
 if TYPE_CHECKING:
@@ -37,7 +41,7 @@ class DeliveryError(Exception):
 def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
     """The outbox items, as channel and payload, that this outcome calls for."""
     items = [
-        (_channel(receiver), _dump(site, notification))
+        (_channel(receiver), _dump(site, outcome, notification))
         for notification in outcome.notifications
         for receiver in settings.receivers
         if SEVERITIES.index(notification.severity) >= SEVERITIES.index(receiver.severity)
@@ -60,20 +64,28 @@ def _channel(receiver: Receiver) -> str:
     return _RECEIVER + receiver.name
 
 
-def _dump(site: str, notification: Notification) -> str:
-    return json.dumps(notification._replace(title=f"{notification.title} at {site}")._asdict())
+def _dump(site: str, outcome: Outcome, notification: Notification) -> str:
+    told = notification._replace(title=f"{notification.title} at {site}")._asdict()
+    return json.dumps(told | {"array": outcome.array, "time": outcome.time})
 
 
 class Sender:
     """Sends outbox items to the receivers and to the MQTT alert topic.
 
-    `publish(topic, payload)` must retain a message on the broker, or raise OSError.
+    `publish(topic, payload)` must retain a message on the broker, or raise OSError. With the
+    status page's `url` a notification links to its array, and with `draw` it has a picture.
     """
 
     def __init__(
-        self, site: str, settings: NotifySettings, publish: Callable[[str, str], None]
+        self,
+        site: str,
+        settings: NotifySettings,
+        publish: Callable[[str, str], None],
+        url: str | None = None,
+        draw: Draw | None = None,
     ) -> None:
         self._site, self._settings, self._publish = site, settings, publish
+        self._url, self._pictures = url, Pictures(draw)
         self._targets: dict[str, Apprise] = {}
         self.receivers: dict[str, dict[str, str]] = {}
         """For each receiver's channel, the channels of its targets, by label."""
@@ -90,7 +102,7 @@ class Sender:
     def send(self, channel: str, payload: str) -> None:
         document = json.loads(payload)
         if channel in self._targets:
-            _notify(self._targets[channel], Notification(**document))
+            self._tell(self._targets[channel], document)
         elif channel in self.receivers:
             for own in self.receivers[channel].values():
                 self.send(own, payload)
@@ -103,6 +115,18 @@ class Sender:
             log.warning(
                 "%s is no longer in the site file, so this is dropped: %s", channel, payload
             )
+
+    def _tell(self, target: "Apprise", document: Record) -> None:
+        array, body = document.get("array"), document["body"]
+        if self._url and array:
+            query = "" if array == SITE else "?" + urlencode({"array": array})
+            body += f"\n\n{self._url}{query}"
+        text = Notification(document["severity"], document["title"], body)
+        # The picture may be what a receiver refuses, so the text is then tried alone.
+        with suppress(Exception):
+            if takes_pictures(target) and (picture := self._pictures.of(document)):
+                return _notify(target, text, picture)
+        return _notify(target, text)
 
 
 def send_test(site: str, receiver: Receiver) -> Iterator[tuple[str, DeliveryError | None]]:
@@ -118,15 +142,19 @@ def send_test(site: str, receiver: Receiver) -> Iterator[tuple[str, DeliveryErro
             yield name, None
 
 
-def _notify(receiver: "Apprise", notification: Notification) -> None:
+def _notify(receiver: "Apprise", notification: Notification, picture: bytes | None = None) -> None:
     import apprise
+    from apprise.attachment.memory import AttachMemory
 
     kind = _APPRISE_TYPES[notification.severity]
     if notification.title.startswith("[resolved]"):
         kind = "success"
     said: list[str] = []
+    attach = AttachMemory(picture, "alert.png", "image/png") if picture else None
     with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as captured:
-        if receiver.notify(notification.body, notification.title, kind, body_format="text"):
+        if receiver.notify(
+            notification.body, notification.title, kind, body_format="text", attach=attach
+        ):
             return
         said = captured.getvalue().strip().splitlines()  # type: ignore[union-attr]
     raise DeliveryError(said[0].rstrip(".") if said else "the receiver refused it")

@@ -1,17 +1,17 @@
 """Store what an array's cycles found, and all that must be sent about it, in one transaction."""
 
 import logging
+import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 from ...config.site import Site
 from ...monitoring.lateness import Checkpoint
-from ...monitoring.outcome import Notification, Outcome, Record
+from ...monitoring.outcome import Notification, Outcome, Record, Trace, seconds
 from ...monitoring.state import State
 from ...monitoring.windows import micros
-from ..store import checkpoints
+from ..store import checkpoints, traces
 from ..store.journal import INFLUXDB, Journal
 from .lines import InfluxPoint, line
 from .notifications import deliveries
@@ -26,13 +26,15 @@ class Result(NamedTuple):
     assessment: Record | None
     events: Sequence[Record]
     points: list[InfluxPoint]
+    trace: Trace | None = None
 
 
 @dataclass(frozen=True)
 class Progress:
     """An array's cycles up to `time`, which started from the state's `revision`.
 
-    Of its checkpoints, those `kept` remain, and the `new` ones are not stored yet.
+    Of its checkpoints, those `kept` remain, and the `new` ones are not stored yet. The
+    `relearnt` traces are of earlier readings, and fill in where the journal has none.
     """
 
     array: str
@@ -43,6 +45,7 @@ class Progress:
     notifications: tuple[Notification, ...]
     kept: Sequence[Checkpoint]
     new: Mapping[Checkpoint, State]
+    relearnt: Sequence[Trace] = ()
 
     @property
     def outcome(self) -> Outcome:
@@ -67,16 +70,15 @@ def commit_progress(journal: Journal, site: Site, progress: Progress) -> bool:
     """False, with nothing stored, if the array's state is no longer at that revision."""
     outcome, results = progress.outcome, progress.results
     records = [("assessment", one.time, one.assessment) for one in results if one.assessment]
-    records += [("event", one.time, event) for one in results for event in one.events]
+    records += [("event", seconds(event["time"]), event) for event in outcome.events]
     outbox = [item for one in results for item in influx_items(site, one.points, one.time)]
     outbox += deliveries(site.site.name, site.notify, outcome)
-    state = partial(
-        checkpoints.write,
-        array=progress.array,
-        state=progress.state,
-        kept=progress.kept,
-        new=progress.new,
-    )
+
+    def state(db: sqlite3.Connection) -> str:
+        traces.write(db, progress.array, progress.relearnt, replacing=False)
+        traces.write(db, progress.array, [one.trace for one in results if one.trace])
+        return checkpoints.write(db, progress.array, progress.state, progress.kept, progress.new)
+
     time = progress.state.time or progress.time
     if not journal.commit(
         progress.array, time, state, progress.revision, records=records, outbox=outbox

@@ -1,4 +1,4 @@
-"""A small read-only web server: each path is a function that gives a page."""
+"""A small read-only web server: each path is a function from the query to a page."""
 
 import contextlib
 import ipaddress
@@ -32,10 +32,10 @@ def json_page(document: object, status: int = 200) -> Page:
     return Page(json.dumps(document, allow_nan=False).encode() + b"\n", "application/json", status)
 
 
-def _is_address_or_localhost(host: str) -> bool:
+def _is_known(host: str, proxy: str | None) -> bool:
     with contextlib.suppress(ValueError):
         name = urlsplit(f"//{host}").hostname or "localhost"
-        return name == "localhost" or bool(ipaddress.ip_address(name))
+        return name in ("localhost", proxy) or bool(ipaddress.ip_address(name))
     return False
 
 
@@ -56,12 +56,14 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _page(self) -> Page:
         # Against DNS rebinding: another website could read this page by resolving to loopback.
-        if self.server.private and not _is_address_or_localhost(self.headers.get("Host", "")):
-            return Page(b"Ask for this page by the name localhost.\n", status=403)
-        if not (make := self.server.pages.get(self.path.partition("?")[0])):
+        if self.server.private and not _is_known(self.headers.get("Host", ""), self.server.proxy):
+            cure = b"Ask for this page by the name localhost, or give its address as status.url.\n"
+            return Page(cure, status=403)
+        path, _, query = self.path.partition("?")
+        if not (make := self.server.pages.get(path)):
             return Page(f"Try {', '.join(self.server.pages)}\n".encode(), status=404)
         try:
-            return make()
+            return make(query)
         except Exception as error:
             return Page(f"The page could not be made: {error}\n".encode(), status=500)
 
@@ -83,10 +85,13 @@ class StatusServer(socketserver.ThreadingTCPServer):
     daemon_threads = True
     timeout = 0.5
 
-    def __init__(self, address: tuple[str, int], pages: Mapping[str, Callable[[], Page]]) -> None:
+    def __init__(
+        self, address: tuple[str, int], pages: Mapping[str, Callable[[str], Page]], url: str | None
+    ) -> None:
+        """`url` is where people reach it, such as through a proxy."""
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         super().__init__(address, _Handler)
-        self.pages = pages
+        self.pages, self.proxy = pages, url and urlsplit(url).hostname
         self.address: tuple[str, int] = self.socket.getsockname()[:2]
         self.private = ipaddress.ip_address(self.address[0]).is_loopback
         self._seats = threading.BoundedSemaphore(_MOST_CLIENTS)

@@ -1,46 +1,58 @@
-"""What the status page shows, from the journal or from a replay."""
+"""What the status page shows, from the journal."""
 
 import time as clock
-from collections import deque
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from dataclasses import replace
 
+from ...config.fields import parse_duration
 from ...config.site import Array, Site
+from ...config.watch import rank
+from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.array import WatchedArray
 from ...monitoring.backlog import SITE
-from ...monitoring.outcome import Outcome, Record
+from ...monitoring.outcome import Record, seconds
 from ...monitoring.sensors.health import conditions, usual_lag
 from ...monitoring.state import State
-from ...report.views import AlertView, ArrayView, EventView, Moment, SensorView, SiteView
+from ...report.views import AlertView, ArrayView, Choice, EventView, Moment, SensorView, SiteView
 from ..store.arrays import read_state
 from ..store.journal import Journal
 from ..store.rejects import standing_refused
+from .evidence import evidence_of
 
 _LIVE_MOMENTS = 300
-_REPLAY_MOMENTS = 2000
-_EVENTS = 200
+_EVENTS = 2000
+_RECENT = 30 * 86_400.0  # seconds that a live page shows at least, unless a period is chosen
+_MOST_DRAWN = 4  # arrays on a live page. The others' pictures are a click away.
 
 
-def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> SiteView:
-    views = []
-    for array in arrays:
+def site_view(
+    site: Site, arrays: Iterable[WatchedArray], journal: Journal, choice: Choice | None = None
+) -> SiteView:
+    choice, now, views = choice or Choice(), clock.time(), []
+    chosen = [array for array in arrays if choice.array in ("", array.name)]
+    states = {array.name: read_state(journal, array.name)[0] for array in chosen}
+    gravest = sorted(states, key=lambda name: -_gravity(states[name]))[:_MOST_DRAWN]
+    for array in chosen:
+        state = states[array.name]
         assessments = list(journal.records("assessment", array.name, last=_LIVE_MOMENTS))
-        views.append(
-            _array_view(
-                array,
-                read_state(journal, array.name)[0],
-                assessments[-1] if assessments else None,
-                [_moment(assessment) for assessment in assessments],
-                journal.records("event", array.name, last=_EVENTS),
+        events = list(journal.records("event", array.name, last=_EVENTS))
+        latest, moments = assessments[-1] if assessments else None, map(moment_of, assessments)
+        view = array_view(array, state, latest, list(moments), events)
+        if array.name in gravest:
+            period = _since(array, state, choice.period, now), now
+            sensors = [choice.sensor] if choice.sensor else []
+            evidence = evidence_of(
+                journal, array, with_firing(array, state, events), period, sensors
             )
-        )
+            view = replace(view, evidence=evidence)
+        views.append(view)
     counters = journal.counters()
     waiting = [f"{item.count:,} for {channel}" for channel, item in journal.backlog().items()]
     problems = (journal.note("health") or {}).get("problems", {})
     fastest = min(array.every.total_seconds() for array in site.arrays)
     return SiteView(
         site.site.name,
-        clock.time(),
+        now,
         views,
         refresh=min(max(fastest, 2.0), 30.0),
         problems=[f"{part}: {text}" for part, text in problems.items()],
@@ -52,42 +64,30 @@ def site_view(site: Site, arrays: Iterable[WatchedArray], journal: Journal) -> S
         ],
         alerts=_alerts(read_state(journal, SITE)[0]),
         events=[_event(event) for event in journal.records("event", SITE, last=_EVENTS)],
+        choice=choice,
     )
 
 
-class Recorder:
-    """Keeps what the page needs of one array's replay, thinned to at most 2,000 assessments."""
-
-    def __init__(self, array: WatchedArray) -> None:
-        self._array, self._state = array, State()
-        self._latest: Record | None = None
-        self._moments: list[Moment] = []
-        self._events: deque[Record] = deque(maxlen=_EVENTS)
-        self._seen, self._stride = 0, 1
-
-    def add(self, outcome: Outcome) -> None:
-        self._state = outcome.state
-        self._events += outcome.events
-        if outcome.assessment:
-            self._latest = outcome.assessment
-            if self._seen % self._stride == 0:
-                self._moments.append(_moment(outcome.assessment))
-            self._seen += 1
-            if len(self._moments) > _REPLAY_MOMENTS:
-                self._moments, self._stride = self._moments[::2], 2 * self._stride
-
-    def view(self) -> ArrayView:
-        moments = [*self._moments[:-1], _moment(self._latest)] if self._latest else []
-        return _array_view(self._array, self._state, self._latest, moments, self._events)
+def _gravity(state: State) -> int:
+    return max((rank(alert.severity) for alert in state.firing), default=0)
 
 
-def replay_view(site: str, file: str, recorders: Sequence[Recorder]) -> SiteView:
-    views = [recorder.view() for recorder in recorders]
-    end = max(view.time or 0.0 for view in views)
-    return SiteView(site, end, views, facts=[("Readings", file)])
+def _since(array: WatchedArray, state: State, period: str, now: float) -> float:
+    """By default, far enough back to show the last readings, and the onset of every warning."""
+    if period:
+        return 0.0 if period == "all" else now - parse_duration(period).total_seconds()
+    recent = max(_RECENT, _LIVE_MOMENTS * array.settings.every.total_seconds())
+    moments = [alert.since for alert in state.firing if rank(alert.severity)]
+    moments += [snapshot.time for snapshot in state.recent[-1:]]
+    return now - max(recent, 1.25 * (now - min(moments, default=now)))
 
 
-def _array_view(
+def with_firing(array: WatchedArray, state: State, events: Iterable[Record]) -> list[Record]:
+    """An alert that is firing may be older than the events that were read."""
+    return [*events, *(open_alert_record(array.name, alert) for alert in state.firing)]
+
+
+def array_view(
     array: WatchedArray,
     state: State,
     latest: Record | None,
@@ -132,14 +132,12 @@ def _usual_delay(array: WatchedArray, state: State) -> float:
     return wait + min((usual_lag(state.health, sensor) for sensor in array.enabled), default=0.0)
 
 
-def _seconds(record: Record) -> float:
-    return datetime.fromisoformat(record["time"]).timestamp()
-
-
-def _moment(assessment: Record) -> Moment:
+def moment_of(assessment: Record) -> Moment:
     low, high = assessment["theta_interval"] or (None, None)
     mean = (assessment.get("original") or {}).get("median")
-    return Moment(_seconds(assessment), assessment["theta"], low, high, assessment["beta"], mean)
+    return Moment(
+        seconds(assessment["time"]), assessment["theta"], low, high, assessment["beta"], mean
+    )
 
 
 def _alerts(state: State) -> list[AlertView]:
@@ -150,8 +148,7 @@ def _alerts(state: State) -> list[AlertView]:
 
 
 def _event(event: Record) -> EventView:
+    time = seconds(event["time"])
     if event["type"] != "alert":
-        return EventView(_seconds(event), event.get("state", "accepted"), event["message"])
-    return EventView(
-        _seconds(event), event["state"], event["message"], event["kind"], event["severity"]
-    )
+        return EventView(time, event.get("state", "accepted"), event["message"])
+    return EventView(time, event["state"], event["message"], event["kind"], event["severity"])

@@ -44,5 +44,5 @@ def rename(journal: Journal, old: str, new: str) -> None:
             "WHERE array = ?2",
             (new, old),
         )
-        for table in ("states", "tables", "checkpoints"):
-            db.execute(f"UPDATE {table} SET array = ? WHERE array = ?", (new, old))
+        for table in ("states", "tables", "checkpoints", "traces"):
+            db.execute(f"UPDATE OR REPLACE {table} SET array = ? WHERE array = ?", (new, old))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from ...config.site import Site
 from ...monitoring.windows import micros
+from . import traces
 from .database import count
 from .journal import Journal
 from .rejects import standing_refused, trim
@@ -88,7 +89,10 @@ class Retention:
         return self._delete([id_ for (id_,) in readings], before, spared=0)
 
     def _prune_oldest(self, before: int) -> bool:
-        """Delete the 2,000 readings that arrived first, and assessments of about their age."""
+        """Delete the 2,000 readings that arrived first, and results of about their age.
+
+        The curves of whole days go last.
+        """
         delivered = "AND delivery = 1" if self._site.influxdb else ""
         with self._journal.reading() as db:
             rows = db.execute(
@@ -102,7 +106,10 @@ class Retention:
             self._era = statistics.median_low(time for _, time in rows)
         # The newest readings are delivered first, so those that go may be younger than a backlog.
         era = min(self._era, *waiting) if waiting and self._site.influxdb else self._era
-        return self._delete([id_ for id_, _ in rows], era, _SPARED)
+        if self._delete([id_ for id_, _ in rows], era, _SPARED):
+            return True
+        with self._journal.writing() as db:
+            return traces.prune(db, era / 1e6, days=True)
 
     def _delete(self, readings: Sequence[int], assessed_before: int, spared: int) -> bool:
         ids = (json.dumps(readings),)
@@ -117,4 +124,5 @@ class Retention:
                 "AND array = states.array ORDER BY time DESC LIMIT 1 OFFSET ?) LIMIT 200)",
                 (assessed_before, spared),
             ).rowcount
-        return bool(readings or assessments)
+            curves = traces.prune(db, assessed_before / 1e6)
+        return bool(readings or assessments or curves)

@@ -10,6 +10,7 @@ from ...monitoring.array import WatchedArray
 from ...monitoring.cycle import run_cycle
 from ...monitoring.edits import adapt
 from ...monitoring.lateness import START, Checkpoint, rewound, thinned, with_lags
+from ...monitoring.outcome import Trace
 from ...monitoring.relearning import Source, caught_up, cycle_of, needs_relearning
 from ...monitoring.state import State
 from ..delivery.points import points
@@ -39,10 +40,15 @@ def catch_up(
         kept = [one for one in kept if one.time < first_new]
         earlier = states.get(kept[-1]) or checkpoints.read(journal, array.name, kept[-1])
         state = rewound(state, earlier)
+    relearnt: list[Trace] = []
     if needs_relearning(array, state):
         deadline = began + min(seconds, array.settings.every.total_seconds()) / 2
-        accepted = acceptances(journal, array.name)
-        state = caught_up(array, state, source, accepted, lambda _: monotonic() < deadline)
+
+        def going(trace: Trace) -> bool:
+            relearnt.append(trace)
+            return monotonic() < deadline
+
+        state = caught_up(array, state, source, acceptances(journal, array.name), going)
 
     span, notifications, when = array.settings.span.total_seconds(), list(state.unsent), time
     for count, when in enumerate(_due(array, source, state.time, time)):
@@ -50,9 +56,8 @@ def catch_up(
         wanted = when == time or (not hurried and (first_new is None or when >= first_new))
         outcome = run_cycle(array, state, source(when - span, when), when, estimates=wanted)
         state, assessment = outcome.state, outcome.assessment if wanted else None
-        results.append(
-            Result(when, assessment, outcome.events, points(array, outcome) if wanted else [])
-        )
+        drawn = points(array, outcome) if wanted else []
+        results.append(Result(when, assessment, outcome.events, drawn, outcome.trace))
         notifications += outcome.notifications
         if state.health.fresh:
             latest = Checkpoint(when, state.health.cycles)
@@ -65,7 +70,7 @@ def catch_up(
     state = replace(state, arrived=late.newest, unsent=() if told else tuple(notifications))
     backlog = len(results) > 2 or stored.unsent
     news = (as_one(notifications) if backlog else tuple(notifications)) if told else ()
-    return Progress(array.name, when, state, revision, results, news, kept, states)
+    return Progress(array.name, when, state, revision, results, news, kept, states, relearnt)
 
 
 def _first_checkpoint(state: State) -> dict[Checkpoint, State]:

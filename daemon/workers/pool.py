@@ -74,10 +74,36 @@ class Workers:
         self._most, self._warm_up, self._patience = most, warm_up, patience
         self._workers: list[_Worker] = []
         self._changed = threading.Condition()
-        self._closed = False
+        self._closed, self._waiting = False, 0
 
     def run(self, function: Callable[..., _T], *arguments: Any, timeout: float) -> _T:
-        worker = self._take()
+        with self._changed:
+            self._waiting += 1
+            try:
+                worker = self._take()
+            finally:
+                self._waiting -= 1
+        return self._call(worker, function, arguments, timeout)
+
+    def run_if_idle(
+        self, function: Callable[..., _T], *arguments: Any, timeout: float, within: float
+    ) -> _T | None:
+        """None unless a warm worker is idle `within` so many seconds, and no job waits for it."""
+
+        def idle() -> _Worker | None:
+            ready = (w for w in self._workers if w.warm and not w.busy and w.process.poll() is None)
+            return None if self._waiting else next(ready, None)
+
+        with self._changed:
+            warm = any(worker.warm for worker in self._workers)
+            if not (worker := self._changed.wait_for(idle, within * warm)):
+                return None
+            worker.busy, worker.since = True, time.monotonic()
+        return self._call(worker, function, arguments, timeout)
+
+    def _call(
+        self, worker: _Worker, function: Callable[..., _T], arguments: Any, timeout: float
+    ) -> _T:
         try:
             if not worker.warm:
                 worker.call(self._warm_up, (), _START_SECONDS)
@@ -86,7 +112,7 @@ class Workers:
         finally:
             with self._changed:
                 worker.busy, worker.since = False, time.monotonic()
-                self._changed.notify()
+                self._changed.notify_all()
 
     def _take(self) -> _Worker:
         with self._changed:
@@ -111,10 +137,10 @@ class Workers:
             worker.end()
             self._workers.remove(worker)
 
-    def retire_spares(self, idle: float = 30) -> None:
+    def retire_spares(self, idle: float = 30, kept: int = 1) -> None:
         with self._changed:
             resting = [worker for worker in self._workers if not worker.busy]
-            self._end([w for w in resting[1:] if time.monotonic() - w.since >= idle])
+            self._end([w for w in resting[kept:] if time.monotonic() - w.since >= idle])
 
     def pids(self) -> list[int]:
         with self._changed:

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..arrays import Floats
 from .horizons import testable
-from .memory import Horizon, Past
-from .scoring import score
+from .learning.habits import weather_in
+from .memory import Horizon, Model, Past
+from .scoring import Scores, score
 from .shapes import Shapes
 
 _BAND = 3.0  # standard deviations
@@ -35,15 +36,23 @@ def _predicted(shapes: Shapes, horizon: Horizon, row: Floats) -> tuple[Floats, F
     tested, doubt = (table[-1:] for table in testable(shapes, horizon))
     departure = row - horizon.expected[-1]
     departure[n:] = tested[0, n:]
+    scored = first = score(shapes, model, departure[None], doubt)
     # A sensor that has just jumped would drag the others' predictions along with it.
-    for _ in range(1 + min(_MOST_DISTRUSTED, (n - 1) // 2)):
-        scored = score(shapes, model, departure[None], doubt)
-        beyond = np.nan_to_num(abs(scored.scores[0, :n]) / model.scales[0, :n])
-        if beyond.max() < 2 * _BAND:
+    for _ in range(min(_MOST_DISTRUSTED, (n - 1) // 2)):
+        if (beyond := _beyond(model, scored, n)).max() < 1:
             break
         departure[beyond.argmax()] = np.nan
+        scored = score(shapes, model, departure[None], doubt)
     information = scored.information[0, :n]
-    error = np.nan_to_num(scored.scores[0, :n] / np.sqrt(information))
+    usual = scored.completed[0, :n] - np.nan_to_num(scored.scores[0, :n] / np.sqrt(information))
+    if n > 2 and _beyond(model, scored, n).max() >= 1:
+        # So much of the array has moved that neighbours would vouch for each other.
+        usual = weather_in(shapes, model.habits, first.completed[0])[:n]
     information = np.where(np.isnan(information), model.information[:n], information)
-    usual = (horizon.expected[-1] + scored.completed[0])[:n] - error
-    return usual, np.maximum(model.scales[0, :n] ** 2, 1) / information
+    return horizon.expected[-1, :n] + usual, np.maximum(model.scales[0, :n] ** 2, 1) / information
+
+
+def _beyond(model: Model, scored: Scores, sensors: int) -> Floats:
+    """Each sensor's departure, in units of twice its margin."""
+    scales = 2 * _BAND * np.maximum(model.scales[0, :sensors], 1)
+    return np.nan_to_num(abs(scored.scores[0, :sensors]) / scales)

@@ -120,9 +120,9 @@ def as_one(notifications: Sequence[Notification]) -> tuple[Notification, ...]:
                 group, key=lambda one: (not one.title.startswith("[resolved]"), rank(one.severity))
             )
             severity = SEVERITIES[max(rank(one.severity) for one in group)]
-            merged.append(
-                Notification(severity, lead.title, "\n\n".join(one.body for one in group))
-            )
+            body = "\n\n".join(one.body for one in group)
+            alerts = tuple(id_ for one in group for id_ in one.alerts)
+            merged.append(Notification(severity, lead.title, body, alerts))
     return tuple(merged)
 
 
@@ -140,4 +140,4 @@ def _notification(
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more: see `spanwatch status`."]
     title = f"[{label or severity}] {member}: {listed(list(kinds))}"
-    return Notification(severity, title, "\n\n".join(lines))
+    return Notification(severity, title, "\n\n".join(lines), tuple(alert.id for alert, _ in told))

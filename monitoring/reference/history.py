@@ -97,7 +97,11 @@ def observe(
     settings, shapes = array.settings, shapes_for(array)
     own = scaled(array, values)[[array.index[sensor] for sensor in array.enabled]]
     now = [covariates.get(name, np.nan) for name in settings.covariates]
-    recent = np.vstack([history.covariates, now])[-max(_LAGS) :]
+    # The weather before an outage must not pass for that of the last few cycles.
+    last = (history.past.horizons[0].times or (time,))[-1]
+    missed = int(np.clip(round((time - last) / settings.every.total_seconds()) - 1, 0, max(_LAGS)))
+    unknown = np.full((missed, len(now)), np.nan)
+    recent = np.vstack([history.covariates, unknown, now])[-max(_LAGS) :]
     row = np.concatenate([own, *(_mean_of_last(recent, cycles) for cycles in _LAGS)])
 
     digit = min(history.digit, _digit_as_sent(array, health, values))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..array import WatchedArray
-from ..outcome import CHANNELS, Trace, rate_channel
+from ..outcome import CHANNELS, Record, Trace, rate_channel
 from ..reference.history import View
 from ..state import State, Values
 from .limits import changes, limited
+from .places import in_units
 
 
 def trace(
@@ -36,4 +37,16 @@ def trace(
     }
     table = [row(heard), expected, margin, row(trusted) - expected, row(changes(state, own))]
     every = array.settings.every.total_seconds()
-    return Trace(time, every, ids, (*CHANNELS, *rates), np.array([*table, *rates.values()]))
+    table, sensitivity = np.array([*table, *rates.values()]), _sensitivity(array, view, trusted)
+    return Trace(time, every, ids, (*CHANNELS, *rates), table, sensitivity)
+
+
+def _sensitivity(array: WatchedArray, view: View, trusted: Values) -> Record | None:
+    if view.sensitivity is None:
+        return None
+    middle, levels = tuple(array.coordinates.mean(axis=0).tolist()), array.vector(trusted)
+
+    def stated(size: float) -> float:
+        return float(f"{max(in_units(array, size, middle, levels), array.settings.min_change):.3g}")
+
+    return {kind: size and stated(size) for kind, size in view.sensitivity.items()}

@@ -1,7 +1,7 @@
 """An axis: its extent, its ticks, and where a value falls along it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
@@ -21,12 +21,16 @@ _DAY_STEPS = tuple(days * _DAY for days in (1, 2, 4, 7, 14, 21))
 
 @dataclass(frozen=True)
 class ChartAxis:
-    """A `time` axis takes seconds since 1970. An end that is `None` follows the data."""
+    """A `time` axis takes seconds since 1970. An end that is `None` follows the data.
+
+    An axis with `names` runs over their indices, and some of them are its ticks.
+    """
 
     label: str
     kind: Literal["linear", "log", "time", "count"] = "linear"
     low: float | None = None
     high: float | None = None
+    names: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class FittedAxis:
         return np.clip(along, -5, 6)
 
     def ticks(self, most: int = _TICKS) -> list[Tick]:
-        if self.axis.kind == "time":
+        if names := self.axis.names:
+            ticks = [(at, _short(names[at])) for at in range(0, len(names), len(names) // 11 + 1)]
+        elif self.axis.kind == "time":
             ticks = _time_ticks(self.low, self.high)
         elif self.axis.kind == "log":
             ticks = _log_ticks(self.low, self.high, most)
@@ -76,6 +82,10 @@ def even_ticks(low: float, high: float, step: float) -> list[Tick]:
     first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
     values = [count * step for count in range(first, last + 1)]
     return [(value, _label(value, step, max(abs(low), abs(high)))) for value in values]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 8 else f"…{name[-7:]}"
 
 
 def _straightened(axis: ChartAxis, values: ArrayLike) -> Floats:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from ..pages import render
 from .axes import ChartAxis, FittedAxis, Tick, fit_scale
-from .marks import Mark, Points, Surface
+from .marks import Mark, Points, Raster, Surface
 
 # A map is drawn to scale between these ratios of width to height, and stretched beyond them.
 _ASPECTS = (0.5, 5.0)
@@ -35,7 +35,7 @@ class Chart:
     to_scale: bool = False
 
     def __html__(self) -> Markup:
-        across, up = self._scales()
+        across, up = self.scales()
         ratio = (across.high - across.low) / (up.high - up.low)
         aspect = float(np.clip(ratio, *_ASPECTS)) if self.to_scale else None
         y_ticks = (
@@ -43,7 +43,9 @@ class Chart:
             if self.y.label
             else []
         )
-        painted = (mark.colours for mark in self.marks if isinstance(mark, Points | Surface))
+        painted = (
+            mark.colours for mark in self.marks if isinstance(mark, Points | Surface | Raster)
+        )
         return Markup(
             render(
                 "chart.html",
@@ -59,7 +61,7 @@ class Chart:
             )
         )
 
-    def _scales(self) -> tuple[FittedAxis, FittedAxis]:
+    def scales(self) -> tuple[FittedAxis, FittedAxis]:
         extents = [mark.extent() for mark in self.marks]
         x, y = (
             np.concatenate([[], *(np.asarray(extent[axis], float).ravel() for extent in extents)])

@@ -4,6 +4,9 @@ Paths are drawn in a square of `SIDE` units that is stretched to the plot, with 
 stretch; symbols and text are placed in per cent. So one figure is sharp and legible at any width.
 """
 
+import base64
+import io
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -57,7 +60,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Band:
-    """An infinite end runs to the edge of the plot; NaN breaks the band."""
+    """An infinite end runs to the edge of the plot; NaN breaks the band.
+
+    An `outlined` band stands for a thinned line, and shows even where it has no width.
+    """
 
     x: ArrayLike
     low: ArrayLike
@@ -65,6 +71,7 @@ class Band:
     label: str = ""
     tone: Tone = "data"
     fits: bool = True
+    outlined: bool = False
 
     def extent(self) -> tuple[ArrayLike, ArrayLike]:
         return (self.x, np.append(self.low, self.high)) if self.fits else ((), ())
@@ -76,10 +83,14 @@ class Band:
             np.vstack([_thinned(x[run], low[run]), _thinned(x[run], high[run])[::-1]])
             for run in _runs(x, low + high)
         ]
-        return _stretched(_path(f"band {self.tone}", "".join(_through(o) + "z" for o in outlines)))
+        return _stretched(_path(self._classes, "".join(_through(o) + "z" for o in outlines)))
 
     def key(self) -> Markup:
-        return _path(f"band {self.tone}", "M-10-6H10V6H-10z")
+        return _path(self._classes, "M-10-3H10V3H-10z" if self.outlined else "M-10-6H10V6H-10z")
+
+    @property
+    def _classes(self) -> str:
+        return f"{'envelope' if self.outlined else 'band'} {self.tone}"
 
 
 @dataclass(frozen=True)
@@ -228,7 +239,67 @@ class Surface:
         return Markup()
 
 
-Mark = Line | Band | Points | Rule | Span | Surface
+@dataclass(frozen=True)
+class Raster:
+    """Cells that fill the plot. `cells` has its top row first, and holds indices into `fills`.
+
+    `links` has an address and a name for each row, or is empty.
+    """
+
+    cells: NDArray[np.uint8]
+    fills: Sequence[str]
+    colours: Colours | None
+    links: Sequence[tuple[str, str]] = ()
+    label: str = ""
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        return (), ()
+
+    def draw(self, across: FittedAxis, up: FittedAxis) -> Markup:
+        from PIL import Image
+
+        # A printer blurs the edges of pixels, so each cell has several.
+        image, png = Image.fromarray(self.cells.repeat(3, 0).repeat(4, 1)), io.BytesIO()
+        image.putpalette(b"".join(bytes.fromhex(fill[1:]) for fill in self.fills))
+        image.save(png, "PNG")
+        drawn = Markup(
+            '<image class="raster" width="100%" height="100%" preserveAspectRatio="none" '
+            f'href="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"/>'
+        )
+        top, row = 0.0, Markup('<rect class="row" width="100%" y="{:.2f}%" height="{:.2f}%">')
+        for (address, name), alike in itertools.groupby(self.links):
+            height = 100 * len(list(alike)) / len(self.links)
+            rect = row.format(top, height) + Markup("<title>{}</title></rect>").format(name)
+            drawn += (
+                Markup('<a href="{}" tabindex="-1">{}</a>').format(address, rect)
+                if address
+                else rect
+            )
+            top += height
+        return drawn
+
+    def key(self) -> Markup:
+        return Markup()
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """Only an entry in the legend, for a colour that another mark paints."""
+
+    label: str
+    fill: str
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        return (), ()
+
+    def draw(self, across: FittedAxis, up: FittedAxis) -> Markup:
+        return Markup()
+
+    def key(self) -> Markup:
+        return Markup(f'<path fill="{self.fill}" stroke="#98a3ae" d="M-10-6H10V6H-10z"/>')
+
+
+Mark = Line | Band | Points | Rule | Span | Surface | Raster | Swatch
 
 
 def _style(mark: Line | Rule) -> str:

@@ -3,11 +3,11 @@
 async function refresh() {
   if (document.hidden || location.protocol === "file:") return;
   try {
-    const answer = await fetch(location.pathname, { cache: "no-store", signal: AbortSignal.timeout(30000) });
+    const answer = await fetch(location.pathname + location.search, { cache: "no-store", signal: AbortSignal.timeout(30000) });
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
     if (!answer.ok || !fresh.getElementById("stale")) throw new Error("not a status page");
-    for (const list of document.querySelectorAll("details[open]")) {
-      fresh.getElementById(list.id)?.setAttribute("open", "");
+    for (const list of document.querySelectorAll("details")) {
+      fresh.getElementById(list.id)?.toggleAttribute("open", list.open);
     }
     const top = scrollY;
     document.querySelector("main").replaceWith(fresh.querySelector("main"));

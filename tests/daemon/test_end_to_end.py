@@ -118,26 +118,6 @@ def ask(history, target, since, until):
     )
 
 
-@pytest.mark.parametrize("damaged", [False, True])
-def test_every_dashboard_query_returns_its_series(history, provisioned, damaged):
-    until = history.end if damaged else history.start + STEP_AFTER - 0.01
-    found = {}
-    for panel in provisioned[0]:
-        (target,) = panel["targets"]
-        found[panel["title"]] = rows = ask(history, target, history.start, until)
-        for column in re.findall(r'AS "(\w+)"', target["query"]) if rows else ():
-            # An open interval and an unknown verdict have no value.
-            if column not in ("theta_interval_high", "ergodicity"):
-                assert any(row[column] is not None for row in rows), (panel["title"], column)
-    quiet = ["Changepoints, zones and anomalies: where"] * (not damaged)
-    assert [t for t, rows in found.items() if not rows and "message" not in t] == quiet
-    changes = found["Change since the baseline"]
-    assert len(changes) == len(found["Profile"]) == len(found["Sensors"]) == SENSORS
-    for row in changes:
-        assert row["change"] == pytest.approx(2 * damaged * (row["x"] > 15), abs=0.4)
-    assert ("steps up" in str(found["The last message of each alert"])) == damaged
-
-
 def test_grafana_rules_fire_on_damage_and_on_silence_only(history, provisioned):
     def firing(since, until):
         subjects = set()

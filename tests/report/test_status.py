@@ -95,3 +95,18 @@ def test_the_page_needs_no_heavy_library():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "matplotlib", "statsmodels", "contourpy"} & set(loaded)
+
+
+def test_a_site_opens_on_a_table_with_the_gravest_first():
+    view = site()
+    table = status_page(replace(view, arrays=view.arrays[::-1])).partition("</table>")[0]
+    assert re.findall(r'href="#array-(\d)">([\w-]+)<', table) == [
+        ("3", "beam-j"),
+        ("2", "deck"),
+        ("1", "pier-2"),
+    ]
+
+
+def test_a_command_in_a_message_is_set_as_code_and_markup_in_it_stays_text():
+    page = status_page(SiteView("s", NOW, [quiet()], problems=["run `spanwatch <b>` now"]))
+    assert "run <code>spanwatch &lt;b&gt;</code> now" in page

@@ -17,6 +17,7 @@ _MOST_PATTERNS = 24
 _FOLDS = 4
 _PERSISTENCES = (0.0, 0.4, 0.7, 0.9)
 _CHUNK = 256
+_PASSES = 60  # of the series that inverts L. The largest persistence to this power is 0.002.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,15 @@ def weather_strength(shapes: Shapes, habits: Habits, table: Floats) -> Floats:
     """How strong each row's weather is: the sum of its clear patterns' squared scores."""
     along = whiten(shapes, habits, table) @ habits.patterns
     return along**2 @ ((1 - habits.absorbed) * habits.absorbed**2)
+
+
+def weather_in(shapes: Shapes, habits: Habits, departure: Floats) -> Floats:
+    """The part of a departure that the patterns explain."""
+    white = whiten(shapes, habits, departure[None])[0]
+    found = own = habits.noise * (habits.patterns @ (white @ habits.patterns * habits.absorbed))
+    for _ in range(_PASSES if habits.persistence else 0):
+        found = own + habits.persistence * (shapes.neighbours @ found)
+    return found
 
 
 def weather_share(shapes: Shapes, habits: Habits, information: Floats) -> Floats:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ...estimation.options import ModelName
-from ...formats.options import TableOptions
-from ...placement.options import LengthUnit, Method, NuggetMode, PlacementError
-from ..tables import reads_table, say_notes
-from ..terminal import UsageError, complain, progress_bar, say, say_json, say_table
+from ....estimation.options import ModelName
+from ....formats.options import TableOptions
+from ....placement.options import LengthUnit, Method, NuggetMode, PlacementError
+from ...tables import reads_table, say_notes
+from ...terminal import UsageError, complain, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
-    from ...report.plan_text import PlanText
+    from ....report.plan_text import PlanText
 
 _FIELD, _SITE, _TARGET, _TRIAL = "The field", "The site's limits", "A target", "The simulation"
 _MOST_LISTED = 60
@@ -92,10 +92,10 @@ def plan(
     seed: Annotated[int | None, _option("The same seed gives the same plan.", _TRIAL)] = None,
 ) -> None:
     """Say where the sensors should go, or how many a target takes, and what they will deliver."""
-    from ... import placement, report
-    from ...report.plan_text import PlanText
-    from ..plan_files import check_folder, sensor_ids, write_plan
-    from ..plan_inputs import Inputs, numbers, with_flags
+    from .... import placement, report
+    from ....report.plan_text import PlanText
+    from ...plan_files import check_folder, sensor_ids, write_plan
+    from ...plan_inputs import Inputs, numbers, with_flags
 
     if (theta is None) == (from_survey is None):
         raise UsageError(
@@ -171,7 +171,7 @@ def plan(
 
 
 def _say_plan(text: "PlanText", *, listed: bool) -> None:
-    from ...report.plan_text import method_name
+    from ....report.plan_text import method_name
 
     def paragraphs(*sentences: str | None) -> None:
         for sentence in filter(None, sentences):

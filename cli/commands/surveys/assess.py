@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ...estimation.options import Changepoints, EstimationError, Estimator, ModelName, Rule, Trend
-from ...formats.options import TableOptions
-from ..tables import reads_table, say_notes
-from ..terminal import UsageError, check_output, complain, progress_bar, say_json
+from ....estimation.options import Changepoints, EstimationError, Estimator, ModelName, Rule, Trend
+from ....formats.options import TableOptions
+from ...tables import reads_table, say_notes
+from ...terminal import UsageError, check_output, complain, progress_bar, say_json
 
 
 def _field(help: str, metavar: str | None = None) -> Any:
@@ -64,7 +64,7 @@ def assess(
     json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
 ) -> None:
     """Estimate how a survey varies in space, and find where it changes."""
-    from ...formats import read_survey
+    from ....formats import read_survey
 
     if report and table.group:
         raise UsageError("--report shows one profile; leave out --group, or --report.")
@@ -73,10 +73,10 @@ def assess(
     survey = read_survey(file, table)
     say_notes(survey.notes)
 
-    from ... import estimation
-    from ... import report as pages
-    from ...report.conclusion import Quantity
-    from ..survey_text import say_assessment, say_groups
+    from .... import estimation
+    from .... import report as pages
+    from ....report.conclusion import Quantity
+    from ...survey_text import say_assessment, say_groups
 
     options: dict[str, Any] = {
         "model": model,

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from ...estimation.options import EstimationError, NoEstimateError
-from ...formats.options import TableOptions
-from ..tables import reads_table, say_notes
-from ..terminal import UsageError, check_output, complain, say_json
+from ....estimation.options import EstimationError, NoEstimateError
+from ....formats.options import TableOptions
+from ...tables import reads_table, say_notes
+from ...terminal import UsageError, check_output, complain, say_json
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
 _ROLES = {
@@ -43,8 +43,8 @@ def chloride(
     """Turn cores' chloride profiles into surface content and diffusion, ready for assess."""
     import numpy as np
 
-    from ...estimation import fit_chloride
-    from ...formats import read_columns, write_csv
+    from ....estimation import fit_chloride
+    from ....formats import read_columns, write_csv
 
     check_output("--out", out, keep=file)
     columns = read_columns(file, _ROLES, table, chosen={"depth": depth}, optional=("y",))

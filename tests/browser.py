@@ -1,8 +1,9 @@
+"""Chromium, and what every page must get right in it."""
+
 import os
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.servers import program
 
@@ -35,12 +36,15 @@ FAULTS = """() => {
   }
   if (window.hacked || document.querySelector("main img, main script")) faults.push("injected");
   if (/\\b(nan|inf|None)\\b|\\u202e/.test(document.body.innerText)) faults.push("raw value");
+  if (document.body.innerText.includes("`")) faults.push("a backtick");
   return faults;
 }"""
 
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright
+
     path = program("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)

@@ -1,0 +1,108 @@
+"""Pages and pictures are drawn outside the daemon's process, so that they delay no intake.
+
+A page is drawn by the worker of the cycles while it is idle, which takes no more memory. Otherwise
+it is drawn, like every picture, by a process of low priority that ends when it has nothing to do.
+"""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from urllib.parse import parse_qsl
+
+from ...config.fields import parse_duration
+from ...config.site import Site
+from ...monitoring.array import WatchedArray
+from ...report.views import Choice
+from ..store.journal import Journal
+from ..workers.pool import Workers
+from .server import Page
+
+_FRESH_SECONDS = 1
+_MOST_SECONDS = 60
+_WAIT_SECONDS, _REST_SECONDS = 3, 5
+_EVENTS = 2000
+
+
+class Drawing:
+    def __init__(self, site: Site, arrays: Mapping[str, WatchedArray], cycles: Workers) -> None:
+        self._site, self._arrays, self._cycles = site, arrays, cycles
+        self._workers = Workers(2, _begin, patience=2)
+        self._turn = threading.Lock()
+        self._last: tuple[Choice, float, Page] | None = None
+
+    def page(self, query: str) -> Page:
+        """One at a time, and the same one for a second, however many visitors there are."""
+        asked = dict(parse_qsl(query))
+        choice = Choice(*(asked.get(key, "") for key in ("array", "sensor", "period")))
+        if refusal := self._refusal(choice):
+            return refusal
+        with self._turn:
+            last = self._last
+            if not last or last[0] != choice or time.monotonic() - last[1] > _FRESH_SECONDS:
+                arguments = self._site, list(self._arrays.values()), choice
+                html = self._cycles.run_if_idle(
+                    _page, *arguments, timeout=_MOST_SECONDS, within=_WAIT_SECONDS
+                ) or self._workers.run(_page, *arguments, timeout=_MOST_SECONDS)
+                last = self._last = choice, time.monotonic(), Page(html, "text/html; charset=utf-8")
+            return last[2]
+
+    def _refusal(self, choice: Choice) -> Page | None:
+        array = self._arrays.get(choice.array)
+        if (choice.array or choice.sensor) and not array:
+            return Page(f"Name an array: one of {', '.join(self._arrays)}.\n".encode(), status=404)
+        if array and choice.sensor and choice.sensor not in array.enabled:
+            fault = f"{array.name} watches no such sensor; give an id from its layout.\n"
+            return Page(fault.encode(), status=404)
+        try:
+            if choice.period not in ("", "all"):
+                parse_duration(choice.period)
+        except ValueError:
+            return Page(b"The period is not a duration; write one like 7d, or all.\n", status=400)
+        return None
+
+    def picture(self, array: str, alerts: Sequence[int], when: float) -> bytes | None:
+        """The gravest of these alerts that has curves, as it stood then. None if none has."""
+        if array not in self._arrays:
+            return None
+        arguments = self._site, self._arrays[array], alerts, when
+        return self._workers.run(_picture, *arguments, timeout=_MOST_SECONDS)
+
+    def rest(self) -> None:
+        self._workers.retire_spares(_REST_SECONDS, kept=0)
+
+    def close(self) -> None:
+        self._workers.close()
+
+
+def _begin() -> None:
+    os.nice(10)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+
+def _page(site: Site, arrays: list[WatchedArray], choice: Choice) -> bytes:
+    from ...report import status_page
+    from .view import site_view
+
+    with Journal.open(site.site.state_dir) as journal:
+        return status_page(site_view(site, arrays, journal, choice)).encode()
+
+
+def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float) -> bytes | None:
+    from ...report.charts.closeups import closeup_charts
+    from ...report.image import image
+    from .episodes import episodes_of
+    from .evidence import acceptance_times, alert_closeup, limit_view
+
+    # A service has no home folder, and the list of fonts would be made anew for each picture.
+    os.environ.setdefault("MPLCONFIGDIR", str(site.site.state_dir / "fonts"))
+    until, settings = when + array.settings.every.total_seconds(), array.settings
+    with Journal.open(site.site.state_dir) as journal:
+        events = list(journal.records("event", array.name, until=when, last=_EVENTS))
+        for one in episodes_of(event for event in events if event.get("id") in alerts):
+            if closeup := alert_closeup(journal, array, one, until):
+                limits = [limit_view(limit) for limit in settings.limits]
+                charts = closeup_charts(closeup, settings.unit, limits, acceptance_times(events))
+                return image(f"{array.name}: #{one.id} {one.kind.replace('_', ' ')}", charts)
+    return None

@@ -1,0 +1,217 @@
+"""The report on a period, as a monitoring contract asks for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from .evidence import OF_THE_MEMBER, Episode, LimitView
+from .pages import render_page
+from .panels import worst
+from .pictures import Pictures
+from .views import ArrayView, EventView
+from .wording import UNKNOWN, counted, day, moment, number, smallest_change
+
+_ENOUGH = 0.5  # of the data, for a period without alerts to count as quiet
+_POOR = 0.9  # of a sensor's data, below which it is listed
+_MOST_LISTED = 60
+
+
+@dataclass(frozen=True)
+class Extreme:
+    value: float
+    sensor: str
+    time: float
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far a quantity went. The `limit` has no levels where none is set on it."""
+
+    limit: LimitView
+    lowest: Extreme | None
+    highest: Extreme | None
+
+    @property
+    def exceeded(self) -> bool:
+        below, above = self.limit.below, self.limit.above
+        low = self.lowest and below is not None and self.lowest.value < below
+        return bool(low or (self.highest and above is not None and self.highest.value > above))
+
+
+@dataclass(frozen=True)
+class ArrayPeriod:
+    """`received` is each sensor's share of the cycles from `since` on, which is the start of the
+    period or the array's first reading. `entries` are the acceptances and edits."""
+
+    array: ArrayView
+    since: float
+    received: Mapping[str, float]
+    reaches: Sequence[Reach]
+    episodes: Sequence[Episode]
+    entries: Sequence[EventView]
+
+
+def period_page(
+    site: str, period: tuple[float, float], arrays: Sequence[ArrayPeriod], made: str
+) -> str:
+    """`made` says when and by what the page was made."""
+    since, until = period
+    parts = [_Part(one, since) for one in arrays]
+    dates = f"{moment(since)} to {moment(until)}"
+    if since % 86_400 == until % 86_400 == 0:
+        dates = f"{day(since)} to {day(until - 1)} (UTC)"
+    return render_page(
+        "period.html",
+        site=site,
+        period=dates,
+        parts=parts,
+        level=worst(part.level for part in parts),
+        headline=_headline(parts),
+        made=made,
+    )
+
+
+@dataclass(frozen=True)
+class _Part:
+    own: ArrayPeriod
+    start: float
+
+    @cached_property
+    def pictures(self) -> Pictures | None:
+        array = self.own.array
+        return array.evidence and Pictures(array, array.evidence)
+
+    @cached_property
+    def warnings(self) -> list[Episode]:
+        return [one for one in self.own.episodes if one.severity != "info"]
+
+    @cached_property
+    def of_the_member(self) -> list[Episode]:
+        return [one for one in self.warnings if one.kind in OF_THE_MEMBER]
+
+    @cached_property
+    def beyond_a_limit(self) -> bool:
+        fired = any(one.kind == "limit" for one in self.own.episodes)
+        return fired or any(reach.exceeded for reach in self.own.reaches)
+
+    @cached_property
+    def share(self) -> float:
+        return sum(self.own.received.values()) / max(len(self.own.received), 1)
+
+    @cached_property
+    def level(self) -> str:
+        blind = self.share < _ENOUGH or not self.own.array.sensitivity
+        own = "warning" if self.beyond_a_limit else "unknown" if blind else "ok"
+        return worst([own, *(one.severity for one in self.warnings)])
+
+    @property
+    def states(self) -> list[str]:
+        found = ["change found"] * bool(self.of_the_member)
+        if found := found + ["limit exceeded"] * self.beyond_a_limit:
+            return found
+        if self.share < _ENOUGH:
+            return ["too little data"]
+        if not self.own.array.sensitivity:
+            return ["not fully watched"]
+        return ["monitoring faults" if self.warnings else "no change found"]
+
+    @property
+    def conclusion(self) -> str:
+        array, changes = self.own.array, self.of_the_member
+        found = f"{counted(len(changes), 'alert')} of a change, {_standing(changes)}."
+        sentences = [found] if changes else ["No change was found."] * bool(self.share)
+        limited = [reach for reach in self.own.reaches if reach.limit.levels]
+        if self.beyond_a_limit:
+            sentences.append("A limit was exceeded.")
+        elif limited and self.share:
+            known = all(reach.highest for reach in limited)
+            sentences.append("No limit was exceeded." if known else "Not every limit was checked.")
+        if others := [one for one in self.warnings if one.kind not in (*OF_THE_MEMBER, "limit")]:
+            count = counted(len(others), "alert")
+            sentences.append(f"{count} on the monitoring, {_standing(others)}.")
+        if not self.share:
+            return " ".join([*sentences, "The journal has no readings of this period."])
+        start = f", from the first on {day(self.own.since)}" * (self.own.since > self.start)
+        sentences.append(f"{_percent(self.share)} of the readings were received{start}.")
+        size = smallest_change(array.sensitivity, array.unit)[0]
+        sentences.append(
+            f"At the end, a change of {size} at one sensor would have been found nine times in ten."
+            if array.sensitivity
+            else "Its past was only being learnt, so a change may have been missed."
+        )
+        return " ".join(sentences)
+
+    @property
+    def tiles(self) -> list[tuple[str, str, str]]:
+        array, received = self.own.array, self.own.received
+        size = smallest_change(array.sensitivity, array.unit) if self.share else (UNKNOWN, "")
+        return [
+            ("Warnings or worse", str(len(self.warnings)), _standing(self.warnings)),
+            ("Smallest visible change", *size),
+            ("Data received", _percent(self.share), f"of {counted(len(received), 'sensor')}"),
+        ]
+
+    @property
+    def poor(self) -> str:
+        """The sensors that gave least, with their shares."""
+        poor = sorted((share, name) for name, share in self.own.received.items() if share < _POOR)
+        if not poor:
+            return f"Every sensor gave {_percent(_POOR)} of its readings or more."
+        named = ", ".join(f"{name} ({_percent(share)})" for share, name in poor[:_MOST_LISTED])
+        more = f", and {len(poor) - _MOST_LISTED} more" * (len(poor) > _MOST_LISTED)
+        return f"These gave under {_percent(_POOR)} of their readings: {named}{more}."
+
+    @property
+    def reaches(self) -> list[tuple[str, ...]]:
+        unit, rows = self.own.array.unit, []
+        for reach in self.own.reaches:
+            limit = reach.limit
+            sides = (("below", limit.below), ("above", limit.above))
+            levels = [f"{side} {number(at, unit, 4)}" for side, at in sides if at is not None]
+            verdict = "exceeded" if reach.exceeded else "kept" if reach.highest else "not recorded"
+            rows.append(
+                (
+                    limit.quantity.capitalize(),
+                    ", ".join(limit.sensors[:6]) + ", …" * (len(limit.sensors) > 6),
+                    *_extreme(reach.lowest, unit),
+                    *_extreme(reach.highest, unit),
+                    " or ".join(levels) or "none set",
+                    verdict if levels else "",
+                )
+            )
+        return rows
+
+    @property
+    def episodes(self) -> list[Episode]:
+        """The gravest, in order of time."""
+        return sorted(self.own.episodes[:_MOST_LISTED], key=lambda one: one.fired)
+
+
+def _extreme(extreme: Extreme | None, unit: str) -> tuple[str, str]:
+    if not extreme:
+        return UNKNOWN, ""
+    return number(extreme.value, unit, 4), f"{extreme.sensor}, {day(extreme.time)}"
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{int(1000 * share + 1e-3) / 10:g}\u00a0%"
+
+
+def _standing(episodes: Sequence[Episode]) -> str:
+    firing = sum(one.ended is None for one in episodes)
+    return f"{firing or 'none'} still firing at the end" if episodes else ""
+
+
+def _headline(parts: Sequence[_Part]) -> str:
+    sentences = []
+    for state, sentence in (
+        ("change found", "A change was found on {}."),
+        ("limit exceeded", "A limit was exceeded on {}."),
+        ("too little data", "There is too little data to judge {}."),
+        ("not fully watched", "A change may have been missed on {}."),
+        ("monitoring faults", "No change was found on {}, but the monitoring had faults."),
+    ):
+        if names := [part.own.array.name for part in parts if state in part.states]:
+            sentences.append(sentence.format(", ".join(names)))
+    return " ".join(sentences) or "No change was found, and no warning fired."
