@@ -1,20 +1,15 @@
-"""How fast payloads are decoded, readings files are read and the status page is drawn."""
+"""How fast payloads are decoded and readings files are read."""
 
 import json
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
 from spanwatch.formats import PayloadFormat, decode, read_readings
-from spanwatch.report import status_page
 from tests.formats.messages.test_payloads import CHIRPSTACK, ISO, NOW
-from tests.report.sites import array, site
 
 ROWS = 200_000
 
@@ -49,15 +44,6 @@ def readings() -> None:
     print(f"read time,sensor,value: {ROWS / spent:,.0f} rows/s")
 
 
-def status() -> None:
-    rng, line = np.random.default_rng(0), np.linspace(0, 100, 200)[:, None]
-    view = replace(site(), arrays=[array(f"beam-{n}", line, 0, rng) for n in range(10)])
-    size = len(status_page(view).encode())
-    spent = seconds(lambda: status_page(view))
-    print(f"status page, 10 arrays of 200 sensors: {1000 * spent:.0f} ms, {size / 1000:.0f} kB")
-
-
 if __name__ == "__main__":
     payloads()
     readings()
-    status()

@@ -95,8 +95,7 @@ class Workers:
             return None if self._waiting else next(ready, None)
 
         with self._changed:
-            warm = any(worker.warm for worker in self._workers)
-            if not (worker := self._changed.wait_for(idle, within * warm)):
+            if not (worker := self._changed.wait_for(idle, within * bool(self._workers))):
                 return None
             worker.busy, worker.since = True, time.monotonic()
         return self._call(worker, function, arguments, timeout)

@@ -41,7 +41,7 @@ def _predicted(shapes: Shapes, horizon: Horizon, row: Floats) -> tuple[Floats, F
     for _ in range(min(_MOST_DISTRUSTED, (n - 1) // 2)):
         if (beyond := _beyond(model, scored, n)).max() < 1:
             break
-        departure[beyond.argmax()] = np.nan
+        departure = np.where(np.arange(len(row)) == beyond.argmax(), np.nan, departure)
         scored = score(shapes, model, departure[None], doubt)
     information = scored.information[0, :n]
     usual = scored.completed[0, :n] - np.nan_to_num(scored.scores[0, :n] / np.sqrt(information))

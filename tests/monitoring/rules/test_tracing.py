@@ -30,6 +30,16 @@ def test_the_band_holds_the_weather_and_a_crack_stays_outside_until_it_is_accept
     assert abs(table(member.run(20)[4:], "departure").mean(axis=0)).max() < 2
 
 
+def test_a_sag_shows_from_its_first_cycle_though_neighbours_agree():
+    member = Member(sensors=30)
+    member.run(100)
+    sag = -200 * np.sin(np.pi * member.x / 29) + 15 * (-1) ** member.x
+    member.change(sag)
+    for departures in table(member.run(6), "departure"):
+        assert np.corrcoef(departures, sag)[0, 1] > 0.9
+        assert np.ptp(departures) > 150
+
+
 def test_under_a_transform_all_is_in_the_unit_of_the_values():
     member = Member(settings={"transform": "log"})
     member.run(150)
