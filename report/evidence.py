@@ -33,7 +33,11 @@ class Curves:
     @property
     def times(self) -> Floats:
         """The middle of the cycles in each column."""
-        return self.start + (self.step - self.every) / 2 + self.step * np.arange(len(self.heard))
+        return (
+            self.start
+            + (self.step - self.every) / 2
+            + self.step * np.arange(len(self.heard), dtype=float)
+        )
 
     @property
     def thinned(self) -> bool:

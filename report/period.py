@@ -144,10 +144,10 @@ class _Part:
     @property
     def tiles(self) -> list[tuple[str, str, str]]:
         array, received = self.own.array, self.own.received
-        size = smallest_change(array.sensitivity, array.unit) if self.share else (UNKNOWN, "")
+        size, remark = smallest_change(array.sensitivity, array.unit)
         return [
             ("Warnings or worse", str(len(self.warnings)), _standing(self.warnings)),
-            ("Smallest visible change", *size),
+            ("Smallest visible change", size if self.share else UNKNOWN, remark),
             ("Data received", _percent(self.share), f"of {counted(len(received), 'sensor')}"),
         ]
 

@@ -70,14 +70,14 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
     chart = Chart("Change over time", time_axis(curves), axis, marks, caption, wide=not surface)
     if not surface:
         return [chart]
-    latest = judged.shape[1] - 1 - int(judged.any(axis=0)[::-1].argmax())
+    latest = judged.shape[1] - 1 - int(np.flip(judged.any(axis=0)).argmax())
     x, y = np.array([sensor.position for sensor in sensors]).T
     names = [sensor.name for sensor in sensors]
     dots = Points(x, y, "sensor", names=names, values=outside[:, latest], colours=colours)
     path = Line(x, y, "their order, from the ring", "reference", thin=True)
-    axes = (ChartAxis(labelled(name, array.length_unit)) for name in "xy")
+    across, up = (ChartAxis(labelled(name, array.length_unit)) for name in "xy")
     marks = [path, Points(x[:1], y[:1], tone="model", shape="ring"), dots]
-    return [chart, Chart("The latest departures on the surface", *axes, marks, to_scale=True)]
+    return [chart, Chart("The latest departures on the surface", across, up, marks, to_scale=True)]
 
 
 def _in_order(sensors: list[SensorView]) -> list[SensorView]:

@@ -75,3 +75,10 @@ def test_a_file_with_nothing_to_replay_says_why(tmp_path, spanwatch, row, cause)
     result = spanwatch("replay", write_site(tmp_path), file)
     assert (result.returncode, result.stdout) == (2, "")
     assert cause in result.stderr
+
+
+def test_a_cycle_shorter_than_the_logger_s_interval_gets_a_hint(tmp_path, spanwatch):
+    rows = "".join(f"{DAY * day},s0,{day % 7}\n" for day in range(20_000, 20_010))
+    (tmp_path / "log.csv").write_text("time,sensor,value\n" + rows)
+    result = spanwatch("replay", write_site(tmp_path, sensors=1), tmp_path / "log.csv")
+    assert 'write `every = "1d"`' in result.stdout

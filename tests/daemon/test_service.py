@@ -30,9 +30,10 @@ class InlineWorkers:
     def __init__(self, *_):
         pass
 
-    def run(self, function, *arguments, timeout):
+    def run(self, function, *arguments, **_):
         return function(*arguments)
 
+    run_if_idle = run
     retire_spares = close = __init__
 
 
