@@ -42,6 +42,15 @@ def gpboost(positions: Floats, values: Floats) -> float:
     return -float(model.get_current_neg_log_likelihood())
 
 
+def gpboost_vecchia(positions: Floats, values: Floats) -> float:
+    from gpboost import GPModel
+
+    options = {"gp_approx": "vecchia", "num_neighbors": 20, "num_parallel_threads": 1}
+    model = GPModel(gp_coords=positions, cov_function="exponential", **options)
+    model.fit(y=values, X=np.ones((len(values), 1)))
+    return -float(model.get_current_neg_log_likelihood())
+
+
 def scikit_learn(positions: Floats, values: Floats) -> float:
     """It cannot fit the mean, so it is given the average and has the easier task."""
     from sklearn.gaussian_process import GaussianProcessRegressor

@@ -1,17 +1,25 @@
 """The field between the measurements: its best prediction, and exact conditional simulation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from .arrays import Floats
+from .covariance.solvers import JITTER
 from .fitting.mean_terms import design
 from .fitting.result import Fit
 from .simulation import Seed, simulate
 
 _BLOCK = 2_000_000
 """Targets are taken in blocks of about this many correlations, to bound the memory."""
+_NEAREST = 60
+
+_Weigh = Callable[[Floats], tuple[Floats | sparse.csr_array, Floats]]
+"""From targets to each measurement's weight at each, and the share of the variance explained."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,8 @@ class Prediction:
 
 def krige(fit: Fit, targets: ArrayLike) -> Prediction:
     """Predict the field at the targets by universal kriging, with the fit's own form of the mean.
+
+    Where the fit used Vecchia's approximation, each target is predicted from its 60 nearest points.
 
     Args:
         fit: From `fit`, or the `fit` of an `Assessment`.
@@ -73,12 +83,39 @@ def simulate_conditional(
 def _predict(fit: Fit, points: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Each row's prediction at the scaled points, and the error's variance over σ²."""
     geometry, regression = fit.restricted.geometry, fit.regression
-    means, variances = [], []
-    for block in np.array_split(points, max(len(points) * fit.n // _BLOCK, 1)):
-        correlations = geometry.correlation_with(block, np.exp(fit.peak.parameters[:-1]))
-        weights = fit.solver.solve(correlations)
+    means, variances, weigh = [], [], _from_nearest(fit) if geometry.vecchia else _from_all(fit)
+    each = _NEAREST**2 if geometry.vecchia else fit.n
+    for block in np.array_split(points, max(len(points) * each // _BLOCK, 1)):
+        weights, explained = weigh(block)
         unmet = design(fit.terms, block, geometry.positions).T - weights @ fit.restricted.design.T
         pull = unmet @ regression.covariance
-        variances.append(1 - (weights * correlations).sum(axis=1) + (pull * unmet).sum(axis=1))
-        means.append(rows @ (weights + pull @ regression.solved[:-1]).T)
+        variances.append(1 - explained + (pull * unmet).sum(axis=1))
+        means.append((weights @ rows.T + pull @ (regression.solved[:-1] @ rows.T)).T)
     return np.concatenate(means, axis=1), np.maximum(np.concatenate(variances), 0)
+
+
+def _from_all(fit: Fit) -> _Weigh:
+    def weigh(targets: Floats) -> tuple[Floats, Floats]:
+        thetas = np.exp(fit.peak.parameters[:-1])
+        correlations = fit.restricted.geometry.correlation_with(targets, thetas)
+        weights = fit.solver.solve(correlations)
+        return weights, (weights * correlations).sum(axis=1)
+
+    return weigh
+
+
+def _from_nearest(fit: Fit) -> _Weigh:
+    thetas, ratio = np.exp(fit.peak.parameters[:-1]), fit.restricted.space.ratio(fit.peak.parameters)
+    positions, correlation = fit.sample.positions / thetas, fit.recipe.model.correlation
+    tree = KDTree(positions)
+
+    def weigh(targets: Floats) -> tuple[sparse.csr_array, Floats]:
+        lags, near = map(np.asarray, tree.query(targets / thetas, _NEAREST))
+        squares = sum((axis[near][:, None] - axis[near][..., None]) ** 2 for axis in positions.T)
+        matrices = correlation(np.sqrt(squares)) + (ratio + JITTER) * np.eye(_NEAREST)
+        correlations = correlation(lags)
+        weights = np.linalg.solve(matrices, correlations[..., None])[..., 0]
+        table = weights.ravel(), near.ravel(), np.arange(0, near.size + 1, _NEAREST)
+        return sparse.csr_array(table, (len(near), fit.n)), (weights * correlations).sum(axis=1)
+
+    return weigh

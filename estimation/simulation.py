@@ -15,6 +15,7 @@ from .sample import as_positions
 Seed = int | np.random.Generator | None
 _LARGE = 1_000
 """From this many points on, a regular grid is simulated by circulant embedding."""
+_MOST_IRREGULAR = 5_000
 
 
 def simulate(
@@ -73,6 +74,11 @@ def _unit_fields(points: Floats, model: Model, count: int, random: np.random.Gen
         on_grid = _circulant(points, model, count, random)
         if on_grid is not None:
             return on_grid
+    if n > _MOST_IRREGULAR:
+        raise EstimationError(
+            f"{n:,} points are too many to simulate exactly. Give at most {_MOST_IRREGULAR:,}, a "
+            "regular grid, or a line with the exponential model."
+        )
     matrix = Geometry(points, model).correlation_with(points, 1.0)
     matrix[np.diag_indices(n)] += JITTER
     return random.standard_normal((count, n)) @ np.linalg.cholesky(matrix).T

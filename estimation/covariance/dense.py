@@ -69,7 +69,7 @@ class DenseSolver:
         return _lauum(_inverted(self._factor), lower=1, overwrite_c=1)[0].T
 
     def derivatives(self, rows: Floats) -> Floats:
-        return np.stack([rows @ slope for slope in self._slopes])
+        return np.stack([*(rows @ slope for slope in self._slopes), rows])
 
     def traces(self) -> Floats:
         halves = [np.vdot(self._inverse, slope) for slope in self._slopes]

@@ -73,7 +73,7 @@ class MarkovSolver:
         smooth[:, 1:] = smooth[:, :-1] * np.concatenate((slope, (0.0,), slope[::-1]))
         smooth[:, 0] = 0
         both = recur(factors, smooth)
-        return (both[:, :n] + both[:, : n - 1 : -1])[None]
+        return np.array((both[:, :n] + both[:, : n - 1 : -1], rows))
 
     @cached_property
     def _pivot_slopes(self) -> Floats:

@@ -14,8 +14,12 @@ from ..options import EstimationError
 from .correlation import Model
 from .dense import DenseSolver
 from .markov import MarkovSolver
+from .neighbours import Neighbours, neighbours_of
+from .vecchia import VecchiaSolver
 
-MOST_DENSE_POINTS = 5_000
+MOST_DENSE_POINTS = 1_000
+"""Beyond this many, Vecchia's approximation is used, unless the Markov solver serves."""
+MOST_POINTS = 500_000
 JITTER = 1e-10
 """Added to every nugget ratio, so that smooth models and repeated positions still factorise."""
 
@@ -33,11 +37,11 @@ class Solver(Protocol):
         ...
 
     def whiten(self, rows: Floats) -> Floats:
-        """The inverse of K's lower Cholesky factor applied to each row."""
+        """U applied to each row, where K⁻¹ = U′U and U is triangular in some order of the points."""
         ...
 
     def derivatives(self, rows: Floats) -> Floats:
-        """∂K/∂log θ applied to each row, for each θ: shape (θs, k, n)."""
+        """∂K/∂parameter applied to each row, for each parameter: shape (θs + 1, k, n)."""
         ...
 
     def traces(self) -> Floats:
@@ -63,6 +67,8 @@ class Geometry:
     """Shape (n, 1), sorted, or (n, 2)."""
     model: Model
     anisotropic: bool = False
+    exact: bool = False
+    """True rules out Vecchia's approximation, whatever the cost."""
 
     def __post_init__(self) -> None:
         n, dimensions = self.positions.shape
@@ -71,18 +77,26 @@ class Geometry:
                 f"The {self.model.name} model is valid on a line only; on a surface its "
                 "counterpart is spherical."
             )
-        if n > MOST_DENSE_POINTS and not self.markov:
+        if n > MOST_POINTS and not self.markov:
             cure = "" if dimensions > 1 else ", or use the exponential model, which has no limit"
-            every = -(-n // MOST_DENSE_POINTS)
+            every = -(-n // MOST_POINTS)
             raise EstimationError(
                 f"{n:,} points are too many: surfaces, and models other than the exponential, take "
-                f"at most {MOST_DENSE_POINTS:,}. Thin them to one in {every}, spread evenly, or "
+                f"at most {MOST_POINTS:,}. Thin them to one in {every}, spread evenly, or "
                 f"split the member into parts{cure}."
             )
 
     @property
     def markov(self) -> bool:
         return self.positions.shape[1] == 1 and self.model.name == "exponential"
+
+    @property
+    def vecchia(self) -> bool:
+        return len(self.positions) > MOST_DENSE_POINTS and not (self.markov or self.exact)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return neighbours_of(self.positions)
 
     @property
     def axes(self) -> int:
@@ -115,16 +129,22 @@ class Geometry:
         """The median distance to a nearest neighbour."""
         return float(self.nearest[len(self.nearest) // 2])
 
-    def solver(self, theta: ArrayLike, ratio: float = 0.0) -> Solver:
-        """The solver for K = R(θ) + g·I: O(n) for the exponential model on a line, else O(n³).
+    def solver(self, theta: ArrayLike, ratio: float = 0.0, *, slopes: bool = False) -> Solver:
+        """The solver for K = R(θ) + g·I.
+
+        It is exact and O(n) for the exponential model on a line. Otherwise it is exact and O(n³) up
+        to 1,000 points, and approximate and O(n) beyond.
 
         Args:
             theta: θ, in the unit of `positions`; (θx, θy) if the geometry is anisotropic.
             ratio: The nugget ratio g = τ²/σ², zero or more. Default: no nugget.
+            slopes: True if its derivatives or traces will be needed. That only saves time.
         """
         thetas = np.atleast_1d(np.asarray(theta, dtype=float))
         if self.markov:
             return MarkovSolver(self.gaps, thetas[0], ratio + JITTER)
+        if self.vecchia:
+            return VecchiaSolver(self.neighbours, self.model, thetas, ratio + JITTER, slopes)
         return DenseSolver(self._distances, self.model, thetas, ratio + JITTER)
 
     def correlation_with(self, targets: Floats, theta: ArrayLike) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..covariance.correlation import all_models
-from ..covariance.solvers import MOST_DENSE_POINTS
+from ..covariance.solvers import MOST_POINTS
 from ..options import NoEstimateError, Nugget
 from ..sample import Measurements, prepare
 from .data_checks import screen
@@ -43,7 +43,7 @@ def fit(
         values: One for each position. A point whose value or position is NaN or infinite is left
             out. At least 5 different positions must remain.
         model: The correlation model: a name that `correlation_model` takes, or "auto" to choose by
-            AICc. Above 5,000 points "auto" means "exponential".
+            AICc. Above 500,000 points "auto" means "exponential".
         nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
             Default: 1.5. It is an error with any other `model`.
         nugget: The variance τ² of the measurement noise. "on" or True fits it, "off" or False sets
@@ -80,7 +80,7 @@ def choose(sample: Measurements, recipe: Recipe, terms: Terms) -> Fit:
     """Fit, choosing the Box-Cox power and the model where the recipe leaves them open."""
     if recipe.scale.name == "boxcox":
         recipe = _with_best_power(sample, recipe, terms)
-    if not recipe.choose_model or sample.n > MOST_DENSE_POINTS:
+    if not recipe.choose_model or sample.n > MOST_POINTS:
         return estimate(sample, recipe, terms)
     models = all_models(sample.positions.shape[1])
     best, rows = None, []

@@ -118,8 +118,9 @@ class Likelihood:
     def _rows(self) -> Floats:
         return np.concatenate((self.design, self.values[None]))
 
-    def solver(self, parameters: Floats) -> Solver:
-        return self.geometry.solver(np.exp(parameters[:-1]), self.space.ratio(parameters))
+    def solver(self, parameters: Floats, *, slopes: bool = False) -> Solver:
+        thetas, ratio = np.exp(parameters[:-1]), self.space.ratio(parameters)
+        return self.geometry.solver(thetas, ratio, slopes=slopes)
 
     def regress(self, solver: Solver) -> Regression:
         solved = solver.solve(self._rows)
@@ -196,7 +197,7 @@ class Likelihood:
     @one_thread()
     def analytic(self, parameters: Floats, *, slopes: bool = True) -> Evaluation:
         try:
-            solver = self.solver(parameters)
+            solver = self.solver(parameters, slopes=slopes)
             regression = self.regress(solver)
         except np.linalg.LinAlgError:
             flat = np.zeros_like(parameters)
@@ -218,7 +219,7 @@ class Likelihood:
     ) -> tuple[Floats, Floats]:
         kept, weights = self.restricted, regression.solved[-1]
         rows = np.concatenate((regression.solved[:kept], weights[None]))
-        moved = np.concatenate((solver.derivatives(rows), rows[None]))
+        moved = solver.derivatives(rows)
         traces = solver.traces()
         if kept:
             leading = regression.factor[:kept, :kept]

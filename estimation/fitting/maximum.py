@@ -13,6 +13,8 @@ from .subsets import subset
 
 EXACT, CLOSE, ROUGH = 1e-9, 3e-3, 3e-2
 """Tolerances on the deviance: for a reported estimate, a profile, and a test."""
+_APPROXIMATE = 1e-4
+"""Added under Vecchia's approximation. It is 1 % of a standard error, far less than its own."""
 _RIVAL = 3.0
 """Another peak of the starting grid is climbed too if its deviance is within 3 of the best."""
 _CLEARLY_CORRELATED = 20.0
@@ -30,6 +32,7 @@ def descend(
 def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Peak:
     """The peak nearest to `start`, which may be the peak of a similar likelihood."""
     rounding = 1e-11 * max(len(likelihood.values) - 100, 0)
+    rounding += _APPROXIMATE * likelihood.geometry.vecchia
     return descend(
         likelihood, likelihood.space, _off_plateau(likelihood, start), tolerance + rounding
     )
@@ -67,7 +70,7 @@ def _start_from_subset(likelihood: Likelihood) -> list[Floats]:
     """A start from the fit to a subset, since the starting grid is slow on many points."""
     geometry, n = likelihood.geometry, len(likelihood.values)
     size = (500 if n < 50_000 else n // 12) if geometry.markov else max(100, n // 8)
-    if n < (2.5 if geometry.markov else 1.9) * size or geometry.model.rugged:
+    if n < (2.5 if geometry.markov else 1.9) * size or (geometry.model.rugged and n < 5_000):
         return []
     chosen = subset(geometry.positions, size)
     small = replace(
