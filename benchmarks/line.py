@@ -1,12 +1,12 @@
 """Error rates of estimation on a line, on exact simulations.
 
-python -m benchmarks.line [--fields 1000] [coverage stops changepoints verdicts tails]
+python -m benchmarks.line [--fields 1000] [coverage noise stops changepoints trend verdicts tails]
 """
 
 import argparse
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,14 @@ IRREGULAR = Case(
     0.2,
 )
 NOISY = Case("n 100, L 50, θ 2, τ² 0.2", np.linspace(0, 50, 100), 2, 0.2)
+REGULAR = (
+    *(
+        Case(f"n {n}, θ {theta:g}", np.arange(float(n)), theta)
+        for n, theta in ((18, 2), (25, 1.5), (40, 2.5), (75, 1.5), (120, 12), (150, 3), (300, 0.8))
+    ),
+    Case("10 × 8, θ 1.5", np.mgrid[:10.0, :8.0].reshape(2, -1).T, 1.5),
+)
+"""θ is in spacings."""
 
 
 def _inside(value: float, interval: tuple[float, float | None]) -> bool:
@@ -64,6 +72,11 @@ def coverage(case: Case, nugget: Any, count: int) -> Floats:
             )
         )
     return np.mean(hits, axis=0)
+
+
+def theta_coverage(case: Case, count: int) -> float:
+    fits = (fit(case.x, values, nugget="auto") for values in case.fields(count, 1))
+    return float(np.mean([_inside(case.theta, found.theta_interval) for found in fits]))
 
 
 def slope_coverage(case: Case, count: int) -> float:
@@ -177,6 +190,13 @@ def _coverage_table(count: int) -> Iterator[Row]:
     yield "Clerc, the slope of a linear trend", "auto", "", "", slope_coverage(CLERC, count), ""
 
 
+def _noise_table(count: int) -> Iterator[Row]:
+    nuggets = (0.0, 0.2, 0.5)
+    yield "Layout", *(f"τ² {nugget:g}" for nugget in nuggets)
+    for case in REGULAR:
+        yield case.name, *(theta_coverage(replace(case, nugget=g), count) for g in nuggets)
+
+
 def _stops_table(count: int) -> Iterator[Row]:
     yield "Case", "ε", "Rule", "Stops", "Stops with θ more than ε off"
     for case, epsilons in ((OUMOUNI, (3, 10, 30)), (SHORT, (0.25, 0.5, "100%"))):
@@ -193,6 +213,12 @@ def _changepoints_table(count: int) -> Iterator[Row]:
         yield nugget, false, *steps, bends_found(count, nugget=nugget)
     wandering = Case("", CLERC.x, 100)
     yield "auto, but θ = L", false_changepoints(wandering, count), "", "", ""
+
+
+def _trend_table(count: int) -> Iterator[Row]:
+    yield "Case", "False changepoints under a linear trend"
+    for case in (CLERC, NOISY, sound(60), sound(20)):
+        yield case.name, false_changepoints(case, count, trend="linear")
 
 
 def _verdicts_table(count: int) -> Iterator[Row]:
@@ -216,8 +242,10 @@ def _tails_table(count: int) -> Iterator[Row]:
 
 TABLES = {
     "coverage": _coverage_table,
+    "noise": _noise_table,
     "stops": _stops_table,
     "changepoints": _changepoints_table,
+    "trend": _trend_table,
     "verdicts": _verdicts_table,
     "tails": _tails_table,
 }

@@ -19,10 +19,22 @@ Interval = tuple[float, float | None]
 Z95 = float(special.ndtri(0.975))
 _PRECISION = 1e-3
 _WIDEST_VARIANCE = 12.0
-DOUBTED_RATIO = 1.0
-"""Where AICc dropped the nugget, the upper end of θ's interval still allows τ²/σ² up to this."""
+_HIDDEN_RATIO = 1.0
+_FEWEST_FOR_NOISE = 20
 OPEN_BEYOND = 100.0
 """An interval that reaches this many member lengths is open."""
+
+
+def hidden_ratio(n: int) -> float:
+    """The largest τ²/σ² that the intervals allow for where AICc dropped the nugget.
+
+    AICc often misses a real nugget, and θ then looks short. Without a limit, a survey that shows no
+    correlation would allow any θ. With very few points that happens even within the limit.
+
+    Args:
+        n: The number of points.
+    """
+    return _HIDDEN_RATIO if n >= _FEWEST_FOR_NOISE else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,32 +45,25 @@ class Profile:
     space: Space
     peak: Peak
     free_nugget: bool = False
-    """Whether the nugget is fitted. If so, data that allow θ = 0 allow any θ, as σ² may be 0."""
+    """Whether the nugget may be any size. If so, data that allow θ = 0 allow any θ."""
     price_of_nugget: float = math.inf
-    """Where AICc dropped the nugget: its penalty for adding one, in units of deviance.
+    """Has no effect."""
 
-    A small nugget is easily missed and makes θ look short, so the upper end allows for one.
-    """
-
-    def held(self, axis: int, *, doubted: bool = False) -> Callable[[float], float]:
+    def held(self, axis: int) -> Callable[[float], float]:
         """log θ → the rise of the deviance. Each call starts where the last one ended."""
-        start, free, price = self.peak.parameters.copy(), self.space, 0.0
-        if doubted:
-            free, price = free.limit(-1, 0.0, free.q(DOUBTED_RATIO)), self.price_of_nugget
+        start = self.peak.parameters.copy()
 
         def rise(log_theta: float) -> float:
-            found = descend(self.deviance, free.limit(axis, log_theta, log_theta), start, CLOSE)
+            space = self.space.limit(axis, log_theta, log_theta)
+            found = descend(self.deviance, space, start, CLOSE)
             start[:] = found.parameters
-            return found.deviance + price - self.peak.deviance
+            return found.deviance - self.peak.deviance
 
         return rise
 
     def rise(self, axis: int, log_theta: float) -> float:
-        """The rise of the deviance at one θ. Above the peak it allows for a dropped nugget."""
-        plain = self.held(axis)(log_theta)
-        if plain <= self.price_of_nugget or log_theta < self.peak.parameters[axis]:
-            return plain
-        return min(plain, self.held(axis, doubted=True)(log_theta)) if self._doubtful else plain
+        """The rise of the deviance at one θ."""
+        return self.held(axis)(log_theta)
 
     def lower_end(self, axis: int) -> float:
         """The lower end of the 95 % interval for θ, in member lengths; 0 where it is open."""
@@ -74,19 +79,7 @@ class Profile:
         centre, guess = float(self.peak.parameters[axis]), self._guesses[axis]
         highest = max(centre, math.log(OPEN_BEYOND))
         high = crossing(self.held(axis), centre, highest, guess)
-        if high is not None and self._doubtful:
-            noisy = self.held(axis, doubted=True)
-            if (there := noisy(high)) < Z95**2:
-                high = crossing(noisy, high, highest, guess / 2, there)
         return None if high is None else math.exp(high)
-
-    @property
-    def _doubtful(self) -> bool:
-        """Whether the upper end allows for a nugget that AICc dropped.
-
-        It does not where white noise fits the data, because a nugget would then allow any θ.
-        """
-        return math.isfinite(self.price_of_nugget) and not self._white_noise_fits
 
     @cached_property
     def _guesses(self) -> list[float]:
@@ -99,14 +92,14 @@ class Profile:
 
 
 def crossing(
-    rise: Callable[[float], float], start: float, limit: float, guess: float, risen: float = 0.0
+    rise: Callable[[float], float], start: float, limit: float, guess: float
 ) -> float | None:
-    """Where `rise`, which is `risen` at `start`, reaches the 95 % cut-off on the way to `limit`.
+    """Where `rise`, which is 0 at `start`, reaches the 95 % cut-off on the way to `limit`.
 
     The root of the rise is nearly straight, so the secant method needs about three calls.
     """
     sign, room = math.copysign(1, limit - start), abs(limit - start)
-    last = (0.0, math.sqrt(max(risen, 0)) - Z95)
+    last = (0.0, -Z95)
     inside, outside = 0.0, math.inf
     distance = min(guess if 0 < guess < 1.5 else 1.5, room)
     for _ in range(40):
@@ -133,30 +126,30 @@ def parameter_covariance(peak: Peak, space: Space) -> Floats:
     return (axes / np.maximum(bends, 1e-2)) @ axes.T * free * free[:, None]
 
 
-def variance_interval(likelihood: Likelihood, peak: Peak) -> Interval:
-    """The 95 % interval for σ², with θ and the nugget refitted at each value."""
+def variance_end(likelihood: Likelihood, peak: Peak, *, upper: bool) -> float | None:
+    """One end of the 95 % interval for σ², or None where it is open.
 
-    def held() -> Callable[[float], float]:
-        start = peak.parameters.copy()
+    Args:
+        likelihood: The restricted likelihood. θ and the nugget are refitted at each σ².
+        peak: Its peak.
+        upper: True for the upper end, False for the lower.
+    """
+    start = peak.parameters.copy()
 
-        def rise(log_variance: float) -> float:
-            variance, space = math.exp(log_variance), likelihood.space
-            if likelihood.noise is not None:
-                q = space.q(likelihood.noise / variance)
-                space = space.limit(-1, q, q)
-            found = descend(replace(likelihood, variance=variance), space, start, ROUGH)
-            start[:] = found.parameters
-            return found.deviance - peak.deviance
-
-        return rise
+    def rise(log_variance: float) -> float:
+        variance, space = math.exp(log_variance), likelihood.space
+        if likelihood.noise is not None:
+            q = space.q(likelihood.noise / variance)
+            space = space.limit(-1, q, q)
+        found = descend(replace(likelihood, variance=variance), space, start, ROUGH)
+        start[:] = found.parameters
+        return found.deviance - peak.deviance
 
     centre = math.log(peak.point.variance)
     spread = parameter_covariance(peak, likelihood.space)[0, 0] / 2 + 2 / likelihood.freedom
-    low, high = (
-        crossing(held(), centre, centre + reach, Z95 * math.sqrt(spread))
-        for reach in (-_WIDEST_VARIANCE, _WIDEST_VARIANCE / 2)
-    )
-    return 0.0 if low is None else math.exp(low), None if high is None else math.exp(high)
+    reach = _WIDEST_VARIANCE / 2 if upper else -_WIDEST_VARIANCE
+    end = crossing(rise, centre, centre + reach, Z95 * math.sqrt(spread))
+    return None if end is None else math.exp(end)
 
 
 def coefficient_errors(likelihood: Likelihood, peak: Peak) -> tuple[Floats, Floats]:

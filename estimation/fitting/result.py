@@ -12,7 +12,7 @@ from scipy import special
 from ..arrays import Floats, finite
 from ..covariance.solvers import Solver
 from ..sample import Measurements
-from .intervals import Z95, Interval, Profile, coefficient_errors, variance_interval
+from .intervals import Z95, Interval, Profile, coefficient_errors, hidden_ratio, variance_end
 from .likelihood import Likelihood, Regression
 from .maximum import EXACT, ROUGH, climb
 from .mean_terms import Terms, design
@@ -183,22 +183,44 @@ class Fit:
         )
 
     @cached_property
-    def theta_profile(self) -> Profile:
-        space, price, count = self.restricted.space, math.inf, self.parameter_count
-        if self.recipe.nugget == "auto" and not space.has_nugget and self.n > count + 2:
-            price = aicc_penalty(count + 1, self.n) - aicc_penalty(count, self.n)
+    def _for_intervals(self) -> tuple[Likelihood, Peak]:
+        """The restricted likelihood and its peak, with room for a nugget that AICc dropped."""
+        space, peak, ratio = self.restricted.space, self.restricted_peak, hidden_ratio(self.n)
+        if self.recipe.nugget != "auto" or space.has_nugget or not ratio:
+            return self.restricted, peak
+        noisy = replace(self.restricted, space=space.limit(-1, 0.0, space.q(ratio)))
+        if peak.point.gradient[-1] > 0:
+            return noisy, peak
+        return noisy, climb(noisy, peak.parameters, ROUGH / 1e3)
+
+    @cached_property
+    def fitted_profile(self) -> Profile:
+        """The profile of θ with or without a nugget, as was chosen."""
+        space = self.restricted.space
         free_nugget = space.has_nugget and self.recipe.noise is None
-        return Profile(self.restricted, space, self.restricted_peak, free_nugget, price)
+        return Profile(self.restricted, space, self.restricted_peak, free_nugget)
+
+    @cached_property
+    def theta_profile(self) -> Profile:
+        """The profile that gives θ's interval."""
+        likelihood, peak = self._for_intervals
+        return replace(self.fitted_profile, deviance=likelihood, space=likelihood.space, peak=peak)
 
     @cached_property
     def _upper_ends(self) -> tuple[float | None, ...]:
         ends = map(self.theta_profile.upper_end, range(len(self.thetas)))
-        return tuple(end and end * self.sample.frame.length for end in ends)
+        length = self.sample.frame.length
+        return tuple(end and max(end * length, t) for end, t in zip(ends, self.thetas, strict=True))
+
+    def _lower_end(self, axis: int) -> float:
+        if self.peak.parameters[axis] <= self.restricted.space.bounds[0, axis]:
+            # An estimate on the bound of the search stands for any shorter θ.
+            return 0.0
+        return min(self.theta_profile.lower_end(axis) * self.sample.frame.length, self.thetas[axis])
 
     @cached_property
     def theta_intervals(self) -> tuple[Interval, ...]:
-        length, lower_end = self.sample.frame.length, self.theta_profile.lower_end
-        return tuple((lower_end(axis) * length, high) for axis, high in enumerate(self._upper_ends))
+        return tuple((self._lower_end(axis), high) for axis, high in enumerate(self._upper_ends))
 
     @property
     def betas(self) -> tuple[float | None, ...]:
@@ -225,7 +247,7 @@ class Fit:
 
     @property
     def theta_interval(self) -> Interval:
-        """The 95 % profile interval of the restricted likelihood."""
+        """The 95 % profile interval of the restricted likelihood. It always holds `theta`."""
         return self.theta_intervals[0]
 
     @property
@@ -239,13 +261,16 @@ class Fit:
 
     @cached_property
     def variance_interval(self) -> Interval:
-        low, high = variance_interval(self.restricted, self.restricted_peak)
-        return low * self.problem.spread**2, high and high * self.problem.spread**2
+        # A nugget takes its variance from σ², so one that AICc dropped moves only the lower end.
+        low = variance_end(*self._for_intervals, upper=False) or 0.0
+        high = variance_end(self.restricted, self.restricted_peak, upper=True)
+        square = self.problem.spread**2
+        return min(low * square, self.variance), high and max(high * square, self.variance)
 
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
         """The mean, then one for each term: a step's size, or a slope per unit of length."""
-        errors, freedom = coefficient_errors(self.restricted, self.restricted_peak)
+        errors, freedom = coefficient_errors(*self._for_intervals)
         per_length = [False, *(term.kind in ("linear", "slope") for term in self.terms)]
         units = self.problem.spread / np.where(per_length, self.sample.frame.length, 1.0)
         values, errors = self.regression.coefficients * units, errors * units
@@ -284,14 +309,14 @@ class Fit:
     def profile(self, axis: int = 0, count: int = 33) -> tuple[Floats, Floats]:
         """θs that span the 95 % interval, and the rise of the restricted deviance at each.
 
-        The rise is 3.84 at the ends of the interval.
+        The rise is 3.84 at the ends of the interval, unless one was moved to hold the estimate.
 
         Args:
             axis: 0 for θ, or for θx of an anisotropic fit; 1 for θy.
             count: How many θs to return. They are evenly spaced in log θ.
         """
         length, (low, high) = self.sample.frame.length, self.theta_intervals[axis]
-        centre = math.exp(self.restricted_peak.parameters[axis]) * length
+        centre = min(math.exp(self.theta_profile.peak.parameters[axis]) * length, self.thetas[axis])
         spacing = self.restricted.geometry.spacing * length
         first = low / 1.5 if low else min(centre, spacing / 6)
         last = 1.5 * high if high else 10 * max(length, low)

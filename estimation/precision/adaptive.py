@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, finite
+from ..arrays import finite
 from ..fitting.data_checks import screen
 from ..fitting.estimate import estimate
 from ..fitting.maximum import CLOSE
 from ..fitting.mean_terms import design, independent
-from ..fitting.result import Fit
+from ..fitting.result import Fit, distance_to_far_end
 from ..fitting.subsets import subset
 from ..options import EstimationError, NoEstimateError, Progress
 from .projection import Outlook, outlook
@@ -131,7 +131,7 @@ def adapt(
         betas = [beta or math.inf for beta in (part.paper_betas if rule == "paper" else part.betas)]
         stages.append(Stage(size, part.theta, finite(max(betas))))
         epsilons = np.array([target.length(theta, length) for theta in part.thetas])
-        if (epsilons >= betas).all() and (rule == "paper" or _borne_out(part, fit, epsilons)):
+        if (epsilons >= betas).all() and (rule == "paper" or _borne_out(part, fit, target)):
             mean = _for_the_mean(fit, sizes[len(stages) - 1 :], mean_epsilon)
             done = partial(Outlook, _enough(size, fit.n), 0)
             stop = (True, size, part.theta)
@@ -142,10 +142,21 @@ def adapt(
     return Adaptive(unmet[0], rule, False, None, None, tuple(stages), mean, ahead, asked)
 
 
-def _borne_out(part: Fit, whole: Fit, epsilons: Floats) -> bool:
-    """Whether the fit to all the points has a bounded θ within ε of the subset's θ."""
-    errors = np.abs(np.subtract(part.thetas, whole.thetas))
-    return None not in whole.betas and bool((errors <= epsilons).all())
+def _borne_out(part: Fit, whole: Fit, target: Target) -> bool:
+    """Whether all the points together agree with a subset that meets the target.
+
+    They must meet it too, put θ inside the subset's interval, and allow no θ that is more than ε
+    from the subset's.
+    """
+    member = whole.sample.frame.length
+    for axis, (theta, beta) in enumerate(zip(whole.thetas, whole.betas, strict=True)):
+        if beta is None or beta > target.length(theta, member):
+            return False
+        own, (low, high) = part.thetas[axis], part.theta_intervals[axis]
+        farthest = distance_to_far_end(own, whole.theta_intervals[axis]) or math.inf
+        if not low <= theta <= (high or math.inf) or farthest > target.length(own, member):
+            return False
+    return True
 
 
 def _enough(size: int, n: int) -> str:

@@ -58,7 +58,7 @@ def outlook(fit: Fit, epsilons: tuple[float, ...], rule: str) -> Outlook:
         solver = replace(geometry, positions=points).solver(thetas, ratio)
         if rule == "paper":
             return np.sqrt(2 / np.maximum(solver.trace_products().diagonal()[:-1], 1e-12))
-        nugget = fit.theta_profile.free_nugget
+        nugget = fit.theta_profile.space.has_nugget and fit.recipe.noise is None
         return np.sqrt(log_theta_covariance(solver, len(points), nugget=nugget).diagonal())
 
     def next_round(count: int) -> tuple[float | tuple[float, float], ...]:

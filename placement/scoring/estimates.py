@@ -7,7 +7,7 @@ import numpy as np
 
 from ...estimation import Geometry
 from ...estimation.arrays import Floats, Indices
-from ...estimation.fitting.intervals import DOUBTED_RATIO, OPEN_BEYOND, Z95
+from ...estimation.fitting.intervals import OPEN_BEYOND, Z95, hidden_ratio
 from ...estimation.fitting.result import aicc_penalty
 from ..prior import Prior
 from .grid import LikelihoodGrid, Singles
@@ -80,17 +80,13 @@ def _estimate(grid: LikelihoodGrid, prior: Prior, fields: Floats) -> Estimates:
     if prior.nugget == "auto":
         noisy = profiles(grid, free)[0].min(0) + price < profiles(grid, deviance[:, 0])[0].min(0)
     chosen = np.where(noisy, free, deviance[:, 0])
-    curves = profiles(grid, np.where(noisy, least_over_nugget(grid, restricted), restricted[:, 0]))
-    doubts = curves
-    if prior.nugget == "auto":
-        doubts = profiles(grid, least_over_nugget(grid, restricted, DOUBTED_RATIO) + price)
+    hidden = least_over_nugget(grid, restricted, hidden_ratio(n) if prior.nugget == "auto" else 0.0)
+    curves = profiles(grid, np.where(noisy, least_over_nugget(grid, restricted), hidden))
     white = restricted[0, 0] < curves[0].min(axis=0) + Z95**2
     thetas, betas = [], []
-    for axis, peak, curve, doubt in zip(
-        grid.thetas, profiles(grid, chosen), curves, doubts, strict=True
-    ):
+    for axis, peak, curve in zip(grid.thetas, profiles(grid, chosen), curves, strict=True):
         theta = np.exp(_peak(axis.fine, peak))
-        low, high = _interval(axis.fine, curve, np.where(white, curve, np.minimum(curve, doubt)))
+        low, high = _interval(axis.fine, curve)
         low[white], high[white & noisy] = 0.0, np.inf
         thetas.append(theta * grid.length)
         betas.append(np.maximum(theta - low, high - theta) * grid.length)
@@ -109,11 +105,11 @@ def _peak(logs: Floats, curves: Singles) -> Floats:
     return np.interp(middle + shift.clip(-1, 1), np.arange(len(logs)), logs)
 
 
-def _interval(logs: Floats, curves: Singles, doubted: Singles) -> tuple[Floats, Floats]:
-    """The 95 % interval for θ, as `Profile` finds it. The upper end uses the `doubted` curves."""
+def _interval(logs: Floats, curves: Singles) -> tuple[Floats, Floats]:
+    """The 95 % interval for θ, as `Profile` finds it."""
     peak, cut = curves.argmin(axis=0), curves.min(axis=0) + np.float32(Z95**2)
     low = -_crossing(-logs[::-1], curves[::-1] - cut, len(logs) - 1 - peak)
-    high = _crossing(logs, doubted - cut, peak)
+    high = _crossing(logs, curves - cut, peak)
     return np.exp(low), np.where(high > math.log(OPEN_BEYOND), np.inf, np.exp(high))
 
 

@@ -1,5 +1,7 @@
 """Quick versions of benchmarks/line.py. A rate fails when it is too far out to be chance."""
 
+from dataclasses import replace
+
 import pytest
 from scipy import stats
 
@@ -23,6 +25,16 @@ def test_intervals_cover_where_equation_20_does_not(case):
     assert at_least(mean, 0.92, 100)
     assert at_least(variance, 0.93, 100)
     assert paper < 0.8
+
+
+@pytest.mark.parametrize("nugget", [0, 0.2, 0.5])
+def test_intervals_cover_on_a_regular_layout_whatever_the_noise(nugget):
+    theta, _, mean, variance = line.coverage(replace(line.REGULAR[3], nugget=nugget), "auto", 200)
+    assert all(at_least(rate, 0.95, 200) for rate in (theta, mean, variance))
+
+
+def test_a_linear_trend_gives_few_false_changepoints():
+    assert at_most(line.false_changepoints(line.CLERC, 100, trend="linear"), 0.05, 100)
 
 
 def test_the_default_rule_rarely_stops_wrong_and_the_papers_often_does():
