@@ -1,21 +1,23 @@
 """Changepoints and odd points: the selected terms, grouped so that each event is reported once."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
-from ..fitting.mean_terms import Term, Terms, design, independent
+from ..arrays import Floats, Indices
+from ..fitting.mean_terms import Term, Terms, independent
 from ..fitting.result import Fit
 from ..options import Changepoints, EstimationError, NoEstimateError
 from ..sample import Measurements, as_numbers
+from .odd_points import OddPoint as OddPoint
+from .odd_points import as_bump, odd_points
+from .peaks import clear_peaks
 from .proposals import propose_steps
 from .ratio_test import Mean, RatioTest, retest, starting_mean
-from .scores import Kind, Scan, t_score, term_at
+from .scores import Kind, event_reach, term_at
 from .selection import best_trial, select
 
 _POSITION_CUTOFF = 7.35
@@ -39,25 +41,10 @@ class Changepoint:
     """The measured positions on either side."""
 
 
-@dataclass(frozen=True)
-class OddPoint:
-    """A point, or the tip of a narrow peak, that its neighbours do not explain."""
-
-    index: int
-    """The point's index in the arrays that were passed in."""
-    position: float | tuple[float, float]
-    residual: float
-    """Its value less what the others predict there, on the transformed scale."""
-    score: float
-    """The residual in standard deviations."""
-    p_value: float
-    """The chance of so odd a point anywhere on a sound member."""
-
-
 @dataclass(frozen=True, eq=False)
 class Changes:
     mean: Mean
-    """With every selected term, spikes included."""
+    """With every selected term, spikes included, and without the points of tall peaks."""
     terms: Terms
     """The terms of the piecewise mean. Odd points have none: the estimate uses every point."""
     changepoints: tuple[Changepoint, ...]
@@ -91,7 +78,8 @@ def find_changes(fit: Fit, measured: Floats, asked: int | Floats | None, level: 
 
     Sizes are taken from `measured`, because noise is added to the fit's values if they are rounded.
     """
-    sample, start = fit.sample, starting_mean(fit)
+    cleared = clear_peaks(starting_mean(fit), level, _named_points(fit.sample, asked))
+    sample, start = fit.sample.take(cleared.kept), cleared.mean
     if asked is None and sample.on_line:
         mean = _settled(select(start, ("step", "slope", "spike"), level), level)
         trials = [retest(mean, cluster) for cluster in _clusters(mean)]
@@ -105,7 +93,28 @@ def find_changes(fit: Fit, measured: Floats, asked: int | Floats | None, level: 
         trials = [retest(mean, (t,), named=t in named) for t in mean.terms if t.kind != "linear"]
     kept = [trial for trial in trials if trial.terms[0] in start.terms or trial.p_value <= level]
     values = fit.recipe.scale.forward(measured) - fit.problem.centre
-    return _told(fit, mean, _coefficients(mean, values) if kept else {}, kept)
+    sizes = _coefficients(mean, values[cleared.kept]) if kept else {}
+    changepoints, bumps, terms = [], [], fit.terms
+    for trial in kept:
+        shape = np.sum([sizes[term] * term.column(mean.positions) for term in trial.terms], axis=0)
+        if bump := as_bump(trial, shape):
+            bumps.append(bump)
+        else:
+            changepoints.append(_changepoint(sample, mean, trial, shape))
+            terms += _as_mean_terms(sample.positions[:, 0], trial.terms)
+    return Changes(
+        mean,
+        independent(terms, fit.sample.positions),
+        tuple(sorted(changepoints, key=lambda change: change.position)),
+        odd_points(fit.sample, values, cleared, mean, bumps),
+    )
+
+
+def _named_points(sample: Measurements, asked: int | Floats | None) -> Indices:
+    """The first point beyond each changepoint whose position the user gave."""
+    if not isinstance(asked, np.ndarray):
+        return np.zeros(0, np.intp)
+    return np.searchsorted(sample.positions[:, 0], sample.frame.scaled(asked)[:, 0], "right")
 
 
 def _at_positions(sample: Measurements, start: Mean, positions: Floats) -> Mean:
@@ -155,7 +164,7 @@ def _settled(mean: Mean, level: float) -> Mean:
     for term in found if len(mean.terms) > 1 else ():
         assert term.kind != "linear"
         others = tuple(other for other in mean.terms if other != term)
-        scan = _scan_without(mean, others)
+        scan = mean.scan_with(others)
         scores = scan.scores(term.kind)
         index = term.index if term.kind == "spike" else int(scores.ratios.argmax())
         if scores.p_value(scores.ratios[index]) > level:
@@ -165,12 +174,6 @@ def _settled(mean: Mean, level: float) -> Mean:
     return mean
 
 
-def _scan_without(mean: Mean, others: Terms) -> Scan:
-    return Scan(
-        replace(mean.likelihood, design=design(others, mean.positions)), mean.peak.parameters
-    )
-
-
 def _coefficients(mean: Mean, values: Floats) -> dict[Term, float]:
     regression = mean.scan.regression
     sizes = regression.covariance @ (regression.solved[:-1] @ values)
@@ -178,11 +181,8 @@ def _coefficients(mean: Mean, values: Floats) -> dict[Term, float]:
 
 
 def _clusters(mean: Mean) -> list[Terms]:
-    """Group the terms into events.
-
-    Steps within 2 points of each other, or within n/200 points if that is more, are one event.
-    """
-    reach, sizes = max(2, len(mean.positions) / 200), _coefficients(mean, mean.likelihood.values)
+    """Group the terms into events."""
+    reach, sizes = event_reach(len(mean.positions)), _coefficients(mean, mean.likelihood.values)
     runs: list[Terms] = []
     for term in sorted(mean.terms, key=lambda term: term.index):
         if term.kind in ("step", "spike"):
@@ -216,28 +216,6 @@ def _overlap(a: Term, b: Term) -> bool:
     return b.kind != "slope" and width > 1 and abs(a.index - b.index) <= width
 
 
-def _told(fit: Fit, mean: Mean, sizes: dict[Term, float], trials: list[RatioTest]) -> Changes:
-    sample, terms = fit.sample, fit.terms
-    changepoints, odd_points = [], []
-    for trial in trials:
-        kinds = {term.kind for term in trial.terms}
-        columns = [sizes[term] * term.column(sample.positions) for term in trial.terms]
-        shape = np.sum(columns, axis=0)
-        net = 0.0 if kinds == {"spike"} else float(shape[-1])
-        overshoot = np.abs(shape - np.clip(shape, min(net, 0), max(net, 0)))
-        if overshoot.max() > abs(net):
-            odd_points.append(_odd_point(sample, trial, int(overshoot.argmax()), shape))
-        else:
-            changepoints.append(_changepoint(sample, mean, trial, shape))
-            terms += _as_mean_terms(sample.positions[:, 0], trial.terms)
-    return Changes(
-        mean,
-        independent(terms, sample.positions),
-        tuple(sorted(changepoints, key=lambda change: change.position)),
-        tuple(sorted(odd_points, key=lambda point: (point.p_value, -abs(point.score)))),
-    )
-
-
 def _as_mean_terms(x: Floats, cluster: Terms) -> Terms:
     """The cluster as functions of position: a spike becomes a step on either side of its point."""
     terms = []
@@ -251,13 +229,6 @@ def _as_mean_terms(x: Floats, cluster: Terms) -> Terms:
     return tuple(terms)
 
 
-def _odd_point(sample: Measurements, trial: RatioTest, index: int, shape: Floats) -> OddPoint:
-    residual = float(shape[index])
-    score = math.copysign(t_score(trial.ratio, trial.null.likelihood.freedom), residual)
-    position = sample.frame.place(sample.positions[index])
-    return OddPoint(int(sample.index[index]), position, residual, score, trial.p_value)
-
-
 def _changepoint(sample: Measurements, mean: Mean, trial: RatioTest, shape: Floats) -> Changepoint:
     x, along, term = sample.positions[:, 0], sample.frame.along, trial.terms[0]
     kind = "slope" if term.kind == "slope" else "step"
@@ -266,7 +237,7 @@ def _changepoint(sample: Measurements, mean: Mean, trial: RatioTest, shape: Floa
         term = term_at(x, "step", int(np.argmax(np.abs(shape) >= abs(size) / 2)))
         indices = [term.index for term in _as_mean_terms(x, trial.terms)]
     else:
-        ratios = _scan_without(mean, trial.null.terms).scores(kind).ratios
+        ratios = mean.scan_with(trial.null.terms).scores(kind).ratios
         likely = (ratios > 0) & (ratios >= ratios.max() - _POSITION_CUTOFF)
         indices = [term.index, *np.flatnonzero(likely).tolist()]
     first, last = max(min(indices) - 1 - (kind == "slope"), 0), max(indices)

@@ -68,6 +68,12 @@ class Mean:
         trend = tuple(Term("linear", index=axis) for axis in range(self.positions.shape[1]))
         return self if _TREND in self.terms else self.with_terms(self.terms + trend)
 
+    def scan_with(self, terms: Terms, values: Floats | None = None) -> Scan:
+        """The scan with other terms, and perhaps other values, under this mean's covariance."""
+        values = self.likelihood.values if values is None else values
+        changed = replace(self.likelihood, design=design(terms, self.positions), values=values)
+        return Scan(changed, self.peak.parameters)
+
     def extended(self, extra: Terms) -> Likelihood:
         """The extra terms are fitted, not integrated out, so the deviance stays comparable."""
         rows = np.concatenate((self.likelihood.design, design(extra, self.positions)[1:]))
@@ -110,8 +116,12 @@ class RatioTest:
             return joint_p_value(self.ratio, len(self.terms), freedom)
         if first.kind == "slope":
             return _bend_p_value(self)
-        ratio = self.ratio / _persistence(self) if first.width > 1 else self.ratio
+        ratio = self.ratio / self.persistence if first.width > 1 else self.ratio
         return term_p_value(self.null, first, ratio)
+
+    @property
+    def persistence(self) -> float:
+        return persistence(self.null.extended(self.terms), self.peak.parameters)
 
     def accepted(self) -> Mean:
         return self.null.with_terms(self.null.terms + self.terms, self.peak.parameters)
@@ -142,6 +152,11 @@ def term_p_value(null: Mean, term: Term, ratio: float) -> float:
     assert term.kind != "linear"
     if term.width == 1:
         return family_p_value(null.scan.scores(term.kind), ratio)
+    return wide_p_value(null, ratio)
+
+
+def wide_p_value(null: Mean, ratio: float) -> float:
+    """The p-value of the best spike that is wider than one point."""
     freedom = null.likelihood.freedom
     p_value = peak_p_value(deflated(ratio, "step", freedom), len(null.positions), freedom)
     return min(p_value / PEAK_SHARE, 1.0)
@@ -161,14 +176,14 @@ def _bend_p_value(trial: RatioTest) -> float:
     null = trial.null
     if term_p_value(null, trial.terms[0], 2.5 * trial.ratio) > 0.5:
         return term_p_value(null, trial.terms[0], trial.ratio)
-    persistence = _persistence(trial)
+    smoothness = trial.persistence
     ratio, parameters = _against_shorter_ranges(trial)
     scores = Scan(null.likelihood, parameters).scores("slope")
-    against_trend = family_p_value(scores, ratio / persistence)
+    against_trend = family_p_value(scores, ratio / smoothness)
     if null.trend_given or any(term.kind == "slope" for term in null.terms):
         return against_trend
     flat = null.with_terms(tuple(term for term in null.terms if term != _TREND))
-    both = trial_of(flat, (_TREND, *trial.terms), trial.peak.parameters).ratio / persistence
+    both = trial_of(flat, (_TREND, *trial.terms), trial.peak.parameters).ratio / smoothness
     # Convert the ratio for two terms into the ratio for one term with about the same p-value.
     as_one = both - math.log(1 + math.pi * max(both, 0) / 2)
     return max(against_trend * SHARES["slope"], term_p_value(null, trial.terms[0], as_one))
@@ -190,14 +205,13 @@ def _against_shorter_ranges(trial: RatioTest) -> tuple[float, Floats]:
     return straight.deviance - bent.deviance, bent.parameters
 
 
-def _persistence(trial: RatioTest) -> float:
+def persistence(likelihood: Likelihood, parameters: Floats) -> float:
     """The variance of sums of neighbouring residuals, over that for independent residuals.
 
     A field that is smoother than the model shows more bends and peaks by chance, so their ratios
     are divided by this factor. It is 1 unless the correlation reaches 2.5 standard errors.
     """
-    likelihood = trial.null.extended(trial.terms)
-    solver = likelihood.solver(trial.peak.parameters)
+    solver = likelihood.solver(parameters)
     whitened = solver.whiten(likelihood.regress(solver).residuals[None])[0]
     n, total = len(whitened), max(whitened @ whitened, 1e-300)
     lags = range(1, round(n ** (1 / 3)) + 1)

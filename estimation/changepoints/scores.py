@@ -101,16 +101,41 @@ class Scan:
         widths = peak_widths(n)
         if not widths:
             return None
-        sums = np.cumsum(np.append(0.0, np.cumsum(self.regression.solved[-1])))
         terms = []
-        for w in widths:
-            pulls = sums[2 * w :] - 2 * sums[w:-w] + sums[: -2 * w]
-            tip = w + int(np.abs(pulls[: n - 2 * w]).argmax())
+        for w, pulls in zip(widths, self._peak_pulls, strict=True):
+            tip = w + int(np.abs(pulls[w:-w]).argmax())
             terms.append(Term("spike", float(self._x[tip]), tip, w))
-        rows = np.array([term.column(self._x[:, None]) for term in terms])
-        gross = (rows * self._solver.solve(rows)).sum(axis=1)
-        ratios = self._ratios(*self._less_mean(self.regression.solved @ rows.T, gross))
+        ratios = self.ratios_of(np.array([term.column(self._x[:, None]) for term in terms]))
         return terms[int(ratios.argmax())], float(ratios.max())
+
+    def rough_peak_scores(self) -> Floats:
+        """The ratio of each wide spike, with the sign of its height: shape (widths, n).
+
+        It is rough because c′Pc is taken at the middle of the line for every position.
+        """
+        n, pulls = len(self._x), self._peak_pulls
+        middle = [Term("spike", 0.0, n // 2, w).column(self._x[:, None]) for w in peak_widths(n)]
+        sizes = self.pulls_and_sizes(np.array(middle))[1]
+        return np.copysign(self._ratios(pulls, sizes[:, None]), pulls)
+
+    def ratios_of(self, rows: Floats) -> Floats:
+        """The ratio of each row as one more term."""
+        return self._ratios(*self.pulls_and_sizes(rows))
+
+    def pulls_and_sizes(self, rows: Floats) -> tuple[Floats, Floats]:
+        """c′Pz and c′Pc for each row c. The second is 0 if the mean holds that term already."""
+        gross = (rows * self._solver.solve(rows)).sum(axis=1)
+        return self._less_mean(self.regression.solved @ rows.T, gross)
+
+    @property
+    def _peak_pulls(self) -> Floats:
+        """c′Pz for a spike of each width with its tip at each point; 0 if it overhangs an end."""
+        n = len(self._x)
+        sums = np.cumsum(np.append(0.0, np.cumsum(self.regression.solved[-1])))
+        pulls = np.zeros((len(peak_widths(n)), n))
+        for row, w in zip(pulls, peak_widths(n), strict=True):
+            row[w:-w] = (sums[2 * w :] - 2 * sums[w:-w] + sums[: -2 * w])[: n - 2 * w] / w
+        return pulls
 
     def _ratios(self, pulls: Floats, sizes: Floats) -> Floats:
         shares = pulls**2 / np.where(sizes > 0, sizes, np.inf) / self.regression.sum_of_squares
@@ -160,6 +185,11 @@ class Scan:
         )
         solved = self.regression.solved
         return self._less_mean(tail_sums(solved * x) - knots * tail_sums(solved), gross)
+
+
+def event_reach(n: int) -> float:
+    """Steps that are no more than this many points apart are one event."""
+    return max(2, n / 200)
 
 
 def peak_widths(n: int) -> list[int]:
