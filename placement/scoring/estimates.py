@@ -82,11 +82,16 @@ def _estimate(grid: LikelihoodGrid, prior: Prior, fields: Floats) -> Estimates:
     chosen = np.where(noisy, free, deviance[:, 0])
     hidden = least_over_nugget(grid, restricted, hidden_ratio(n) if prior.nugget == "auto" else 0.0)
     curves = profiles(grid, np.where(noisy, least_over_nugget(grid, restricted), hidden))
-    white = restricted[0, 0] < curves[0].min(axis=0) + Z95**2
+    nearest = grid.geometry.nearest
+    flat_below = math.log(nearest[len(nearest) // 8] / grid.geometry.model.practical_range)
     thetas, betas = [], []
     for axis, peak, curve in zip(grid.thetas, profiles(grid, chosen), curves, strict=True):
         theta = np.exp(_peak(axis.fine, peak))
-        low, high = _interval(axis.fine, curve)
+        start = np.searchsorted(axis.fine[:-1], np.maximum(np.log(theta), flat_below))
+        best = _downhill(curve, start)
+        cut = (_at(curve, best) + Z95**2).astype(np.float32)
+        low, high = _interval(axis.fine, curve - cut, best)
+        white = restricted[0, 0] < cut
         low[white], high[white & noisy] = 0.0, np.inf
         thetas.append(theta * grid.length)
         betas.append(np.maximum(theta - low, high - theta) * grid.length)
@@ -105,11 +110,18 @@ def _peak(logs: Floats, curves: Singles) -> Floats:
     return np.interp(middle + shift.clip(-1, 1), np.arange(len(logs)), logs)
 
 
-def _interval(logs: Floats, curves: Singles) -> tuple[Floats, Floats]:
-    """The 95 % interval for θ, as `Profile` finds it."""
-    peak, cut = curves.argmin(axis=0), curves.min(axis=0) + np.float32(Z95**2)
-    low = -_crossing(-logs[::-1], curves[::-1] - cut, len(logs) - 1 - peak)
-    high = _crossing(logs, curves - cut, peak)
+def _downhill(curves: Singles, start: Indices) -> Indices:
+    """The minimum that a search from `start` reaches. As in `Fit`, a lower one may lie far off."""
+    slopes, rows = np.diff(curves, axis=0), np.arange(len(curves) - 1, dtype=np.int16)[:, None]
+    right = np.where((slopes >= 0) & (rows >= start), rows, len(slopes)).min(axis=0)
+    left = np.where((slopes <= 0) & (rows < start), rows + 1, 0).max(axis=0)
+    return np.where(right > start, right, left).astype(np.intp)
+
+
+def _interval(logs: Floats, excess: Singles, peak: Indices) -> tuple[Floats, Floats]:
+    """The 95 % interval for θ, as `Profile` finds it, from each deviance less its cut-off."""
+    low = -_crossing(-logs[::-1], excess[::-1], len(logs) - 1 - peak)
+    high = _crossing(logs, excess, peak)
     return np.exp(low), np.where(high > math.log(OPEN_BEYOND), np.inf, np.exp(high))
 
 

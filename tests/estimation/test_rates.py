@@ -38,7 +38,7 @@ def test_a_linear_trend_gives_few_false_changepoints():
 
 
 def test_the_default_rule_rarely_stops_wrong_and_the_papers_often_does():
-    stopped, wrong = line.stops(line.SHORT, 0.5, "interval", 50)
+    stopped, wrong = line.stops(line.SHORT, 1, "interval", 50)
     assert stopped > 0.3
     assert at_most(wrong, 0.05, 50)
     assert line.stops(line.OUMOUNI, 3, "paper", 40)[1] > 0.2

@@ -33,6 +33,14 @@ def test_the_shared_grid_gives_what_fit_gives_field_by_field(arguments):
     assert batched.means == pytest.approx([one.mean for one in fits], abs=0.08)
 
 
+def test_the_grid_finds_the_same_open_intervals_on_a_sparse_layout():
+    made = plan(100, 60, 1, method="regular")
+    fields = fresh_fields(made, 150)
+    batched = np.isinf(estimate_all(made.positions, made.prior, fields).betas[0])
+    singly = [fit(made.positions, field, nugget="auto").beta is None for field in fields]
+    assert np.mean(batched != singly) < 0.03
+
+
 @pytest.mark.rates
 def test_assess_reaches_the_stated_accuracy_on_fresh_fields():
     made, count = plan(60, 40, 1, sigma=5, noise=0.5, fields=4000), 200
