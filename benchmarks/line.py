@@ -49,6 +49,7 @@ REGULAR = (
         Case(f"n {n}, θ {theta:g}", np.arange(float(n)), theta)
         for n, theta in ((18, 2), (25, 1.5), (40, 2.5), (75, 1.5), (120, 12), (150, 3), (300, 0.8))
     ),
+    Case("n 200, θ 0.5", np.arange(200.0), 0.5),
     Case("10 × 8, θ 1.5", np.mgrid[:10.0, :8.0].reshape(2, -1).T, 1.5),
 )
 """θ is in spacings."""
