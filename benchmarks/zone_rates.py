@@ -84,7 +84,7 @@ def detections(
         at, values = scene.draw(random)
         inside = damage(at, random)
         fitted = fit(at, values + size * (inside(at) > 0), nugget="auto", **scene.options)
-        zones = find_zones(fitted, 0.05, 0, _quiet)
+        zones = find_zones(fitted, 0.05, 0, _quiet).zones
         on_edge = (zone for zone in zones if abs(inside(np.array(zone.peak))) <= 0.13)
         yield next(((zone.p_value, zone.size) for zone in on_edge), (1.0, np.nan))
 

@@ -34,7 +34,7 @@ from .lines import estimate_line, stop_line
 from .local_broker import local_broker
 from .terminal import say
 
-LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 1.2
+LENGTH, SENSORS, THETA, EPSILON = 60.0, 120, 0.6, 2.4
 MEAN, SPREAD, WEATHER, NOISE = 100.0, 20.0, 1.0, 1.0  # µm/m
 DAILY = 80.0  # µm/m: half the daily swing of temperature, which each sensor feels to within 4 %
 CYCLES_A_DAY, PAST_DAYS = 4, 50

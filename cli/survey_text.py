@@ -5,7 +5,7 @@ import textwrap
 
 from ..estimation import Assessment, Fit, GroupedAssessment
 from ..estimation.fitting.intervals import Interval
-from ..report.conclusion import Quantity, axis_names, conclude
+from ..report.conclusion import Quantity, approximation, axis_names, conclude, region_rows
 from ..report.wording import counted, number, place
 from .terminal import say, say_table
 
@@ -18,11 +18,15 @@ def _paragraph(text: str, first: str = "", rest: str | None = None) -> None:
     width = min(shutil.get_terminal_size().columns, 100)
     indent = " " * len(first) if rest is None else rest
     lines = textwrap.wrap(text, width, initial_indent=first, subsequent_indent=indent)
-    say("\n".join(lines).replace("\u00a0", " ").replace("−", "-"))
+    say(_plain("\n".join(lines)))
+
+
+def _plain(text: str) -> str:
+    return text.replace("\u00a0", " ").replace("−", "-")
 
 
 def _figure(value: float | None, unit: str | None = "") -> str:
-    return number(value, unit, 4).replace("\u00a0", " ").replace("−", "-")
+    return _plain(number(value, unit, 4))
 
 
 def _range(interval: Interval, unit: str | None = "") -> str:
@@ -37,7 +41,8 @@ def say_assessment(source: str, assessment: Assessment, quantity: Quantity, sear
     missing += f", {counted(assessment.copies, 'copied row')} left out" if assessment.copies else ""
     say(f"{source}: {quantity.name}, {counted(assessment.n, 'value')}{missing}\n")
     conclusion, fit = conclude(assessment, quantity, searched), assessment.fit
-    verdicts = {verdict.reason for verdict in assessment.hypotheses.values()} if fit else set()
+    # The verdicts follow in full. Only a better model belongs in the conclusion too.
+    verdicts = {v.reason for name, v in assessment.hypotheses.items() if fit and name != "model"}
     _paragraph(conclusion.headline)
     for detail in conclusion.details:
         if detail not in verdicts:
@@ -45,6 +50,10 @@ def say_assessment(source: str, assessment: Assessment, quantity: Quantity, sear
     if fit is None:
         return
     say()
+    if assessment.regions:
+        rows = region_rows(assessment.regions, quantity)
+        say_table([[_plain(cell) for cell in row] for row in rows])
+        say("\nThe whole surface, across its zones:")
     say_table(_estimates(fit, quantity))
     say()
     for name, verdict in assessment.hypotheses.items():
@@ -91,11 +100,7 @@ def _remarks(assessment: Assessment, fit: Fit, quantity: Quantity) -> list[str]:
             else f"The {fit.model} model fits clearly best: no other comes within an evidence "
             f"ratio of {_INDISTINCT:g}."
         )
-    elif any(
-        check.name == "independence" and check.p_value < 1e-3
-        for check in assessment.hypotheses["stationarity"].tests
-    ):
-        remarks.append(f"The {fit.model} model leaves a pattern unexplained: try --model auto.")
+    remarks += filter(None, [approximation(fit)])
     if adaptive := assessment.adaptive:
         if adaptive.mean.epsilon is not None:
             stage = adaptive.mean

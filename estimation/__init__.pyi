@@ -6,10 +6,10 @@ from .covariance.correlation import Model as Model
 from .covariance.correlation import correlation_model as correlation_model
 from .covariance.solvers import Geometry as Geometry
 from .covariance.solvers import log_theta_covariance as log_theta_covariance
-from .diagnostics.hypotheses import Verdict as Verdict
 from .diagnostics.residuals import Check as Check
 from .diagnostics.variograms import Variogram as Variogram
 from .diagnostics.variograms import variogram as variogram
+from .diagnostics.verdict import Verdict as Verdict
 from .fick import ChlorideProfile as ChlorideProfile
 from .fick import fit_chloride as fit_chloride
 from .fitting.estimate import fit as fit
@@ -23,5 +23,6 @@ from .kriging import simulate_conditional as simulate_conditional
 from .options import EstimationError as EstimationError
 from .precision.adaptive import Adaptive as Adaptive
 from .precision.adaptive import Stage as Stage
+from .regions import Region as Region
 from .simulation import simulate as simulate
 from .zones.detection import Zone as Zone

@@ -9,12 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .changepoints.detection import Changepoint, OddPoint, check_changepoints, find_changes
-from .diagnostics.hypotheses import FEWEST_FOR_TESTS, Verdict, Verdicts, all_unknown
+from .changepoints.detection import Changepoint, Changes, OddPoint, check_changepoints, find_changes
+from .changepoints.ratio_test import starting_mean
+from .covariance.correlation import correlation_model
+from .diagnostics.hypotheses import FEWEST_FOR_TESTS, Verdicts, all_unknown
+from .diagnostics.models import ModelVerdict
+from .diagnostics.verdict import Verdict
 from .fitting.data_checks import Flaw, screen
 from .fitting.estimate import choose
 from .fitting.mean_terms import trend_terms
 from .fitting.result import Fit
+from .fitting.smoothness import Fitted
 from .fitting.specification import Recipe, make_recipe
 from .options import (
     Changepoints,
@@ -26,9 +31,10 @@ from .options import (
     check_choice,
 )
 from .precision.adaptive import Adaptive, adapt, parse_target
+from .regions import Region, divide
 from .sample import Measurements, as_numbers, prepare
 from .threads import one_thread
-from .zones.detection import Zone, find_zones
+from .zones.detection import Searched, Zone, find_on_a_deck, find_zones
 
 _FIGURES = (
     "theta",
@@ -71,6 +77,8 @@ class Assessment:
     changepoints: tuple[Changepoint, ...] = ()
     zones: tuple[Zone, ...] = ()
     odd_points: tuple[OddPoint, ...] = ()
+    regions: tuple[Region, ...] = ()
+    """The parts into which the zones divide a surface, the largest first."""
 
     @property
     def n(self) -> int:
@@ -85,10 +93,12 @@ class Assessment:
             "copies": self.copies,
             "model": self.model,
             **(self.fit.to_dict() if self.fit else dict.fromkeys(_FIGURES)),
+            "solver": self.fit and self.fit.restricted.geometry.solver_name,
             "level": self.level,
             "adaptive": self.adaptive.to_dict() if self.adaptive else None,
             "changepoints": plain([asdict(change) for change in self.changepoints]),
             "zones": plain([asdict(zone) for zone in self.zones]),
+            "regions": plain([region.to_dict() for region in self.regions]),
             "odd_points": plain([asdict(point) for point in self.odd_points]),
             "hypotheses": plain({name: asdict(one) for name, one in self.hypotheses.items()}),
         }
@@ -135,7 +145,7 @@ def assess(
         values: One for each position. A point whose value or position is NaN or infinite is left
             out, and counted as missing.
         model: The correlation model: a name that `correlation_model` takes, or "auto" to choose by
-            AICc. Above 5,000 points "auto" means "exponential".
+            AICc. Above 500,000 points "auto" means "exponential".
         nu: The shape of the "matern" (0.1 to 20) or "powered_exponential" (0.1 to 2) model.
             Default: 1.5. It is an error with any other `model`.
         nugget: The variance τ² of the measurement noise. "on" or True fits it, "off" or False sets
@@ -194,11 +204,9 @@ def assess(
         terms = trend_terms(trend, sample.positions)
         searched = _dithered(sample, recipe, flaw, seed) if flaw else choose(sample, recipe, terms)
         report("Looking for changes", 0.15)
-        changes = find_changes(searched, sample.values, asked, level)
+        changes, surface = _look(searched, sample, asked, level, seed, _part(report, 0.2, 0.6))
         found = replace(found, changepoints=changes.changepoints, odd_points=changes.odd_points)
-        if asked is None and not sample.on_line:
-            zones = find_zones(searched, level, seed, _part(report, 0.3, 0.6))
-            found = replace(found, zones=zones)
+        found = replace(found, zones=surface.zones if surface else ())
         if flaw and flaw.fatal:
             # Values too coarse to give θ may still have shown a step.
             raise NoEstimateError(flaw.reason)
@@ -208,9 +216,44 @@ def assess(
     if sample.distinct - len(fit.terms) < FEWEST_FOR_TESTS:
         verdicts = all_unknown(f"The tests need {FEWEST_FOR_TESTS + len(fit.terms)} positions.")
     else:
-        verdicts = Verdicts(fit, changes, flaw, level)
+        own = Fitted(changes.mean.likelihood, changes.mean.peak)
+        verdicts = Verdicts(fit, changes, flaw, level, surface.explained if surface else own)
+    if surface and surface.zones:
+        better, best = verdicts["model"], fit.recipe.model
+        if isinstance(better, ModelVerdict) and better.model:
+            best = correlation_model(better.model, better.nu)
+        regions = divide(fit, sample.values, surface, best)
+        found = replace(found, regions=regions)
     stages = adapt(fit, target, rule, mean_epsilon, _part(report, 0.6, 0.9)) if adaptive else None
     return replace(found, model=fit.model, hypotheses=verdicts, fit=fit, adaptive=stages)
+
+
+def _look(
+    fit: Fit,
+    sample: Measurements,
+    asked: int | Floats | None,
+    level: float,
+    seed: int,
+    progress: Progress,
+) -> tuple[Changes, Searched | None]:
+    """The changepoints and odd points, and on a surface the search for zones."""
+    if sample.on_line or not fit.restricted.geometry.vecchia:
+        changes, wanted = find_changes(fit, sample.values, asked, level), asked is None
+        return changes, find_zones(
+            fit, level, seed, progress
+        ) if wanted and not sample.on_line else None
+    deck = find_on_a_deck(fit, level, asked is None, progress)
+    odd = (
+        OddPoint(
+            int(sample.index[one.point]),
+            sample.frame.place(sample.positions[one.point]),
+            one.residual * fit.problem.spread,
+            math.copysign(math.sqrt(one.ratio), one.residual),
+            one.p_value,
+        )
+        for one in sorted(deck.odd or (), key=lambda one: -one.ratio)
+    )
+    return Changes(starting_mean(fit), fit.terms, (), tuple(odd)), deck
 
 
 def _part(progress: Progress, start: float, end: float) -> Progress:

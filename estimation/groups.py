@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .assessment import Assessment, assess, plain
 from .covariance.correlation import Model, correlation_model
-from .fitting.intervals import Interval, Profile
+from .fitting.intervals import Interval, Profile, hidden_ratio
 from .fitting.likelihood import LARGEST_RATIO, Likelihood, Space
 from .fitting.maximum import EXACT, descend
 from .fitting.newton import Evaluation, Peak
@@ -116,13 +116,15 @@ def fit_jointly(fits: list[Fit]) -> JointFit:
     modes, n = {fit.recipe.nugget for fit in fits}, sum(fit.n for fit in fits)
     space = clean if modes == {"off"} else noisy
     profile = Profile(deviance, space, best_in(space), space.has_nugget)
+    peak = profile.peak
     if modes == {"auto"}:
         count = 1 + sum(2 + len(fit.terms) for fit in fits)
         price, simpler = aicc_penalty(count + 1, n) - aicc_penalty(count, n), best_in(clean)
         if not simpler.deviance > profile.peak.deviance + price:
-            profile = Profile(deviance, clean, simpler, price_of_nugget=price)
-    theta, high = length * math.exp(profile.peak.parameters[0]), profile.upper_end(0)
-    interval = (length * profile.lower_end(0), high and length * high)
+            peak, hidden = simpler, noisy.limit(-1, 0.0, noisy.q(hidden_ratio(n)))
+            profile = Profile(deviance, hidden, descend(deviance, hidden, peak.parameters, EXACT))
+    theta, high = length * math.exp(peak.parameters[0]), profile.upper_end(0)
+    interval = (min(length * profile.lower_end(0), theta), high and max(length * high, theta))
     return JointFit(
         model.name,
         len(fits),
@@ -131,7 +133,7 @@ def fit_jointly(fits: list[Fit]) -> JointFit:
         interval,
         distance_to_far_end(theta, interval),
         theta * model.practical_range,
-        noisy.ratio(profile.peak.parameters),
+        noisy.ratio(peak.parameters),
     )
 
 

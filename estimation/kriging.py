@@ -105,7 +105,10 @@ def _from_all(fit: Fit) -> _Weigh:
 
 
 def _from_nearest(fit: Fit) -> _Weigh:
-    thetas, ratio = np.exp(fit.peak.parameters[:-1]), fit.restricted.space.ratio(fit.peak.parameters)
+    thetas, ratio = (
+        np.exp(fit.peak.parameters[:-1]),
+        fit.restricted.space.ratio(fit.peak.parameters),
+    )
     positions, correlation = fit.sample.positions / thetas, fit.recipe.model.correlation
     tree = KDTree(positions)
 

@@ -140,6 +140,6 @@ def _estimates(examined: list[Examined], left_out: list[str]) -> Record:
     if change:
         # The difference's θ describes only the weather, and its intervals would double the cost.
         verdict = {"stationarity": change[0].hypotheses["stationarity"]}
-        compared = replace(change[0], fit=None, hypotheses=verdict).to_dict()
+        compared = replace(change[0], fit=None, hypotheses=verdict, regions=()).to_dict()
         compared = {key: compared[key] for key in _OF_DIFFERENCE}
     return whole.to_dict() | {"left_out": left_out, "difference": compared}

@@ -8,7 +8,7 @@ import numpy as np
 from ..estimation import Assessment, Fit
 from .charts.field import field_chart
 from .charts.fit import fit_charts, squared_unit
-from .conclusion import Quantity, amount, axis_names, chance, conclude
+from .conclusion import Quantity, amount, approximation, axis_names, chance, conclude, region_rows
 from .pages import render_page
 from .wording import UNKNOWN, against, coordinate, interval, number, place, probability
 
@@ -55,6 +55,7 @@ def assessment_page(
         name=name,
         conclusion=conclude(assessment, quantity, searched),
         headline_figures=_headline_figures(assessment, fit, quantity) if fit else [],
+        regions=region_rows(assessment.regions, quantity),
         field=[field_chart(assessment, quantity)] if assessment.n else [],
         findings=_findings(assessment, quantity),
         diagnostics=fit_charts(assessment, quantity),
@@ -179,6 +180,7 @@ def _inputs(assessment: Assessment, quantity: Quantity, source: str) -> list[tup
         power = f", power {number(scale.power)}" if scale.name == "boxcox" else ""
         inputs += [
             ("Correlation", f"{fit.model}{smoothness}{chosen}; nugget {recipe.nugget}"),
+            *([("Likelihood", approximation(fit))] if approximation(fit) else []),
             ("Mean", recipe.trend + (", in pieces" if assessment.changepoints else "")),
             ("Transform", f"{scale.name or 'none'}{power}"),
             *([("Bias removed", number(scale.bias, quantity.unit))] if scale.bias else []),

@@ -1,12 +1,14 @@
 """An assessment's conclusion, in plain words."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..estimation import Assessment, Changepoint, Fit
-from .wording import counted, number, place, probability
+from ..estimation import Assessment, Changepoint, Fit, Region
+from ..estimation.covariance.neighbours import COUNT as NEIGHBOURS
+from .wording import counted, interval, number, place, probability
 
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_REGIONS = 6, 4
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,22 @@ def conclude(assessment: Assessment, quantity: Quantity, searched: bool) -> Conc
         reasons = dict.fromkeys(verdict.reason for verdict in hypotheses.values())
         headline = f"These data give no estimate of θ. {found}".strip()
         return Conclusion("unknown", "no estimate", headline, [*details, *reasons])
-    details.append(_correlation(fit, quantity.length_unit))
+    better = hypotheses["model"].verdict == "broken"
+    if assessment.regions:
+        details += _regions(assessment.regions, quantity)
+    else:
+        details += [hypotheses["model"].reason] * better + [_correlation(fit, quantity.length_unit)]
     if (adaptive := assessment.adaptive) and adaptive.asked:
         target = number(adaptive.epsilon, quantity.length_unit)
         details.append(f"You asked for θ to within {target}. {adaptive.advice}")
     broken = [name for name, verdict in hypotheses.items() if verdict.verdict == "broken"]
-    # An odd point breaks gaussianity, and has been named already.
+    # An odd point breaks gaussianity, and has been named already. Zones break the other verdicts
+    # on the whole surface.
     details += [
         hypotheses[name].reason
         for name in broken
         if not (name == "gaussianity" and assessment.odd_points)
+        if (name == "model") == bool(assessment.regions)
     ]
     if found:
         return Conclusion("warning", "findings", found, details)
@@ -111,6 +119,53 @@ def _changepoint(change: Changepoint, fit: Fit | None, quantity: Quantity) -> st
         what = f"bends {direction} by {size} per {quantity.length_unit or 'unit of length'}"
     where = place(change.position, quantity.length_unit)
     return f"The mean {what} at {where} ({chance(change.p_value)})."
+
+
+def _regions(regions: Sequence[Region], quantity: Quantity) -> list[str]:
+    length, sentences = quantity.length_unit, []
+    for index, region in enumerate(regions[:_MOST_REGIONS], 1):
+        fit, area = region.fit, number(region.area, length and f"{length}²")
+        reach = f" Its practical range is {number(fit.practical_range, length)}." if fit else ""
+        sentences.append(
+            f"Region {index} covers {area} around {place(region.centre, length)}. Its mean is "
+            f"{number(region.mean, quantity.unit)}, with values from "
+            f"{interval((region.lowest, region.highest), quantity.unit)}.{reach}"
+        )
+    more = f"There are {len(regions)} regions in all. " * (len(regions) > _MOST_REGIONS)
+    return [*sentences, f"{more}Use the regions' figures: those of the whole surface mix them."]
+
+
+def region_rows(regions: Sequence[Region], quantity: Quantity) -> list[list[str]]:
+    """With a header."""
+    length, unit = quantity.length_unit, quantity.unit
+    header = ["Region", "Points", "Area", "Mean", "Standard deviation", "Practical range"]
+    return [header] + [
+        [
+            str(index),
+            f"{region.n:,}",
+            number(region.area, length and f"{length}²"),
+            number(region.mean, unit, 4),
+            number(region.standard_deviation, unit),
+            _reach(region.fit, length) if region.fit else "too few points",
+        ]
+        for index, region in enumerate(regions, 1)
+    ]
+
+
+def _reach(fit: Fit, unit: str | None) -> str:
+    (low, high), factor = fit.theta_interval, fit.recipe.model.practical_range
+    doubt = interval((low * factor, high and high * factor)) if low or high else "unbounded"
+    return f"{number(fit.practical_range, unit)} ({doubt})"
+
+
+def approximation(fit: Fit) -> str:
+    """A sentence if the likelihood is approximate, and otherwise ""."""
+    if not fit.restricted.geometry.vecchia:
+        return ""
+    return (
+        "With over 1,000 points the likelihood is Vecchia's approximation, from each point's "
+        f"{NEIGHBOURS} nearest neighbours."
+    )
 
 
 def _correlation(fit: Fit, unit: str | None) -> str:

@@ -20,7 +20,7 @@ MAY_IMPORT = {
 # The parts of each package, lowest first. A part imports only those before it.
 ORDER = {
     "estimation": "arrays options threads sample gaps covariance fitting simulation kriging fick "
-    "changepoints zones diagnostics precision history assessment groups",
+    "changepoints zones regions diagnostics precision history assessment groups",
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",
     "config": "fields watch notify servers site load minimal",

@@ -37,7 +37,7 @@ class Solver(Protocol):
         ...
 
     def whiten(self, rows: Floats) -> Floats:
-        """U applied to each row, where K⁻¹ = U′U and U is triangular in some order of the points."""
+        """U applied to each row, where K⁻¹ = U′U and U is triangular in some order."""
         ...
 
     def derivatives(self, rows: Floats) -> Floats:
@@ -93,6 +93,10 @@ class Geometry:
     @property
     def vecchia(self) -> bool:
         return len(self.positions) > MOST_DENSE_POINTS and not (self.markov or self.exact)
+
+    @property
+    def solver_name(self) -> str:
+        return "markov" if self.markov else "vecchia" if self.vecchia else "dense"
 
     @cached_property
     def neighbours(self) -> Neighbours:

@@ -8,6 +8,7 @@ The small matrices of many points are factorised together, with the points along
 """
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ from .correlation import Model
 from .neighbours import COUNT, Neighbours
 
 _STARTS = np.cumsum([0, *range(COUNT, 0, -1)]).tolist()
-_BELOW = [slice(start, end) for start, end in zip(_STARTS, _STARTS[1:], strict=False)]
+_BELOW = [slice(start, end) for start, end in pairwise(_STARTS)]
 """Where the pairs of each member of a set with the later ones lie, among all its pairs."""
 _SECOND, _FIRST = np.triu_indices(COUNT + 1, 1)
 _SMALLEST = 1e-15  # Products of smaller correlations become subnormal, and ten times slower.
@@ -152,7 +153,9 @@ class VecchiaSolver:
         back = under(lower.T, rows.T[near.order], False)
         whole, moves = under(lower, variances * back, True), list(map(self._matrix, self._moves))
         inner = under(lower.T, np.hstack([move.T @ back for move in moves]), False)
-        outer = [g[:, None] * back - move @ whole for g, move in zip(self._growths, moves, strict=True)]
+        outer = [
+            g[:, None] * back - move @ whole for g, move in zip(self._growths, moves, strict=True)
+        ]
         found = under(lower, np.hstack(outer) - variances * inner, True)[near.turns]
         return found.T.reshape(len(moves), *rows.shape)
 

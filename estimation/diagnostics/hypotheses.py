@@ -1,10 +1,8 @@
-"""The four verdicts. Each is `broken` in at most `level` of sound fields, over all its tests."""
+"""The five verdicts. Each is `broken` in at most `level` of sound fields, over all its tests."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -15,20 +13,14 @@ from ..changepoints.scores import t_score
 from ..fitting.data_checks import Flaw
 from ..fitting.intervals import Z95, coefficient_errors
 from ..fitting.result import Fit
+from ..fitting.smoothness import Fitted
 from . import residuals
+from .models import judge_model
 from .residuals import Check
+from .verdict import Verdict
 
-NAMES = ("stationarity", "gaussianity", "ergodicity", "resolution")
+NAMES = ("stationarity", "gaussianity", "ergodicity", "resolution", "model")
 FEWEST_FOR_TESTS = 8
-
-
-@dataclass(frozen=True)
-class Verdict:
-    verdict: Literal["holds", "broken", "unknown"]
-    reason: str
-    p_value: float | None = None
-    """The combined p-value of the tests that decide the verdict."""
-    tests: tuple[Check, ...] = ()
 
 
 def all_unknown(reason: str) -> dict[str, Verdict]:
@@ -38,14 +30,19 @@ def all_unknown(reason: str) -> dict[str, Verdict]:
 class Verdicts(Mapping[str, Verdict]):
     """Each verdict is worked out when first read: a cycle of the daemon needs only some."""
 
-    def __init__(self, fit: Fit, changes: Changes, flaw: Flaw | None, level: float) -> None:
+    def __init__(
+        self, fit: Fit, changes: Changes, flaw: Flaw | None, level: float, explained: Fitted
+    ) -> None:
+        """`explained` has every finding in its mean: on a surface, the zones too."""
         self._judges: dict[str, Callable[[], Verdict]] = {
             "stationarity": partial(_stationarity, fit, changes, level),
             "gaussianity": partial(_gaussianity, fit, changes, level),
             "ergodicity": partial(_ergodicity, fit, level),
             "resolution": partial(_resolution, fit, level),
+            "model": partial(judge_model, fit, explained, level),
         }
-        self._known = {"gaussianity": Verdict("unknown", flaw.reason)} if flaw else {}
+        unjudged = ("gaussianity", "model")
+        self._known = dict.fromkeys(unjudged, Verdict("unknown", flaw.reason)) if flaw else {}
 
     def __getitem__(self, name: str) -> Verdict:
         if name not in self._known:
@@ -161,9 +158,9 @@ def _oddest_of_the_rest(mean: Mean, level: float) -> Check:
 
 def _score_against(fit: Fit, axis: int, practical_range: float, *, doubt: bool) -> float:
     """How many standard errors the fitted range lies above this one, given in member lengths."""
-    profile = fit.theta_profile
+    profile = fit.theta_profile if doubt else fit.fitted_profile
     log_theta = math.log(practical_range / fit.recipe.model.practical_range)
-    rise = max(profile.rise(axis, log_theta) if doubt else profile.held(axis)(log_theta), 0.0)
+    rise = max(profile.rise(axis, log_theta), 0.0)
     return math.copysign(math.sqrt(rise), profile.peak.parameters[axis] - log_theta)
 
 
@@ -196,7 +193,7 @@ def _resolution(fit: Fit, level: float) -> Verdict:
     twice = f"twice the spacing ({2 * spacing * fit.sample.frame.length:.3g})"
     cure = "Measure at some closer positions."
     if p_value <= level:
-        reason = f"The practical range is less than {twice}, so θ is only an upper bound. {cure}"
+        reason = f"The practical range is less than {twice}, too short to be measured. {cure}"
         return Verdict("broken", reason, p_value, tests)
     if score > Z95:
         return Verdict("holds", f"The practical range is more than {twice}.", p_value, tests)

@@ -46,8 +46,6 @@ class Profile:
     peak: Peak
     free_nugget: bool = False
     """Whether the nugget may be any size. If so, data that allow θ = 0 allow any θ."""
-    price_of_nugget: float = math.inf
-    """Has no effect."""
 
     def held(self, axis: int) -> Callable[[float], float]:
         """log θ → the rise of the deviance. Each call starts where the last one ended."""

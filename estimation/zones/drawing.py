@@ -54,13 +54,13 @@ class Map:
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Band:
     cells: Flags
     peak: int
     findings: tuple[Finding, ...]
 
 
-def draw(found: Evidence, cover: Cover, seed: int, progress: Progress) -> tuple[Map, list[Region]]:
+def draw(found: Evidence, cover: Cover, seed: int, progress: Progress) -> tuple[Map, list[Band]]:
     likelihood, rows = found.likelihood, [row for _, row in found.steps]
     pairs = near_pairs(cover, list(found.odd))
     for step, _ in found.steps:
@@ -72,7 +72,7 @@ def draw(found: Evidence, cover: Cover, seed: int, progress: Progress) -> tuple[
     cells = np.any([_border(cover, away) for away in aways.values()], axis=0)
     start = found.peak.parameters
     covariance = Covariance(notched(start, likelihood.space), found.peak.point.variance)
-    drawn, regions = None, []
+    drawn, bands = None, []
     for done in range(_MOST_ROUNDS):
         progress("Drawing the zones", done / _MOST_ROUNDS)
         kept = pairs[~crossing(cover, pairs, cells)]
@@ -81,10 +81,10 @@ def draw(found: Evidence, cover: Cover, seed: int, progress: Progress) -> tuple[
             break
         drawn = None  # frees its weights, which are the largest array there is
         drawn = _map(unbroken, cover, covariance, seed)
-        regions = _regions(cover, drawn, aways)
-        cells = np.any([region.cells for region in regions], axis=0)
+        bands = _bands(cover, drawn, aways)
+        cells = np.any([band.cells for band in bands], axis=0)
     assert drawn
-    return drawn, regions
+    return drawn, bands
 
 
 def _away(cover: Cover, finding: Finding) -> Floats:
@@ -106,12 +106,12 @@ def _map(likelihood: Likelihood, cover: Cover, covariance: Covariance, seed: int
     return Map(covariance, field, likelihood.values, local_level(field, seed))
 
 
-def _regions(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Region]:
-    """A region for each finding, with the high parts of the map that it touches.
+def _bands(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Band]:
+    """A band for each finding, with the high parts of the map that it touches.
 
     Regions that overlap are merged.
     """
-    statistic, regions = drawn.statistic, []
+    statistic, bands = drawn.statistic, []
     for finding, away in aways.items():
         border = _border(cover, away)
         peak = int(np.where(border, statistic / statistic.max(), -1).round(7).argmax())
@@ -119,13 +119,13 @@ def _regions(cover: Cover, drawn: Map, aways: dict[Finding, Floats]) -> list[Reg
         threshold = np.clip(threshold_of(drawn.local_level), _FAINTEST * height, _CORE * height)
         high = (statistic >= threshold) & (away <= away.min() + _REACH)
         cells = cover.fine.connected(high, border)
-        region = Region(cells | border if isinstance(finding, Step) else cells, peak, (finding,))
-        for other in [other for other in regions if _overlap(other.cells, region.cells)]:
-            regions.remove(other)
-            peak = max(other.peak, region.peak, key=lambda node: statistic[node])
-            region = Region(other.cells | region.cells, peak, other.findings + region.findings)
-        regions.append(region)
-    return [replace(r, cells=cover.fine.filled(r.cells, cover.spacing**2)) for r in regions]
+        band = Band(cells | border if isinstance(finding, Step) else cells, peak, (finding,))
+        for other in [other for other in bands if _overlap(other.cells, band.cells)]:
+            bands.remove(other)
+            peak = max(other.peak, band.peak, key=lambda node: statistic[node])
+            band = Band(other.cells | band.cells, peak, other.findings + band.findings)
+        bands.append(band)
+    return [replace(r, cells=cover.fine.filled(r.cells, cover.spacing**2)) for r in bands]
 
 
 def _overlap(first: Flags, second: Flags) -> bool:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from contourpy import contour_generator
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from ..arrays import Floats, Indices
@@ -79,16 +80,28 @@ class Raster:
         return self.nodes[np.unique(keys, return_index=True)[1]]
 
     def outline(self, cells: Flags) -> list[Floats]:
-        """Closed rings: anticlockwise around the cells, clockwise around holes in them."""
+        """Smooth closed rings: anticlockwise around the cells, clockwise around holes in them."""
         image = np.pad(self.image(cells), 1).T.astype(float)
         rings = []
         for line in contour_generator(z=image).lines(0.5 - 1e-9):
-            ring = np.round(np.asarray(line)[:-1], 3)
-            turns = np.roll(ring, 1, axis=0) + np.roll(ring, -1, axis=0) - 2 * ring
-            before = ring - np.roll(ring, 1, axis=0)
-            corners = ring[before[:, 0] * turns[:, 1] != before[:, 1] * turns[:, 0]]
-            rings.append(self.origin + self.cell * (np.vstack((corners, corners[:1])) - 1))
+            ring = _smoothed(np.asarray(line)[:-1])
+            rings.append(self.origin + self.cell * (np.vstack((ring, ring[:1])) - 1))
         return rings
+
+
+def _smoothed(ring: Floats) -> Floats:
+    """Without the steps of the cells. Smoothing shrinks a ring, so its area is then restored."""
+
+    def area(ring: Floats) -> float:
+        x, y = ring.T
+        return math.fsum(x * np.roll(y, -1) - y * np.roll(x, -1)) / 2
+
+    ends = np.stack((ring, (ring + np.roll(ring, -1, axis=0)) / 2), axis=1).reshape(-1, 2)
+    smooth = ndimage.gaussian_filter1d(ends, min(3.5, len(ends) / 16), axis=0, mode="wrap")
+    outward = (np.roll(smooth, -1, axis=0) - np.roll(smooth, 1, axis=0))[:, ::-1] * (0.5, -0.5)
+    lengths = np.maximum(np.hypot(*outward.T), 1e-12)
+    smooth += outward / lengths[:, None] * (area(ring) - area(smooth)) / lengths.sum()
+    return smooth[:: 1 if len(smooth) < 48 else 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +116,35 @@ class Cover:
     """Pairs of neighbouring points, of shape (links, 2)."""
     spacing: float
     """The median length of a link."""
+    first: Indices
+    """For each of the mesh's corners, the first point at that position."""
+
+    @cached_property
+    def graph(self) -> sparse.csr_array:
+        """1 for each pair of neighbours. Points at one position are neighbours of the first."""
+        n = len(self.positions)
+        repeats = np.setdiff1d(np.arange(n), self.first)
+        hosts = self.first[np.asarray(KDTree(self.mesh.points).query(self.positions[repeats])[1])]
+        pairs = np.vstack((self.links, np.column_stack((repeats, hosts))))
+        graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (n, n))
+        return sparse.csr_array((graph + graph.T) > 0, dtype=float)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The area that each point stands for: a third of each of its triangles."""
+        triangles = self.mesh.simplices[self.kept]
+        corners = self.mesh.points[triangles]
+        thirds = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+        return np.bincount(self.first[triangles].ravel(), thirds.repeat(3), len(self.positions))
+
+    def walks(self, side: Flags) -> Indices:
+        """For each separate border between the two sides, how many links it crosses."""
+        crossed = np.flatnonzero(side[self.links[:, 0]] != side[self.links[:, 1]])
+        # The links are listed triangle by triangle, and a border crosses two of a triangle's.
+        links, pairs = np.unique(np.sort(self.links[crossed]), axis=0, return_inverse=True)
+        steps = np.ones(len(crossed) // 2), tuple(pairs.reshape(-1, 2).T)
+        joined = sparse.csr_array(steps, (len(links), len(links)))
+        return np.bincount(connected_components(joined, directed=False)[1])
 
     @cached_property
     def coarse(self) -> Raster:
@@ -117,8 +159,7 @@ class Cover:
     def _grid(self, cells_per_point: int) -> Raster:
         points, mesh = self.mesh.points, self.mesh
         cells = max(min(cells_per_point * max(len(points), 40), _MOST_CELLS), len(points))
-        corners = points[mesh.simplices[self.kept]]
-        area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+        corners, area = points[mesh.simplices[self.kept]], self.areas.sum()
         low, extent = points.min(axis=0), np.ptp(points, axis=0)
         cell = math.sqrt(max(area / cells, extent.prod() / _LARGEST_BOX))
         shape = np.maximum((extent / cell + 1e-6).astype(np.intp), 1)
@@ -161,4 +202,4 @@ def cover(positions: Floats) -> Cover:
     third = np.asarray(KDTree(distinct).query(distinct, k=4)[0])[:, -1]
     kept = longest <= _GAP * np.maximum(np.median(longest), third[mesh.simplices].max(axis=1))
     links = first[pairs[kept].reshape(-1, 2)]
-    return Cover(positions, mesh, kept, links, float(np.median(lengths[kept])))
+    return Cover(positions, mesh, kept, links, float(np.median(lengths[kept])), first)

@@ -12,14 +12,16 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Floats
 from ..fitting.likelihood import Likelihood
 from ..fitting.maximum import ROUGH, climb
 from ..fitting.newton import Peak
+from ..fitting.smoothness import Fitted, best_fitting
 from ..options import Progress
 from .gradient import GradientField
-from .grid import Cover, Flags
+from .grid import Cover, Flags, distances
 from .steps import FEWEST_POINTS, Shapes, Steps, plainest, reshaped
 from .tail import Tests, family_chance, ratio_of, single_chance
 from .whitening import Whitener, whitener_for
@@ -42,6 +44,8 @@ _POINT_MARGIN, _PLANE_MARGIN = 5.0, 1.0
 If its ratio is within this of a finding's, or higher, it enters the mean and the search restarts.
 """
 _MOST_FINDINGS, _MOST_ODD = 8, 12
+_CLEAR, _AS_GOOD = 1.5, 4.0
+"""How many spacings from a finding the field is its own; and a deviance that is no better fit."""
 BARTLETT = 3.0
 """A step's ratio is divided by 1 + 3/(degrees of freedom), as refitting the covariance raises it.
 
@@ -98,6 +102,11 @@ class Evidence:
         likelihood = replace(likelihood, restricted=len(likelihood.design))
         return replace(self, likelihood=likelihood, peak=climb(likelihood, start, ROUGH))
 
+    def under_the_best_model(self) -> "Evidence":
+        """A model that is rougher than the field would call its slopes abrupt."""
+        likelihood, peak = best_fitting(Fitted(self.likelihood, self.peak))
+        return self if peak is self.peak else replace(self, likelihood=likelihood, peak=peak)
+
     def whitener_at(self, parameters: Floats) -> Whitener:
         likelihood = self.likelihood
         thetas, ratio = np.exp(parameters[:-1]), likelihood.space.ratio(parameters)
@@ -115,7 +124,36 @@ class Search:
     level: float
     seed: int
 
-    def run(self, found: Evidence, progress: Progress) -> Evidence:
+    def run(self, start: Evidence, progress: Progress) -> Evidence:
+        """Under the model that fits best, unless only a zone makes the field look smoother.
+
+        A soft front in a rough field does that, and a smooth model would take it in.
+        """
+        best = start.under_the_best_model()
+        if best is not start:
+            found = self._run(start, lambda what, done: progress(what, done / 2), choosing=False)
+            if found.findings and self._fits_elsewhere(found):
+                return found
+        return self._run(best, lambda what, done: progress(what, (1 + done) / 2), choosing=True)
+
+    def _fits_elsewhere(self, found: Evidence) -> bool:
+        """Whether the model fits the points that lie away from the findings."""
+        positions, likelihood = self.cover.positions, found.likelihood
+        borders = [positions[self.cover.border(step.side).ravel()] for step, _ in found.steps]
+        near = np.vstack([*borders, *(ridge.nodes for ridge in found.ridges)])
+        away = distances(positions, near) > _CLEAR * self.cover.spacing
+        if away.mean() < 1 / 2:
+            return False
+        # Each part that remains has a mean of its own.
+        parts = connected_components(self.cover.graph[away][:, away], directed=False)[1]
+        design = (parts == np.unique(parts)[:, None]).astype(float)
+        residuals = likelihood.regress(likelihood.solver(found.peak.parameters)).residuals
+        rest = replace(likelihood, geometry=replace(likelihood.geometry, positions=positions[away]))
+        rest = replace(rest, design=design, values=residuals[away], restricted=len(design))
+        given = Fitted(rest, climb(rest, found.peak.parameters, ROUGH))
+        return given.peak.deviance - best_fitting(given).peak.deviance < _AS_GOOD
+
+    def _run(self, found: Evidence, progress: Progress, *, choosing: bool) -> Evidence:
         """Add terms to the mean one at a time, then test the gradient of the residuals."""
         while found.likelihood.freedom >= FEWEST_FREE and found.peak.point.variance > 1e-16:
             progress("Looking for zones", 1 - 0.7 ** (len(found.steps) + len(found.odd)))
@@ -128,7 +166,7 @@ class Search:
                 more = self._rival(found, ridges[0]) if ridges else None
                 if not more:
                     return replace(found, ridges=ridges)
-            found = more
+            found = more.under_the_best_model() if choosing else more
         return found
 
     def _without_outlier(self, found: Evidence) -> Evidence | None:

@@ -1,6 +1,7 @@
 """The chart of the measured values, the fit and the findings: a profile or a map."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...estimation import Assessment, Fit, krige
 from ...estimation.fitting.intervals import Z95
@@ -9,10 +10,11 @@ from ..wording import labelled
 from .axes import ChartAxis, Floats
 from .chart import Chart
 from .colours import colours_for
-from .marks import Band, Line, Mark, Points, Rule, Span, Surface
+from .marks import Band, Line, Mark, Note, Points, Rule, Span, Surface
 
 _PROFILE_NODES = 500
-_MAP_NODES = 3600
+_MAP_NODES, _DECK_NODES = 3600, 20_000
+_MOST_DOTS, _MOST_NUMBERED = 2000, 20
 
 
 def field_chart(assessment: Assessment, quantity: Quantity) -> Chart:
@@ -72,14 +74,21 @@ def _map(assessment: Assessment, quantity: Quantity, positions: Floats, values: 
     (x, y), fit = positions.T, assessment.fit
     colours = colours_for(labelled(quantity.name, quantity.unit), values)
     marks: list[Mark] = []
+    crowded = fit is not None and len(x) > _MOST_DOTS
     if fit:
-        across = int(np.clip(np.sqrt(_MAP_NODES * np.ptp(x) / np.ptp(y)), 20, _MAP_NODES / 20))
+        count = _DECK_NODES if crowded else _MAP_NODES
+        across = int(np.clip(np.sqrt(count * np.ptp(x) / np.ptp(y)), 20, count / 20))
         xs = np.linspace(x.min(), x.max(), across)
-        ys = np.linspace(y.min(), y.max(), _MAP_NODES // across)
+        ys = np.linspace(y.min(), y.max(), count // across)
         nodes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         field = _measured(fit, krige(fit, nodes).mean)
+        if crowded:
+            # No dots show where it was measured, so nothing is painted far from any point.
+            gaps = np.asarray(KDTree(positions).query(nodes)[0])
+            field[gaps > max(5 * np.median(gaps), xs[1] - xs[0])] = np.nan
         marks.append(Surface(xs, ys, field.reshape(len(ys), len(xs)), colours))
-    marks.append(Points(x, y, "measured", values=values, colours=colours))
+    if not crowded:
+        marks.append(Points(x, y, "measured", values=values, colours=colours))
     gap = (np.nan, np.nan)
     rings = [ring for zone in assessment.zones for ring in zone.outline]
     if outline := [point for ring in rings for point in (*ring, ring[0], gap)]:
@@ -88,6 +97,8 @@ def _map(assessment: Assessment, quantity: Quantity, positions: Floats, values: 
     if assessment.zones:
         at_x, at_y = np.array([zone.peak for zone in assessment.zones]).T
         marks.append(Points(at_x, at_y, "its peak", "finding", "diamond"))
+    for index, region in enumerate(assessment.regions[:_MOST_NUMBERED], 1):
+        marks.append(Note(*region.centre, str(index)))
     if assessment.odd_points:
         at_x, at_y = np.array([point.position for point in assessment.odd_points]).T
         marks.append(Points(at_x, at_y, "odd point", "finding", "ring"))
@@ -96,7 +107,7 @@ def _map(assessment: Assessment, quantity: Quantity, positions: Floats, values: 
         ChartAxis(labelled("x", quantity.length_unit)),
         ChartAxis(labelled("y", quantity.length_unit)),
         marks,
-        "The colours between the points are kriged, not measured." if fit else "",
+        "The colours are kriged between the measured points." if fit else "",
         wide=True,
         to_scale=True,
     )

@@ -18,6 +18,8 @@ def fit_charts(assessment: Assessment, quantity: Quantity) -> list[Chart]:
     fit, adaptive = assessment.fit, assessment.adaptive
     if fit is None:
         return []
+    if assessment.regions and (largest := assessment.regions[0].fit):
+        fit, adaptive = largest, None
     return [
         _variogram(fit, quantity),
         *(_profile_likelihood(fit, *axis, quantity) for axis in enumerate(axis_names(fit))),
@@ -59,7 +61,7 @@ def _profile_likelihood(fit: Fit, index: int, name: str, quantity: Quantity) -> 
         ChartAxis("Rise of −2 log L (no unit)", low=0.0, high=10.0),
         [
             Span(low, high or np.inf, "95 % interval"),
-            Line(*fit.profile(index), tone="data"),
+            Line(*fit.profile(index, 9 if fit.restricted.geometry.vecchia else 33), tone="data"),
             Rule(x=axis.theta, label="estimate", tone="model", dashed=False),
             Rule(y=_RISE_95, label="limit", tone="target"),
         ],

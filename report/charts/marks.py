@@ -185,6 +185,28 @@ class Rule:
 
 
 @dataclass(frozen=True)
+class Note:
+    """A short `text` at a place."""
+
+    x: float
+    y: float
+    text: str
+    label: str = ""
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        return (), ()
+
+    def draw(self, across: FittedAxis, up: FittedAxis) -> Markup:
+        text = Markup(
+            '<text class="model" x="{:.2%}" y="{:.2%}" dy="4" text-anchor="middle">{}</text>'
+        )
+        return text.format(float(across(self.x)), 1 - float(up(self.y)), self.text)
+
+    def key(self) -> Markup:
+        return Markup()
+
+
+@dataclass(frozen=True)
 class Span:
     """A shaded stretch of the x axis. An infinite end runs to the edge of the plot."""
 
@@ -299,7 +321,7 @@ class Swatch:
         return Markup(f'<path fill="{self.fill}" stroke="#98a3ae" d="M-10-6H10V6H-10z"/>')
 
 
-Mark = Line | Band | Points | Rule | Span | Surface | Raster | Swatch
+Mark = Line | Band | Points | Rule | Note | Span | Surface | Raster | Swatch
 
 
 def _style(mark: Line | Rule) -> str:

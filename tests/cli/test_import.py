@@ -31,6 +31,7 @@ def queued(gateway):
 
 
 @pytest.mark.parametrize("site", ["new", "stopped", "running"])
+@pytest.mark.rates
 def test_an_import_pages_nobody_and_the_next_small_crack_is_found(tmp_path, spanwatch, site):
     member = Member(5)
     member.table[120:, 1] += 40

@@ -138,6 +138,7 @@ def test_grafana_rules_fire_on_damage_and_on_silence_only(history, provisioned):
     assert firing(time.time() + 60, time.time() + 600) == {"heartbeat"}
 
 
+@pytest.mark.rates
 def test_nothing_is_lost_to_kills_a_broker_restart_and_an_outage(tmp_path):
     count = survive(tmp_path, readings=6000, kills=3)
     assert (count.lost, count.unexpected) == (0, 0)

@@ -22,6 +22,7 @@ WHAT = ("kind", "state", "sensor", "since")
     [pytest.param(1, marks=pytest.mark.rates), 12, CYCLES],
     ids=["live", "batches", "backlog"],
 )
+@pytest.mark.rates
 def test_the_structural_alerts_are_those_of_replay(tmp_path, mosquitto, batch):
     member = Member(5, weather=0.0)
     member.table[24:34, 2] += 200

@@ -223,9 +223,9 @@ def test_a_wrong_option_names_its_cure(options, message):
         assess(X, FIELD, **options)
 
 
-def test_dense_models_refuse_too_many_points():
+def test_other_models_refuse_too_many_points():
     with pytest.raises(EstimationError, match="Thin them to one in 2"):
-        assess(np.arange(5001.0), np.sin(np.arange(5001.0)), model="gaussian")
+        assess(np.arange(500_001.0), np.sin(np.arange(500_001.0)), model="gaussian")
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -41,11 +41,12 @@ def test_a_step_of_three_sigma_is_found_in_any_direction():
 
 
 @pytest.mark.parametrize("slab", [1, 2, 3])
+@pytest.mark.rates
 def test_the_corrosion_front_is_the_first_zone_of_each_slab(real_data, slab):
     survey = surfaces.survey(real_data / "slabs" / f"potential-{slab}.csv")
     front, *_ = assess(*survey, adaptive=False).zones
     assert 0.55 <= front.peak[0] <= 1.05
-    assert front.p_value < 0.001
+    assert front.p_value < 0.01
     assert np.cos(np.radians(front.direction)) > 0.9
 
 

@@ -7,6 +7,7 @@ import typer
 
 from ....estimation.options import Changepoints, EstimationError, Estimator, ModelName, Rule, Trend
 from ....formats.options import TableOptions
+from ...parts import part_of
 from ...tables import reads_table, say_notes
 from ...terminal import UsageError, check_output, complain, progress_bar, say_json
 
@@ -23,6 +24,10 @@ def _target(help: str, metavar: str | None = None) -> Any:
 def assess(
     file: Annotated[Path, typer.Argument(help="A survey: x[,y],value.", metavar="FILE")],
     table: TableOptions,
+    within: Annotated[
+        str | None,
+        _field("Only this part, without a lead or a kerb: 2:28, or 0:30:0.5:9.5.", "X0:X1[:Y0:Y1]"),
+    ] = None,
     model: Annotated[
         ModelName,
         _field(
@@ -71,6 +76,7 @@ def assess(
     check_output("--report", report, keep=file)
     changes = _changepoints(changepoints, joints)
     survey = read_survey(file, table)
+    survey = part_of(survey, within) if within is not None else survey
     say_notes(survey.notes)
 
     from .... import estimation

@@ -63,6 +63,7 @@ def random_history(folder, seed):
 
 
 @pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.rates
 def test_a_change_of_thirty_times_the_noise_is_told_whatever_came_before(tmp_path, seed):
     random_history(tmp_path, seed)
 

@@ -46,6 +46,7 @@ EDITS = {
 
 
 @pytest.mark.parametrize("name", EDITS)
+@pytest.mark.rates
 def test_an_edit_is_foretold_and_told_and_keeps_the_alert_and_the_watch(gateway, spanwatch, name):
     edit, words, place = EDITS[name]
     based = gateway.state.baseline.time

@@ -28,6 +28,7 @@ def damaged():
 
 
 @pytest.mark.parametrize("how", ARRIVALS)
+@pytest.mark.rates
 def test_every_window_is_assessed_and_the_alerts_are_those_of_replay(tmp_path, how):
     gateway = Gateway(tmp_path, damaged())
     found = of_the_member(gateway.run(72, ARRIVALS[how]), *WHAT)

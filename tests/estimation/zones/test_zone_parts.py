@@ -76,6 +76,7 @@ def test_a_sweep_gives_each_step_its_least_squares_gain(shapes):
     [FIELD, Steps(straight_edges(COVER), WHITENER), Steps(discs(COVER), WHITENER)],
     ids=["gradient", "edge", "patch"],
 )
+@pytest.mark.rates
 def test_importance_sampling_agrees_with_counting(tests):
     fields = WHITENER.noise(20_000, np.random.default_rng(0))
     fields /= np.linalg.norm(fields, axis=1, keepdims=True)

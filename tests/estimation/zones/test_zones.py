@@ -181,4 +181,4 @@ def test_points_on_one_line_give_a_changepoint():
 
 def test_too_many_points_are_refused_with_the_cure():
     with pytest.raises(EstimationError, match="Thin them"):
-        assess(lattice(71, 71), np.sin(np.arange(71**2)))
+        assess(lattice(708, 708), np.sin(np.arange(708**2)))

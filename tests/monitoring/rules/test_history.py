@@ -25,6 +25,7 @@ SHAPES = {
 
 @pytest.mark.parametrize("size", [25, 3000])
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.rates
 def test_a_change_is_one_alert_with_its_kind_place_size_and_onset_until_it_goes(grown, name, size):
     shape, kind, place, words = SHAPES[name]
     member = grown()
@@ -47,6 +48,7 @@ def test_a_change_is_one_alert_with_its_kind_place_size_and_onset_until_it_goes(
     ("name", "kind"),
     [("one", "local_anomaly"), ("patch", "zone"), ("edge", "zone"), ("lean", "deformation")],
 )
+@pytest.mark.rates
 def test_each_kind_is_found_on_a_surface(grown, name, kind):
     member = grown(36, across=6)
     x, y = member.positions.T
@@ -149,6 +151,7 @@ def wild_readings(table, rng):
 @pytest.mark.parametrize(
     "trouble", [dropouts, different_rates, added_sensor, long_outage, wild_readings]
 )
+@pytest.mark.rates
 def test_rough_data_raise_nothing_and_hide_no_crack(trouble):
     member = Member()
     trouble(member.table, np.random.default_rng(2))
@@ -255,6 +258,7 @@ def test_the_state_is_bounded_and_a_cycle_writes_little_of_it(grown):
 
 
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.rates
 def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
     rng = np.random.default_rng(seed)
     settings = {"baseline": str(rng.choice(["6h", "1d", "7d"])), "covariates": ["air"] * (seed % 2)}

@@ -60,6 +60,7 @@ def test_a_trace_holds_the_covariates_and_what_the_limits_saw():
     assert "s1" in trace.of("expected").keys() - trace.of("departure").keys()
 
 
+@pytest.mark.rates
 def test_the_weather_before_an_outage_is_not_taken_for_that_just_past():
     member = Member(settings={"covariates": ["air"]})
     lagging = np.convolve(member.air, np.ones(16) / 16)[:2000]
