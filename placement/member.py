@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..estimation.arrays import Floats
-from .options import LengthUnit, PlacementError, choice, positive
+from .options import LengthUnit, PlacementError, choice, positive, rounded
 from .prior import Prior
 
 _FINEST_MARK: dict[LengthUnit, float] = {"m": 0.001, "cm": 0.1, "mm": 1.0, "ft": 0.01, "in": 0.1}
@@ -18,6 +18,8 @@ _CLOSEST = 0.05
 _WIDEST = 3.0
 """The default largest gap, in regular spacings."""
 _MOST_MARKS = 1e10
+_LEAST_ROOM = 0.01
+"""The share of each side that `edge` must leave for sensors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Member:
     max_gap: float | None = None
     tape: float | None = None
     length_unit: LengthUnit = "m"
+    edge: float = 0.0
+    """The least distance from a new sensor to an end or edge."""
+
+    @property
+    def room(self) -> Floats:
+        """The size of the part that `edge` leaves for sensors."""
+        return self.size - 2 * self.edge
 
     @property
     def length(self) -> float:
@@ -46,8 +55,12 @@ class Member:
     def spacing(self, count: int) -> float:
         """The spacing of a regular layout of `count` sensors."""
         if self.width is None:
-            return self.length / (count - 1)
-        return max(math.sqrt(self.length * self.width / count), float(self.size.max()) / count)
+            return float(self.room[0]) / (count - 1)
+        return max(math.sqrt(self.room.prod() / count), float(self.room.max()) / count)
+
+    def margins(self, points: Floats) -> Floats:
+        """How far each of the points, of shape (k, axes), lies from the nearer end of each axis."""
+        return np.minimum(points, self.size - points)
 
     def limits(self, count: int, prior: Prior) -> "Limits":
         spacing = self.spacing(count)
@@ -93,6 +106,10 @@ class Limits:
         inside = (points[:, None] > low + self.slack) & (points[:, None] < high - self.slack)
         return inside.all(axis=2).any(axis=1)
 
+    def near_edge(self, points: Floats) -> np.ndarray:
+        """Whether each of the points, of shape (k, axes), is nearer an edge than `edge` allows."""
+        return self.member.margins(points).min(axis=1) < self.member.edge - self.slack
+
     def is_installed(self, points: Floats) -> np.ndarray:
         return (points.reshape(len(points), 1, -1) == self.member.installed).all(2).any(1)
 
@@ -102,6 +119,7 @@ class Limits:
             "min_gap": self.min_gap,
             "max_gap": self.max_gap,
             "tape": self.tape,
+            "edge": self.member.edge,
             "keep_out": [area.ravel().tolist() for area in areas],
             "installed": len(self.member.installed),
         }
@@ -117,6 +135,7 @@ def make_member(
     max_gap: float | None,
     tape: float | None,
     length_unit: LengthUnit,
+    edge: float,
 ) -> Member:
     choice("length_unit", length_unit, LengthUnit)
     across = [] if width is None else [positive("width", width)]
@@ -130,7 +149,20 @@ def make_member(
         None if max_gap is None else positive("max_gap", max_gap),
         None if tape is None else positive("tape", tape),
         length_unit,
+        _edge(edge, size),
     )
+
+
+def _edge(edge: float, size: Floats) -> float:
+    edge, most = positive("edge", edge, or_zero=True), size.min() * (1 - _LEAST_ROOM) / 2
+    if edge > most:
+        side = ("length", "width")[int(size.argmin())]
+        raise PlacementError(
+            f"`edge` ({edge:g}) and `{side}` ({size.min():g}) conflict: it is kept free on both "
+            f"sides, which leaves no room for sensors. Give both in one unit; `edge` may be up to "
+            f"{rounded(most, up=False):g}."
+        )
+    return edge
 
 
 def as_points(option: str, positions: ArrayLike) -> Floats:

@@ -85,7 +85,7 @@ class Methods:
 
     def _gap_range(self, number: int) -> tuple[float, float]:
         counts = segment_counts(self.limits.count, number)
-        gaps = np.diff(segment_positions(self.limits.member.length, counts))
+        gaps = np.diff(segment_positions(float(self.limits.member.room[0]), counts))
         return float(gaps.min()), float(gaps.max())
 
     def _keeps(self, number: int) -> bool:

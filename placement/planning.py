@@ -56,6 +56,7 @@ def plan(
     mean_error: float | None = None,
     delta: float = 0.1,
     fields: int | None = None,
+    edge: float = 0.0,
     progress: Progress | None = None,
 ) -> Plan:
     """Place sensors on a member, so that `assess` can estimate θ from them.
@@ -107,6 +108,8 @@ def plan(
         delta: The tolerance Δ of `Accuracy.within`, as a share of θ above 0 and below 1.
         fields: How many fields are simulated to score a layout, from 100 to 1,000,000. Default:
             10,000, and fewer (at least 400) above 200 sensors or with two θs.
+        edge: No new sensor goes nearer than this to an end of a line or an edge of a surface. It
+            must be under half of each side. Default: 0, so a line gets a sensor on each end.
         progress: Called with the name of the present step and the fraction of it that is done, from
             0 to 1. Default: progress is not reported.
     """
@@ -120,6 +123,7 @@ def plan(
         max_gap=max_gap,
         tape=tape,
         length_unit=length_unit,
+        edge=edge,
     )
     prior = make_prior(
         theta,
@@ -175,6 +179,8 @@ def evaluate(
         **options: Keyword arguments of `plan`, except `method` and `segments`. Its limits apply
             only to the layouts that are made for comparison. `keep_out` and `installed` are
             measured from the start of the member, which by default is the lowest coordinate.
+            `edge` needs the member's `length`, and on a surface its `width`; the result's
+            `near_edge` lists the sensors that break it.
     """
     given = as_points("positions", positions)
     if len(given) < FEWEST_SENSORS:
@@ -186,20 +192,27 @@ def evaluate(
         raise PlacementError("The layout lies along a line; leave `width` out, or give each a y.")
     if points.shape[1] == 2:
         _check_spread(points)
-    size = []
+    size, unknown = [], []
     for axis, name, side in zip(points.T, ("length", "width"), (length, width), strict=False):
         if side is None:
             axis -= axis.min()
+            unknown.append(name)
         elif axis.min() < 0 or axis.max() > positive(name, side):
             raise PlacementError(
                 f"The layout runs from {axis.min():g} to {axis.max():g}, beyond a `{name}` of "
                 f"{side:g}. Correct one of them, or leave `{name}` out."
             )
         size.append(side or float(axis.max()))
+    if unknown and positive("edge", options.get("edge", 0), or_zero=True):
+        raise PlacementError(
+            "`edge` is measured from the member's edges, which the layout does not show. Give its "
+            + " and ".join(f"`{name}`" for name in unknown)
+            + "."
+        )
     across = size[1] if len(size) > 1 else None
     rivals = plan(size[0], len(points), theta, width=across, method="regular", **options)
     own = ScoredLayout("given", _squeezed(points), rivals.layout.size, rivals.layout.trial)
-    return replace(rivals, layout=own, given=_squeezed(given))
+    return replace(rivals, layout=own, given=_squeezed(given), assumed_sides=tuple(unknown))
 
 
 def _squeezed(points: Floats) -> Floats:

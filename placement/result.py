@@ -33,6 +33,8 @@ class Plan:
     """Where the count was searched for: every layout that was tried."""
     given: Floats | None = field(default=None, repr=False)
     """For a plan from `evaluate`: the positions in the user's order and coordinates."""
+    assumed_sides: tuple[str, ...] = field(default=(), repr=False)
+    """Which of "length" and "width" were not given, and are only the layout's extent."""
 
     @property
     def positions(self) -> Floats:
@@ -43,6 +45,23 @@ class Plan:
     def origin(self) -> Floats:
         """What to add to a layout's positions to get the user's coordinates."""
         return np.atleast_1d(self.positions.min(axis=0) - self.layout.positions.min(axis=0))
+
+    @property
+    def near_edge(self) -> list[int]:
+        """The indices in `positions` of the sensors that break `edge`: given or installed ones."""
+        return np.flatnonzero(self.limits.near_edge(self._points)).tolist()
+
+    @property
+    def on_edge(self) -> list[int]:
+        """The indices in `positions` of the sensors within a mark of the tape of an end or edge."""
+        limits, points = self.limits, self._points
+        known = [side not in self.assumed_sides for side in ("length", "width")[: points.shape[1]]]
+        on = limits.member.margins(points)[:, known] < limits.tape - limits.slack
+        return np.flatnonzero(on.any(axis=1)).tolist()
+
+    @property
+    def _points(self) -> Floats:
+        return self.positions.reshape(self.layout.n, -1) - self.origin
 
     @property
     def prior(self) -> Prior:
@@ -127,6 +146,8 @@ class Plan:
             **self.layout.to_dict(),
             "positions": self.positions.tolist(),
             "origin": self.origin.tolist(),
+            "on_edge": self.on_edge,
+            "near_edge": self.near_edge,
             "after_loss": self.layout.after_loss.to_dict(),
             "sensitivity": [accuracy.to_dict() for accuracy in self.sensitivity],
             "comparison": [layout.to_dict() for layout in self.comparison],

@@ -35,7 +35,7 @@ def plan_page(
         notes: Sentences to list after the plan's cautions. Default: none.
         command: The command line that made the page, to show on it. Default: none is shown.
     """
-    text, on_line = PlanText(plan, unit), plan.positions.ndim == 1
+    text, on_line = PlanText(plan, unit, sensors), plan.positions.ndim == 1
     header, *rows = _setting_out(plan, sensors)
     spelt = [_spelt(plan, x) for x in plan.positions.tolist()] if on_line else []
     drawing = strips(plan, sensors, spelt) if on_line else []
@@ -185,6 +185,7 @@ def _assumptions(plan: Plan, text: PlanText) -> list[tuple[str, str]]:
         ("Sensor noise", f"{share(prior.noise / prior.sigma)} of σ"),
         ("Smallest spacing allowed", text.length(limits.min_gap)),
         ("Largest gap allowed", text.length(limits.max_gap)),
+        ("Least distance from an end or edge", text.given(limits.member.edge)),
         ("Tape marks", text.given(limits.tape)),
         ("Assessed with", options),
         ("Simulation", f"{plan.accuracy.fields:,} members, seed {trial.seed}"),

@@ -1,6 +1,7 @@
 """A plan in words and tables, for its page and for the terminal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..placement import Accuracy, Plan, ScoredLayout
@@ -10,6 +11,7 @@ Rows = list[tuple[str, ...]]
 _WEAK = 1.0
 """With a larger standard deviation of log θ, a layout mostly cannot tell θ from zero."""
 _MOST_OF_IT = 0.7
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class PlanText:
     plan: Plan
     unit: str = ""
     """The unit of the values. If it is empty and the prior's σ is 1, they are given in σ."""
+    sensors: Sequence[str] = ()
+    """The id of each of the plan's positions. Without them, sensors are named by position."""
 
     @property
     def value_unit(self) -> str:
@@ -142,7 +146,40 @@ class PlanText:
         points = layout.positions.reshape(layout.n, -1)
         if inside := int((limits.kept_out(points) & ~limits.is_installed(points)).sum()):
             found.append(f"The keep-out areas hold {counted(inside, 'sensor')}.")
+        if near := plan.near_edge:
+            which = "installed sensor" if plan.given is None else "sensor"
+            found.append(
+                f"--edge asks for {self.given(member.edge)} from each {self._border}, and is "
+                f"broken by {counted(len(near), which)}: {self._named(near)}."
+            )
         return found
+
+    @property
+    def on_edge(self) -> str | None:
+        """A remark and not a caution, since a gauge on the surface may well sit there."""
+        on = self.plan.on_edge
+        if not on or self.plan.limits.member.edge:
+            return None
+        does = "keeps new sensors" if self.plan.given is None else "checks that each is"
+        return (
+            f"{counted(len(on), 'sensor')} {'sits' if len(on) == 1 else 'sit'} on an "
+            f"{self._border} of the member, where none can be cast in: {self._named(on)}. "
+            f"--edge D {does} at least D from it."
+        )
+
+    @property
+    def _border(self) -> str:
+        return "end" if self.plan.limits.member.width is None else "edge"
+
+    def _named(self, indices: list[int]) -> str:
+        points, names = self.plan.positions.reshape(self.plan.layout.n, -1), []
+        for k in indices[:_MOST_NAMED]:
+            place = ", ".join(
+                f"{a} = {self.given(v)}" for a, v in zip("xy", points[k], strict=False)
+            )
+            names.append(f"{self.sensors[k]} ({place})" if self.sensors else f"({place})")
+        more = len(indices) - len(names)
+        return ", ".join(names) + (f" and {more} more, which --json lists" if more else "")
 
     @property
     def comparison(self) -> Rows:

@@ -59,6 +59,14 @@ def _conflict(member: Member, count: int, prior: Prior) -> str:
 
     limits, widest = member.limits(count, prior), 2 * float(np.linalg.norm(member.size))
     sensors, most = f"`sensors` ({count})", most_sensors(member, prior)
+    if member.edge and works(edge=limits.slack):
+        edge = _nearest(lambda edge: works(edge=edge), member.edge, limits.slack)
+        rival, why = sensors, "so many do not fit in the room that is left"
+        if member.max_gap and works(max_gap=widest):
+            rival, why = f"`max_gap` ({member.max_gap:g})", "a wider gap is left at the edge"
+        cure = f"The nearest `edge` that works is {edge:g}"
+        cure = cure if edge >= limits.tape else "Leave `edge` out"
+        return f"`edge` ({member.edge:g}) and {rival} conflict: {why}. {cure}."
     if member.max_gap and works(max_gap=widest):
         gap = _nearest(lambda gap: works(max_gap=gap), member.max_gap, widest)
         cure, rival = f"The nearest `max_gap` that works is {gap:g}", sensors
@@ -67,6 +75,8 @@ def _conflict(member: Member, count: int, prior: Prior) -> str:
             rival += f" on a member of {_spelt(member)}"
         elif member.min_gap and works(min(most, 20 * count), min_gap=None):
             rival = f"`min_gap` ({member.min_gap:g})"
+        elif member.edge and works(min(most, 20 * count), edge=0.0):
+            rival = f"`edge` ({member.edge:g})"
         elif len(member.keep_out):
             rival = "`keep_out`"
         elif member.tape:
@@ -89,6 +99,8 @@ def _conflict(member: Member, count: int, prior: Prior) -> str:
         return f"`tape` ({member.tape:g}) and {sensors} {no_room}. Give {tape:g}{or_fewer}."
     if member.min_gap and member.tape:
         return _conflict(replace(member, min_gap=None), count, prior)
+    if member.edge:
+        return _conflict(replace(member, edge=0.0), count, prior)
     return f"`keep_out` and {sensors} conflict: no room is left. Open up part of the member."
 
 

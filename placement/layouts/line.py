@@ -16,7 +16,7 @@ Stretch = tuple[float, float]
 
 
 class LineGround:
-    """Makes layouts on a line. Each is sorted, of shape (n,), and reaches both ends of the member.
+    """Makes layouts on a line. Each is sorted, of shape (n,), and goes as near each end as it may.
 
     An end needs no new sensor if an installed one is within half the largest gap of it. The default
     largest gap may be exceeded across a wider keep-out; one that the user set may not.
@@ -108,9 +108,9 @@ class LineGround:
         return sorted(free + [(place, place) for place in self._installed])
 
     def _free(self, taken: Sequence[Stretch]) -> list[Stretch]:
-        limits, start, free = self.limits, 0.0, []
+        limits, start, free = self.limits, self.limits.member.edge, []
         barred = [*taken, *((low, high) for low, high in limits.member.keep_out[:, 0].tolist())]
-        for low, high in sorted([*barred, (limits.member.length, math.inf)]):
+        for low, high in sorted([*barred, (limits.member.length - start, math.inf)]):
             if start <= low + limits.slack and self._up(start) <= self._down(low):
                 free.append((self._up(start), self._down(low)))
             start = max(start, high)
@@ -207,7 +207,7 @@ class LineGround:
 
         They are the ends, the installed sensors and the edges of wide keep-outs.
         """
-        spacing = self.limits.member.length / (anchors - 1)
+        spacing = self.limits.member.spacing(anchors)
         wide = [(a, b) for (_, a), (b, _) in pairwise(self._allowed) if b - a > spacing]
         ends = [
             inner if abs(inner - outer) < spacing / 2 else outer

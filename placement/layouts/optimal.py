@@ -15,6 +15,7 @@ from ...estimation.arrays import Floats
 from ...estimation.options import Progress
 from ..information import design_cost
 from ..prior import Prior
+from .blocks import is_large, tiles
 from .line import LineGround
 from .pattern import Companions
 from .surface import SurfaceGround
@@ -25,12 +26,15 @@ Point = tuple[int, int, float, float]
 _WORTHWHILE = 1e-3
 """A less regular layout is accepted only if it lowers the error of log θ by 0.1 % or more."""
 _STARTS = 2
+_TILE = 130
 
 
 def optimise(
     ground: LineGround | SurfaceGround, prior: Prior, seed: int, progress: Progress
 ) -> Floats:
     best = _best_pattern(ground, prior, progress)
+    if is_large(prior.geometry(best)):
+        return best
     cost, random = design_cost(best, prior), np.random.default_rng(seed)
     count = len(best)
     # The moves matter where sensors are few, and that is also where they are cheap.
@@ -58,7 +62,7 @@ def _best_pattern(ground: LineGround | SurfaceGround, prior: Prior, progress: Pr
     @cache
     def cost(point: Point) -> float:
         positions = layout(point)
-        return math.inf if positions is None else design_cost(positions, prior)
+        return math.inf if positions is None else _tiled_cost(positions, prior)
 
     def allowed(first: float, second: float, *logs: float) -> Point:
         one = round(min(max(first, 0), free))
@@ -90,6 +94,15 @@ def _best_pattern(ground: LineGround | SurfaceGround, prior: Prior, progress: Pr
     positions = layout(best if cost(best) < cost(regular) - _WORTHWHILE else regular)
     assert positions is not None
     return positions
+
+
+def _tiled_cost(positions: Floats, prior: Prior) -> float:
+    """`design_cost`; for a large layout its mean over tiles, since a pattern repeats in each."""
+    geometry = prior.geometry(positions)
+    if not is_large(geometry):
+        return design_cost(positions, prior)
+    parts = tiles(geometry.positions / np.array(prior.thetas), _TILE)
+    return float(np.mean([design_cost(positions[part], prior) for part in parts]))
 
 
 def _neighbours(point: Point, sensors: float, log: float) -> Iterator[tuple[float, ...]]:

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree, Voronoi
+from scipy.spatial.distance import cdist
 
 from ...estimation.arrays import Floats
 from ..member import Limits
 from .pattern import Pattern, share_out
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_SPOTS_PER_SENSOR = 40
+_SPOTS_PER_SENSOR, _MOST_SPOTS = 40, 16_000
 _RELAXATIONS = 15
 
 
@@ -49,7 +50,19 @@ class SurfaceGround:
 
     def covers(self, positions: Floats) -> bool:
         """Whether the layout keeps the limit on the largest gap."""
-        return largest_circle(positions, self._size) <= self._widest + self.limits.slack
+        limit, (probes, doubt) = self._widest + self.limits.slack, self._probes
+        rough = 2 * float(np.max(KDTree(positions).query(probes)[0]))
+        return rough + doubt <= limit or (
+            rough <= limit and largest_circle(positions, self._size) <= limit
+        )
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, float]:
+        """A grid that settles most layouts without `largest_circle`, and its cells' diagonal."""
+        cells = np.ceil(2 * self._size * math.sqrt(self.limits.count / self._size.prod()))
+        axes = [(np.arange(k) + 0.5) / k for k in cells.astype(int)]
+        probes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) * self._size
+        return probes, float(np.linalg.norm(self._size / cells))
 
     @cached_property
     def _widest(self) -> float:
@@ -88,7 +101,7 @@ class SurfaceGround:
         crowded = KDTree(placed).query_pairs(limits.min_gap - limits.slack, output_type="ndarray")
         settled[crowded[:, 1]], settled[:fixed] = False, True
         for index in np.flatnonzero(~settled):
-            aim = ideal[index].clip(0, self._size)
+            aim = ideal[index].clip(limits.member.edge, self._size - limits.member.edge)
             for places in (limits.on_tape(aim + self._around), self._spots):
                 if len(free := places[self._legal(places, placed[settled])]):
                     placed[index] = free[np.linalg.norm(free - aim, axis=1).argmin()]
@@ -101,6 +114,7 @@ class SurfaceGround:
     def _legal(self, places: Floats, others: Floats) -> np.ndarray:
         limits = self.limits
         legal = ((places >= 0) & (places <= self._size)).all(axis=1) & ~limits.kept_out(places)
+        legal &= ~limits.near_edge(places)
         if len(others):
             legal &= KDTree(others).query(places)[0] >= limits.min_gap - limits.slack
         return legal
@@ -115,8 +129,18 @@ class SurfaceGround:
     @cached_property
     def _spots(self) -> Floats:
         """A fine grid over what is not kept out."""
-        spots = self.limits.on_tape(grid(self._size, _SPOTS_PER_SENSOR * self.limits.count))
+        member, count = self.limits.member, min(_SPOTS_PER_SENSOR * self.limits.count, _MOST_SPOTS)
+        spots = self.limits.on_tape(member.edge + grid(member.room, count))
         return spots[self._legal(spots, spots[:0])]
+
+    def _grid(self, count: int) -> Floats:
+        """A grid over the member, drawn inwards only as far as `edge` demands."""
+        member, middle = self.limits.member, self._size / 2
+        if not member.edge:
+            return grid(self._size, count)
+        frame = np.minimum(self._size, member.room + member.spacing(count))
+        offsets = grid(frame, count) - frame / 2
+        return middle + offsets / np.maximum(2 * np.abs(offsets).max(axis=0) / member.room, 1)
 
     def _spread(self, count: int) -> Floats:
         """`count` evenly spread points: a grid, if there are no obstacles.
@@ -124,14 +148,14 @@ class SurfaceGround:
         Otherwise the farthest free spot is taken each time, and Lloyd's algorithm evens them out.
         """
         member, spots = self.limits.member, self._spots
-        fixed, even = len(member.installed), grid(self._size, count)
+        fixed, even = len(member.installed), self._grid(count)
         if not fixed and not self.limits.kept_out(even).any():
             return even
         points = list(member.installed) or [spots[0]]
         far = np.asarray(KDTree(points).query(spots)[0])
         while len(points) < count:
             points.append(spots[far.argmax()])
-            far = np.minimum(far, np.linalg.norm(spots - points[-1], axis=1))
+            far = np.minimum(far, cdist(points[-1][None], spots)[0])
         spread = np.array(points)
         for _ in range(_RELAXATIONS):
             owners = KDTree(spread).query(spots)[1]

@@ -12,11 +12,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
+from scipy.spatial.distance import cdist
 
-from ...estimation.arrays import Floats
+from ...estimation.arrays import Floats, Indices
 from ...estimation.covariance.solvers import JITTER
 from ...estimation.fitting.likelihood import parameter_space
 from ..information import log_theta_sd
+from ..layouts.blocks import is_large, signed_sets
 from ..prior import Prior
 
 Singles = NDArray[np.floating]
@@ -26,6 +28,11 @@ _GROWTH = 0.24
 """Each step away from the expected value is longer than the last by about this share."""
 _SPLIT = 8
 """The number of fine points in each step between nodes."""
+_FEW_NODES = (0.45, 0.42, 3 * _SPLIT)
+"""The first step, the growth and the fine points of θ's axis for a large layout.
+
+Its likelihood is narrow but no less smooth, so the spline needs more points and not more nodes.
+"""
 _LARGEST_EIGEN = 400
 """Above this many points the O(n) Kalman filter is faster than an eigendecomposition."""
 _CACHED = 40_000
@@ -76,14 +83,18 @@ class LikelihoodGrid:
         self.expected = np.append(
             np.log(np.array(prior.thetas) / self.length), self.space.q(prior.ratio)
         ).clip(*self.space.bounds)
-        self._errors = log_theta_sd(positions, replace(prior, nugget="off"))
+        self._positions, self._prior = positions, prior
 
     @cached_property
     def thetas(self) -> tuple[ParameterAxis, ...]:
-        rugged, alone = self.geometry.model.rugged, len(self._errors) == 1
+        rugged, alone = self.geometry.model.rugged, self.geometry.axes == 1
+        if is_large(self.geometry) and not rugged:
+            ends, centres = self.space.bounds.T[:-1], self.expected[:-1]
+            return tuple(_axis(*one, *_FEW_NODES) for one in zip(ends, centres, strict=True))
+        errors = log_theta_sd(self._positions, replace(self._prior, nugget="off"))
         longest = (0.35 if alone else 0.45) / (4 if rugged else 1)
         growth = _GROWTH * (1 if alone else 1.25) / (2 if rugged else 1)
-        steps = np.clip(1.3 * self._errors, 0.02, longest)
+        steps = np.clip(1.3 * errors, 0.02, longest)
         return tuple(
             _axis(self.space.bounds[:, k], self.expected[k], step, growth)
             for k, step in enumerate(steps)
@@ -109,22 +120,33 @@ class LikelihoodGrid:
         means = totals / weights
         return Sums(squares - means * totals, means, log_det, np.log(weights))
 
+    @cached_property
+    def _sets(self) -> list[tuple[int, Indices]]:
+        if is_large(self.geometry):
+            return signed_sets(self.geometry.positions / np.exp(self.expected[:-1]))
+        return [(1, np.arange(self.n)[None])]
+
     def _rotate(
         self, columns: Singles, thetas: Floats, ratios: Floats
     ) -> tuple[Singles, Singles, Floats, Floats]:
         """z′K⁻¹z, 1′K⁻¹z, 1′K⁻¹1 and log|K|. One eigendecomposition serves every g."""
         shape = (len(thetas), len(ratios))
-        squares, totals = np.empty((2, *shape, columns.shape[1]), np.float32)
-        weights, log_det = np.empty((2, *shape))
-        for node, theta in enumerate(thetas):
-            matrix = self.geometry.correlation_with(self.geometry.positions, theta)
-            values, vectors = np.linalg.eigh(_flushed(matrix))
-            inverse = 1 / (np.maximum(values, 0) + ratios[:, None])
-            ones = vectors.sum(axis=0)
-            rotated = _flushed(vectors.T).astype(np.float32) @ columns
-            totals[node] = _flushed(inverse * ones).astype(np.float32) @ rotated
-            squares[node] = inverse.astype(np.float32) @ np.square(rotated, out=rotated)
-            weights[node], log_det[node] = inverse @ ones**2, -np.log(inverse).sum(axis=1)
+        squares, totals = np.zeros((2, *shape, columns.shape[1]), np.float32)
+        weights, log_det = np.zeros((2, *shape))
+        for sign, sets in self._sets:
+            points, values_of_sets = self.geometry.positions[sets], columns[sets]
+            for node, theta in enumerate(thetas):
+                lags = np.array([cdist(one, one) for one in points / theta], dtype=float)
+                values, vectors = np.linalg.eigh(_flushed(self.geometry.model.correlation(lags)))
+                inverse = 1 / (np.maximum(values.ravel(), 0) + ratios[:, None])
+                ones = vectors.sum(axis=1).ravel()
+                rotated = _flushed(vectors.swapaxes(1, 2)).astype(np.float32) @ values_of_sets
+                rotated = rotated.reshape(sets.size, -1)
+                totals[node] += _flushed(sign * inverse * ones).astype(np.float32) @ rotated
+                np.square(rotated, out=rotated)
+                squares[node] += (sign * inverse).astype(np.float32) @ rotated
+                weights[node] += sign * inverse @ ones**2
+                log_det[node] -= sign * np.log(inverse).sum(axis=1)
         return squares, totals, weights, log_det
 
     def _filter(
@@ -162,11 +184,13 @@ def _flushed(numbers: Floats) -> Floats:
     return np.where(np.abs(numbers) < 1e-15, 0.0, numbers)
 
 
-def _axis(bounds: Floats, centre: float, step: float, growth: float) -> ParameterAxis:
+def _axis(
+    bounds: Floats, centre: float, step: float, growth: float, split: int = _SPLIT
+) -> ParameterAxis:
     scale = step / growth
     first, last = (math.asinh((end - centre) / scale) for end in bounds)
     count = max(math.ceil((last - first) / growth), 3)
-    even = np.linspace(first, last, count * _SPLIT + 1)
-    spline = CubicSpline(even[::_SPLIT], np.eye(count + 1))(even)
+    even = np.linspace(first, last, count * split + 1)
+    spline = CubicSpline(even[::split], np.eye(count + 1))(even)
     fine = (centre + scale * np.sinh(even)).clip(*bounds)
-    return ParameterAxis(fine[::_SPLIT], fine, _flushed(spline).astype(np.float32))
+    return ParameterAxis(fine[::split], fine, _flushed(spline).astype(np.float32))

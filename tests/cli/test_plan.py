@@ -72,3 +72,9 @@ def test_wrong_arguments_give_one_message(spanwatch, arguments, message):
     done = spanwatch("plan", *arguments)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
+
+
+def test_edge_keeps_the_sensors_off_the_ends(spanwatch):
+    document = json.loads(spanwatch("plan", *SMALL, "--edge", 0.25, "--json").stdout)
+    assert (min(document["positions"]), max(document["positions"])) == (0.25, 9.75)
+    assert (document["limits"]["edge"], document["on_edge"]) == (0.25, [])

@@ -75,6 +75,9 @@ def plan(
     keep_out: Annotated[
         list[str] | None, _option("No sensor here; may be repeated.", _SITE, "X0:X1[:Y0:Y1]")
     ] = None,
+    edge: Annotated[
+        float | None, _option("No sensor nearer than this to an end or edge. Default: 0.", _SITE)
+    ] = None,
     installed: Annotated[Path | None, _option("Sensors already there.", _SITE, "LAYOUT")] = None,
     tape: Annotated[float | None, _option("Round positions to this. Default: 1 mm.", _SITE)] = None,
     epsilon: Annotated[
@@ -131,6 +134,7 @@ def plan(
         "min_gap": min_gap,
         "max_gap": max_gap,
         "keep_out": [numbers("--keep-out", area, "4.5:6") for area in keep_out or ()],
+        "edge": edge,
         "tape": tape,
         "epsilon": epsilon,
         "mean_error": mean_error,
@@ -162,7 +166,7 @@ def plan(
     if json:
         say_json(made.to_dict() | {"ids": ids, "unit": inputs.unit or None, "transform": transform})
     else:
-        _say_plan(PlanText(made, shown_unit), listed=not (out or evaluate))
+        _say_plan(PlanText(made, shown_unit, ids), listed=not (out or evaluate))
     if out:
         command = shlex.join(["spanwatch", *sys.argv[1:]])
         page = report.plan_page(made, ids, unit=shown_unit, notes=inputs.notes, command=command)
@@ -181,7 +185,7 @@ def _say_plan(text: "PlanText", *, listed: bool) -> None:
     say(f"{method_name(made.layout)}: {text.title}; {text.expected}\n")
     paragraphs(text.target, text.conclusion)
     say_table(text.promises)
-    paragraphs(*(f"Caution: {caution}" for caution in text.cautions))
+    paragraphs(*(f"Caution: {caution}" for caution in text.cautions), text.on_edge)
     for rows in (text.comparison, text.curve):
         if len(rows) > 1:
             say()
