@@ -21,6 +21,9 @@ lint: .venv/.has-lint
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.decks speed
+	$(BIN)/python -m benchmarks.decks growth
+	$(BIN)/python -m benchmarks.fibre
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.cycle

@@ -128,7 +128,8 @@ def say_groups(source: str, grouped: GroupedAssessment, quantity: Quantity) -> N
     for label, one in grouped.groups.items():
         found = [f"{change.kind} at {_figure(change.position)}" for change in one.changepoints]
         found += [f"zone at {place(zone.peak)}" for zone in one.zones]
-        found += [counted(len(one.odd_points), "odd point")] if one.odd_points else []
+        kinds = ["peak" if point.width else "odd point" for point in one.odd_points]
+        found += [counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds)]
         found += [f"{name} broken" for name, v in one.hypotheses.items() if v.verdict == "broken"]
         if fit := one.fit:
             figures = _figure(fit.theta), _range(fit.theta_interval)

@@ -28,8 +28,8 @@ _SLIVER = 8  # points
 class Region:
     """A part of a surface that no zone crosses. Its figures are in the units of the survey.
 
-    Its points inside a zone, where the values are still on their way to the other side, count only
-    towards `n` and `area`, unless too few others remain.
+    Odd points, and those inside a zone, count only towards `n` and `area`, unless too few others
+    remain.
     """
 
     n: int

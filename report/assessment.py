@@ -114,7 +114,11 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[list[str]]:
         rows.append([f"Zone ({zone.kind})", where, size, chance(zone.p_value)])
     for point in assessment.odd_points:
         where = place(point.position, length)
-        rows.append(["Odd point", where, signed(point.residual), chance(point.p_value)])
+        kind, size = "Odd point", signed(point.height or point.residual)
+        if point.width:
+            kind = "Peak" if point.residual > 0 else "Trough"
+            size += f", {number(point.width, length, 2)} wide at half height"
+        rows.append([kind, where, size, chance(point.p_value)])
     return rows
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..estimation import Assessment, Changepoint, Fit, Region
+from ..estimation import Assessment, Changepoint, Fit, OddPoint, Region
 from ..estimation.covariance.neighbours import COUNT as NEIGHBOURS
 from .wording import counted, interval, number, place, probability
 
@@ -79,7 +79,8 @@ def _summary(assessment: Assessment) -> str:
     counts = (
         (len(assessment.changepoints), "change", " in the mean"),
         (len(assessment.zones), "zone", " of abrupt change"),
-        (len(assessment.odd_points), "odd point", ""),
+        (sum(bool(point.width) for point in assessment.odd_points), "peak", ""),
+        (sum(not point.width for point in assessment.odd_points), "odd point", ""),
     )
     parts = [counted(count, noun) + rest for count, noun, rest in counts if count]
     return f"The survey shows {_joined(parts)}." if parts else ""
@@ -98,8 +99,12 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
     if len(sentences) > _MOST_NAMED:
         more = len(sentences) - _MOST_NAMED + 1
         sentences[_MOST_NAMED - 1 :] = [f"The report and the JSON list {more} more changes."]
-    if assessment.odd_points:
-        oddest, *others = assessment.odd_points
+    peaks = [point for point in assessment.odd_points if point.width]
+    sentences += [_peak(peak, fit, quantity) for peak in peaks[:_MOST_NAMED]]
+    if unnamed := peaks[_MOST_NAMED:]:
+        sentences.append(f"The report and the JSON list {counted(len(unnamed), 'more peak')}.")
+    if singles := [point for point in assessment.odd_points if not point.width]:
+        oddest, *others = singles
         rest = f" The report and the JSON list {counted(len(others), 'more odd point')}."
         sentences.append(
             f"The value at {place(oddest.position, length)} is "
@@ -109,6 +114,16 @@ def _findings(assessment: Assessment, quantity: Quantity) -> list[str]:
             + (rest if others else "")
         )
     return sentences
+
+
+def _peak(peak: OddPoint, fit: Fit | None, quantity: Quantity) -> str:
+    height, length = peak.height or peak.residual, quantity.length_unit
+    kind, side = ("peak", "above") if height > 0 else ("trough", "below")
+    return (
+        f"A {kind} at {place(peak.position, length)} stands {amount(height, fit, quantity.unit)} "
+        f"{side} its foot, and is {number(peak.width, length, 2)} wide at half its height "
+        f"({chance(peak.p_value)})."
+    )
 
 
 def _changepoint(change: Changepoint, fit: Fit | None, quantity: Quantity) -> str:

@@ -51,8 +51,8 @@ class Zone:
 class Searched:
     """A surface's zones, the strongest first, and the `sides` into which they divide its points.
 
-    `explained` has them in its mean. The points that are `between` lie inside a zone, on neither
-    side of it. `odd` is None where odd points were not looked for.
+    `explained` has them in its mean. The points that are `between` are odd, or lie inside a
+    zone. `odd` is None where odd points were not looked for.
     """
 
     zones: tuple[Zone, ...]
@@ -80,6 +80,7 @@ def find_zones(fit: Fit, level: float, seed: int, progress: Progress) -> Searche
     between = grid.holds(
         cells, covered.positions.clip(grid.nodes.min(axis=0), grid.nodes.max(axis=0))
     )
+    between[list(found.odd)] = True
     return Searched(_strongest_first(zones), sides, covered, explained, between)
 
 
@@ -89,7 +90,7 @@ def find_on_a_deck(fit: Fit, level: float, zones: bool, progress: Progress) -> S
     found = search_a_deck(Fitted(mean.likelihood, mean.peak), covered, level, zones, progress)
     sides = [np.isin(np.arange(fit.n), one.shape.inside) for one in found.findings]
     drawn = [_along(fit, covered, *pair) for pair in zip(found.findings, sides, strict=True)]
-    between = np.zeros(fit.n, bool)
+    between = np.isin(np.arange(fit.n), [one.point for one in found.odd])
     for shape in (one.shape for one in found.findings if one.shape.weights is not None):
         between[shape.points] |= abs(shape.weights - 0.5) < 0.4
     return Searched(_strongest_first(drawn), sides, covered, found.fitted, between, found.odd)
@@ -129,7 +130,7 @@ def _along(fit: Fit, covered: Cover, found: Candidate, side: Flags) -> Zone:
         peak=_points(fit, middles[[top]])[0],
         area=int(cells.sum()) * (cell * fit.sample.frame.length) ** 2,
         p_value=math.exp(found.log_p),
-        outline=tuple(_points(fit, ring) for ring in grid.outline(cells)),
+        outline=tuple(_points(fit, ring) for ring in grid.outline(cells, over=4.0)),
         size=abs(found.size) * fit.problem.spread,
         direction=math.degrees(math.atan2(rise[1], rise[0])) % 360,
         kind=found.kind,

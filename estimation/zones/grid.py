@@ -79,17 +79,17 @@ class Raster:
         keys = blocks[:, 0] * self.inside.shape[1] + blocks[:, 1]
         return self.nodes[np.unique(keys, return_index=True)[1]]
 
-    def outline(self, cells: Flags) -> list[Floats]:
-        """Smooth closed rings: anticlockwise around the cells, clockwise around holes in them."""
+    def outline(self, cells: Flags, over: float = 1.75) -> list[Floats]:
+        """Closed rings, smoothed `over` so many cells: anticlockwise, and clockwise round holes."""
         image = np.pad(self.image(cells), 1).T.astype(float)
         rings = []
         for line in contour_generator(z=image).lines(0.5 - 1e-9):
-            ring = _smoothed(np.asarray(line)[:-1])
+            ring = _smoothed(np.asarray(line)[:-1], over)
             rings.append(self.origin + self.cell * (np.vstack((ring, ring[:1])) - 1))
         return rings
 
 
-def _smoothed(ring: Floats) -> Floats:
+def _smoothed(ring: Floats, over: float) -> Floats:
     """Without the steps of the cells. Smoothing shrinks a ring, so its area is then restored."""
 
     def area(ring: Floats) -> float:
@@ -97,7 +97,7 @@ def _smoothed(ring: Floats) -> Floats:
         return math.fsum(x * np.roll(y, -1) - y * np.roll(x, -1)) / 2
 
     ends = np.stack((ring, (ring + np.roll(ring, -1, axis=0)) / 2), axis=1).reshape(-1, 2)
-    smooth = ndimage.gaussian_filter1d(ends, min(3.5, len(ends) / 16), axis=0, mode="wrap")
+    smooth = ndimage.gaussian_filter1d(ends, min(2 * over, len(ends) / 16), axis=0, mode="wrap")
     outward = (np.roll(smooth, -1, axis=0) - np.roll(smooth, 1, axis=0))[:, ::-1] * (0.5, -0.5)
     lengths = np.maximum(np.hypot(*outward.T), 1e-12)
     smooth += outward / lengths[:, None] * (area(ring) - area(smooth)) / lengths.sum()

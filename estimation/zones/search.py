@@ -105,7 +105,8 @@ class Evidence:
     def under_the_best_model(self) -> "Evidence":
         """A model that is rougher than the field would call its slopes abrupt."""
         likelihood, peak = best_fitting(Fitted(self.likelihood, self.peak))
-        return self if peak is self.peak else replace(self, likelihood=likelihood, peak=peak)
+        better = self.peak.deviance - peak.deviance > _AS_GOOD
+        return replace(self, likelihood=likelihood, peak=peak) if better else self
 
     def whitener_at(self, parameters: Floats) -> Whitener:
         likelihood = self.likelihood

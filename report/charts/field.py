@@ -83,6 +83,7 @@ def _map(assessment: Assessment, quantity: Quantity, positions: Floats, values: 
         nodes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         field = _measured(fit, krige(fit, nodes).mean)
         if crowded:
+            colours = colours_for(colours.label, np.quantile(values, (0.005, 0.995)))
             # No dots show where it was measured, so nothing is painted far from any point.
             gaps = np.asarray(KDTree(positions).query(nodes)[0])
             field[gaps > max(5 * np.median(gaps), xs[1] - xs[0])] = np.nan

@@ -82,6 +82,9 @@ def test_no_json_key_or_exported_column_has_gone(folder):
 
 
 def test_no_influxdb_name_has_gone(folder):
+    # An interval that allows for noise is open on so few sensors, and an open end has no field.
+    with (folder / "site.toml").open("a", encoding="utf-8") as site:
+        site.write('nugget = "off"\n')
     before = len(surface.outbox(folder, "influxdb"))
     go_on(folder, range(12))
     lines = "\n".join(surface.outbox(folder, "influxdb")[before:]).splitlines()
