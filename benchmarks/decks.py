@@ -22,7 +22,7 @@ from benchmarks.surface_scenes import Random, lattice, scattered
 from spanwatch.estimation import assess, fit, simulate
 from spanwatch.estimation.arrays import Floats
 from spanwatch.estimation.fitting.maximum import CLOSE, climb
-from spanwatch.estimation.zones.detection import find_on_a_deck
+from spanwatch.estimation.zones.decks.detection import find_on_a_deck
 
 FIELDS: dict[str, dict[str, Any]] = {
     "exponential": {"theta": 1.0},

@@ -42,7 +42,7 @@ def _run(*arguments: object) -> tuple[float, float, str]:
 
 
 def points() -> None:
-    for surface, sizes in ((False, (1_000, 10_000, 100_000, 1_000_000)), (True, (200, 2_000))):
+    for surface, sizes in ((False, (1_000, 10_000, 100_000, 1_000_000)), (True, (200,))):
         for n in sizes:
             _, megabytes, seconds = _run("-c", _ASSESS.format(n=n, surface=surface))
             shape = "surface" if surface else "line"

@@ -25,4 +25,4 @@ from .precision.adaptive import Adaptive as Adaptive
 from .precision.adaptive import Stage as Stage
 from .regions import Region as Region
 from .simulation import simulate as simulate
-from .zones.detection import Zone as Zone
+from .zones.result import Zone as Zone

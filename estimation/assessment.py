@@ -34,7 +34,9 @@ from .precision.adaptive import Adaptive, adapt, parse_target
 from .regions import Region, divide
 from .sample import Measurements, as_numbers, prepare
 from .threads import one_thread
-from .zones.detection import Searched, Zone, find_on_a_deck, find_zones
+from .zones.decks.detection import find_on_a_deck
+from .zones.detection import find_zones
+from .zones.result import Searched, Zone
 
 _FIGURES = (
     "theta",

@@ -115,8 +115,8 @@ def _from_nearest(fit: Fit) -> _Weigh:
     def weigh(targets: Floats) -> tuple[sparse.csr_array, Floats]:
         lags, near = map(np.asarray, tree.query(targets / thetas, _NEAREST))
         squares = sum((axis[near][:, None] - axis[near][..., None]) ** 2 for axis in positions.T)
-        matrices = correlation(np.sqrt(squares)) + (ratio + JITTER) * np.eye(_NEAREST)
-        correlations = correlation(lags)
+        matrices = correlation(np.sqrt(squares, dtype=float)) + (ratio + JITTER) * np.eye(_NEAREST)
+        correlations = correlation(lags.astype(float))
         weights = np.linalg.solve(matrices, correlations[..., None])[..., 0]
         table = weights.ravel(), near.ravel(), np.arange(0, near.size + 1, _NEAREST)
         return sparse.csr_array(table, (len(near), fit.n)), (weights * correlations).sum(axis=1)

@@ -17,8 +17,8 @@ from .fitting.mean_terms import trend_terms
 from .fitting.result import Fit
 from .options import NoEstimateError
 from .sample import Measurements
-from .zones.detection import Searched
 from .zones.grid import Cover, Flags
+from .zones.result import Searched
 
 _FEWEST_TO_FIT = 20
 _SLIVER = 8  # points
@@ -79,9 +79,9 @@ def divide(fit: Fit, measured: Floats, surface: Searched, model: Model) -> tuple
         own = sample.take(clear if len(clear) >= max(len(points) / 2, _FEWEST_TO_FIT) else points)
         middle = sample.positions[points].mean(axis=0)
         x, y = (frame.origin + frame.length * middle).tolist()
-        figures = [float(of(own.values)) for of in (np.mean, np.std, np.min, np.max)]
-        extent = len(points), float(areas[points].sum()), (x, y)
-        regions.append(Region(*extent, *figures, np.sort(sample.index[points]), own, fit, model))
+        mean, spread, low, high = (float(f(own.values)) for f in (np.mean, np.std, np.min, np.max))
+        figures = len(points), float(areas[points].sum()), (x, y), mean, spread, low, high
+        regions.append(Region(*figures, np.sort(sample.index[points]), own, fit, model))
     return tuple(sorted(regions, key=lambda one: -one.area)) if len(regions) > 1 else ()
 
 

@@ -111,9 +111,7 @@ def coarse_to_fine(positions: Floats) -> Indices:
         if waiting.sum() <= n // 8:
             break
         places = scaled * 2 ** (level / len(scaled.T)) * (1 - 1e-9)
-        cells = np.ravel_multi_index(
-            tuple(places.astype(np.intp).T), (2**31,) * len(scaled.T), "clip"
-        )
+        cells = places.astype(np.int64) @ 2 ** (31 * np.arange(len(scaled.T)))
         free = np.flatnonzero(waiting & ~np.isin(cells, cells[~waiting]))
         free = free[np.argsort(((places[free] % 1 - 0.5) ** 2).sum(axis=1), kind="stable")]
         levels.append(random.permutation(free[np.unique(cells[free], return_index=True)[1]]))

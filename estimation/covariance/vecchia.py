@@ -102,7 +102,7 @@ class VecchiaSolver:
 
     def _correlations(self, number: int, chunk: slice, slopes: bool) -> tuple[Floats, list[Floats]]:
         """Of each set's pairs, and their derivatives by each log θ."""
-        near, model = self._near, self._model
+        near, model, squares = self._near, self._model, []
         if len(self._thetas) == 1:
             lags = near.distances[number] * (1 / self._thetas[0])
         else:
@@ -169,7 +169,7 @@ class VecchiaSolver:
         return relative @ relative.T + self._information
 
     def inverse_diagonal(self) -> Floats:
-        return np.bincount(self.root.indices, self.root.data**2)
+        return np.bincount(self.root.indices, self.root.data**2).astype(float)
 
     def inverse_upper(self, rows: Floats) -> Floats:
         root = self.root.sorted_indices()

@@ -41,7 +41,7 @@ class Verdicts(Mapping[str, Verdict]):
             "resolution": partial(_resolution, fit, level),
             "model": partial(judge_model, fit, explained, level),
         }
-        unjudged = ("gaussianity", "model")
+        unjudged: tuple[str, ...] = ("gaussianity", "model")
         self._known = dict.fromkeys(unjudged, Verdict("unknown", flaw.reason)) if flaw else {}
 
     def __getitem__(self, name: str) -> Verdict:

@@ -135,7 +135,8 @@ class Cover:
         triangles = self.mesh.simplices[self.kept]
         corners = self.mesh.points[triangles]
         thirds = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
-        return np.bincount(self.first[triangles].ravel(), thirds.repeat(3), len(self.positions))
+        points = self.first[triangles].ravel()
+        return np.bincount(points, thirds.repeat(3), len(self.positions)).astype(float)
 
     def walks(self, side: Flags) -> Indices:
         """For each separate border between the two sides, how many links it crosses."""

@@ -67,16 +67,17 @@ class Rounds:
         cells = np.rint(self.cover.positions / self._cell).astype(np.intp)
         inner = cells.max(axis=0) + 1
         reach = max(radius + width / 2 for radius, width in self._sizes) / self._cell
-        shape = [fft.next_fast_len(int(side + reach) + 2, real=True) for side in inner]
+        shape = [fft.next_fast_len(int(side + reach) + 2, real=True) or 1 for side in inner]
         pulls = np.zeros(shape, np.float32)
         np.add.at(pulls, tuple(cells.T), scorer.pulls)
-        spectrum = fft.rfft2(pulls)
+        spectrum = np.asarray(fft.rfft2(pulls))
         axes = (np.abs(fft.fftfreq(side, 1 / side)).astype(np.float32) for side in shape)
         distances = self._cell * np.hypot(*np.meshgrid(*axes, indexing="ij"))
         sampled = tuple(cells[:: len(cells) // 5000 + 1].T)
         for radius, width in self._sizes:
             kernel = np.clip((radius - distances) / max(width, self._cell) + 0.5, 0, 1)
-            sums = np.abs(fft.irfft2(spectrum * np.asarray(fft.rfft2(kernel)), shape))
+            product = spectrum * np.asarray(fft.rfft2(kernel))
+            sums = np.abs(np.asarray(fft.irfft2(product, shape)))
             step = self._stride(width)
             scores = sums[: inner[0] : step, : inner[1] : step] * 0.6745 / np.median(sums[sampled])
             # Few large shapes fit side by side, so one that stands out also raises the median.

@@ -29,7 +29,7 @@ class Scorer:
 
     def of(self, shapes: sparse.csr_array) -> tuple[Floats, Floats]:
         """Each row's likelihood ratio statistic, with the correlation held, and its size."""
-        whitened = shapes @ self._root
+        whitened = sparse.csr_array(shapes @ self._root)
         whitened.data **= 2
         return self._less_mean(shapes @ self.regression.solved.T, whitened.sum(axis=1))
 

@@ -116,7 +116,7 @@ class Families:
             np.diff(rows.indptr) >= FEWEST_POINTS
         )
         for at in _hopeful(gains):
-            yield gains[at], Shape(points[labels == at])
+            yield float(gains[at]), Shape(points[labels == at])
 
     def reshaped(self, scorer: Scorer, points: Indices) -> Indices:
         """Move points across the border while that gains more than the longer border costs."""
