@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from .terminal import UsageError
@@ -34,8 +35,8 @@ def part_of(survey: "Survey", within: str) -> "Survey":
         survey,
         positions=survey.positions[kept],
         values=survey.values[kept],
-        groups=survey.groups
-        and tuple(g for g, own in zip(survey.groups, kept, strict=True) if own),
+        groups=survey.groups and tuple(compress(survey.groups, kept)),
+        lines=tuple(compress(survey.lines, kept)),
         notes=(*survey.notes, note),
     )
 

@@ -41,8 +41,9 @@ class Verdicts(Mapping[str, Verdict]):
             "resolution": partial(_resolution, fit, level),
             "model": partial(judge_model, fit, explained, level),
         }
-        unjudged: tuple[str, ...] = ("gaussianity", "model")
-        self._known = dict.fromkeys(unjudged, Verdict("unknown", flaw.reason)) if flaw else {}
+        self._known: dict[str, Verdict] = {
+            name: Verdict("unknown", flaw.reason) for name in ("gaussianity", "model") if flaw
+        }
 
     def __getitem__(self, name: str) -> Verdict:
         if name not in self._known:
