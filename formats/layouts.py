@@ -9,10 +9,8 @@ from .errors import quoted
 from .instruments import odisi
 from .options import DEFAULTS, TableOptions
 from .tables.columns import gather
-from .tables.headers import plain
+from .tables.headers import SUMMARIES, plain
 from .tables.sheets import FilePath, open_sheet
-
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "count", "summe", "gesamt", "moyenne"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def read_layout(path: FilePath, options: TableOptions = DEFAULTS) -> Layout:
     for sensor, line in zip(columns.texts["sensor"], columns.lines, strict=True):
         if not sensor:
             raise sheet.error("the sensor has no id. Give it one, or delete the row.", line)
-        if plain(sensor) in _SUMMARIES:
+        if plain(sensor) in SUMMARIES:
             raise sheet.error(f"{quoted(sensor)} is a summary, not a sensor; delete it.", line)
         if seen.setdefault(sensor, line) != line:
             raise sheet.error(

@@ -14,12 +14,14 @@ from ..fitting.smoothness import LADDER, Fitted, best_fitting, refitted
 from .residuals import Check
 from .verdict import Verdict
 
-_NUGGET_PRICE, _BEYOND_DOUBT = 3.0, 30.0
+_HOPELESS, _BEYOND_DOUBT = 2.5, 30.0
+"""Outside these ratios, the rival is not also tried without its nugget."""
+_NUGGET_PRICE = 3.0
 """A smooth field with noise looks much like a rough one without, and may fit it better by chance.
 
 The price was set by simulation; `python -m benchmarks.decks smooth` measures the result.
 """
-_STRETCH = 300
+_STRETCH = 150
 """A line is first judged on this many points, since only the exponential model is cheap on it."""
 
 
@@ -70,8 +72,8 @@ def _gain(given: Fitted, best: Fitted) -> float:
     gain, space = given.peak.deviance - best.peak.deviance, best.likelihood.space
     if gain <= 0 or not best.peak.parameters[-1] or space.unit_ratio == JITTER:
         return max(gain, 0.0)
-    if gain > _BEYOND_DOUBT:
-        return gain - _NUGGET_PRICE
+    if not _HOPELESS < gain < _BEYOND_DOUBT:
+        return max(gain - _NUGGET_PRICE, 0.0)
     plain = replace(best.likelihood, space=space.limit(-1, 0.0, 0.0))
     without = given.peak.deviance - climb(plain, best.peak.parameters, ROUGH).deviance
     return max(gain - _NUGGET_PRICE, without, 0.0)

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from ..errors import quoted
 from ..export import unguarded
 from ..options import DEFAULTS, TableOptions
-from .headers import LENGTHS, Column, plain
+from ..text.numbers import says_no_value
+from .coordinates import NO_COLUMN, find_x, flattened, further, note_unused, read_positions
+from .headers import LENGTHS, Column
 from .sheets import FilePath, Sheet, open_sheet
 from .table import Table, open_table
 
-_COORDINATES = ("x", "y")
-_DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude"}
+_COORDINATES = ("x", "y", "z")
 
 
 @dataclass(frozen=True)
@@ -87,38 +88,62 @@ def gather(
     choices = {role: (chosen or {}).get(role) or vars(sheet.options).get(role) for role in roles}
     others = [name for names in roles.values() for name in names]
     table = open_table(sheet, [*roles, *others, *choices.values()])
+    if choices.get("y") == NO_COLUMN:
+        del roles["y"], choices["y"]
     columns = _assign(table, roles, choices, text, optional)
     readers = {
-        role: table.decimals.reader(column, measured=role not in _COORDINATES)
+        role: table.decimals.reader(column)
         for role, column in columns.items()
-        if role not in text
+        if role not in (*text, *_COORDINATES)
     }
     numbers: dict[str, list[float]] = {role: [] for role in readers}
-    texts: dict[str, list[str]] = {role: [] for role in columns if role in text}
+    cells_of: dict[str, list[str]] = {role: [] for role in columns if role not in readers}
     lines: list[int] = []
     for line, cells in table.rows():
         if not any(cells[column.index] for column in columns.values()):
             continue
         for role, read in readers.items():
             numbers[role].append(read(cells[columns[role].index], line))
-        for role, found in texts.items():
-            found.append(unguarded(str(cells[columns[role].index])))
+        for role, found in cells_of.items():
+            found.append(cells[columns[role].index])
         lines.append(line)
     if not lines:
         raise sheet.error("there are no rows under the header.")
-    arrays = {role: np.array(found) for role, found in numbers.items()}
-    if "y" in optional and "y" in arrays and np.isnan(arrays["y"]).all():
+    if "y" in optional and "y" in cells_of and all(map(says_no_value, cells_of["y"])):
         sheet.note(f"column {columns.pop('y')} is empty, so the points lie along a line.")
-        del arrays["y"]
-    _check_coordinates(sheet, columns, arrays, lines)
+    placed = {role: columns[role] for role in _COORDINATES if role in columns and role not in text}
+    axes, length_unit = _positions(table, placed, cells_of, lines, bool(choices.get("y")))
+    kept = {role: one for role, one in columns.items() if role in axes or role not in placed}
     return Columns(
-        arrays,
-        {role: tuple(found) for role, found in texts.items()},
-        {role: column.name or role for role, column in columns.items()},
-        {role: column.unit for role, column in columns.items()},
+        axes | {role: np.array(found) for role, found in numbers.items()},
+        {role: tuple(unguarded(str(c)) for c in cells_of[role]) for role in kept if role in text},
+        {role: column.name or role for role, column in kept.items()},
+        {role: length_unit if role in axes else column.unit for role, column in kept.items()},
         tuple(lines),
         tuple(sheet.notes),
     )
+
+
+def _positions(
+    table: Table,
+    columns: dict[str, Column],
+    cells: dict[str, list[str]],
+    lines: list[int],
+    y_chosen: bool,
+) -> tuple[dict[str, NDArray[np.float64]], str | None]:
+    """x and any y, and their unit."""
+    read = {role: read_positions(table, one, cells[role], lines) for role, one in columns.items()}
+    stated = {role: unit for role, (_, unit, _) in read.items() if unit}
+    if len({unit.lower() for unit in stated.values()}) > 1:
+        units = " and ".join(f"{role} in {quoted(unit)}" for role, unit in stated.items())
+        raise table.sheet.error(f"{units.replace(' in', ' is in', 1)}; give both in one unit.")
+    unit = next(filter(None, [*stated.values(), *(hint for _, _, hint in read.values())]), None)
+    axes = {role: numbers for role, (numbers, _, _) in read.items()}
+    if "x" not in axes:
+        return axes, unit
+    named = "y" in columns and (y_chosen or columns["y"] not in further(table, ()))
+    flat = flattened(table, list(columns.values()), list(axes.values()), not named)
+    return dict(zip("xy", flat, strict=False)), unit
 
 
 def _assign(
@@ -137,18 +162,30 @@ def _assign(
             columns[role] = column
     if not table.has_header and not columns:
         return _in_order(table, list(roles), optional)
-    for role in roles:
-        if role not in columns and (column := table.named(role, columns.values(), roles[role])):
+    for role in (role for role in roles if role not in columns):
+        taken = list(columns.values())
+        column = find_x(table, taken) if role == "x" and not roles[role] else None
+        if column := column or table.named(role, taken, roles[role]):
             columns[role] = column
-    if "x" in roles and "x" not in columns:
-        _find_x(table, columns)
+    if "y" in optional and "y" in roles and not (choices.get("x") and choices.get("y")):
+        _take_further(table, columns, [r for r in roles if r not in (*columns, *optional, *text)])
     for role in roles:
         if role not in columns and role not in optional:
             required = roles.keys() - optional
             columns[role] = _take_what_is_left(table, columns, role, required, role in text)
-    if "y" in roles and "y" not in columns and "group" not in columns:
-        _note_possible_y(table, columns)
+    if "x" in columns and table.has_header:
+        note_unused(table, columns)
     return columns
+
+
+def _take_further(table: Table, columns: dict[str, Column], unfilled: list[str]) -> None:
+    """An offset or a height is a coordinate, unless it is needed as what was measured."""
+    for role in ("y", "z") if "x" in columns else ():
+        taken = list(columns.values())
+        if role not in columns and (found := further(table, taken)):
+            if len(table.spare_numbers([*taken, found[0]])) < len(unfilled):
+                return
+            columns[role] = found[0]
 
 
 def _in_order(table: Table, roles: list[str], optional: Collection[str]) -> dict[str, Column]:
@@ -164,15 +201,6 @@ def _in_order(table: Table, roles: list[str], optional: Collection[str]) -> dict
         )
     table.sheet.note(f"there is no header, so the columns were read as {', '.join(roles)}.")
     return dict(zip(roles, filled, strict=True))
-
-
-def _find_x(table: Table, columns: dict[str, Column]) -> None:
-    if any(plain(column.name) in _DEGREES for column in table.columns):
-        raise table.sheet.error(
-            "latitude and longitude are angles; give positions as lengths, in columns x and y."
-        )
-    if column := table.starting_with("x", columns.values()):
-        columns["x"] = column
 
 
 def _take_what_is_left(
@@ -201,33 +229,3 @@ def _take_what_is_left(
 
 def _grid_hint(table: Table) -> str:
     return f" If it is a grid of values, give {table.sheet.options.spell('spacing', 'STEP')}."
-
-
-def _note_possible_y(table: Table, columns: dict[str, Column]) -> None:
-    along = table.sample(columns["x"]) if "x" in columns else []
-    if len(set(along)) < len(along) and (spare := table.spare_numbers(columns.values())):
-        table.sheet.note(
-            f"positions repeat, and column {spare[0]} was not used. If it is a surface's y, "
-            f"give {table.sheet.options.spell('y', str(spare[0].index + 1))}."
-        )
-
-
-def _check_coordinates(
-    sheet: Sheet,
-    columns: dict[str, Column],
-    arrays: dict[str, NDArray[np.float64]],
-    lines: list[int],
-) -> None:
-    for role in _COORDINATES:
-        if role in arrays and np.isnan(arrays[role]).any():
-            raise sheet.error(
-                "the position is missing. Fill it in, or delete the row.",
-                lines[int(np.isnan(arrays[role]).argmax())],
-                str(columns[role]),
-            )
-    if "x" in columns and "y" in columns:
-        along, across = columns["x"].unit, columns["y"].unit
-        if along and across and along.lower() != across.lower():
-            raise sheet.error(
-                f"x is in {quoted(along)} and y in {quoted(across)}; give both in one unit."
-            )

@@ -15,11 +15,17 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
         "x, x position, position x, pos x, x pos, x coordinate, x coord, coordinate x, easting",
         "position, pos, distance, dist, chainage, abscissa, abscisse, abstand, posicion, "
         "posizione, distancia, east, rechtswert",
-        "location, station, length, offset, ort, weg",
+        "location, station, stationing, sta, longitudinal, along, length, ort, weg",
+        "long, offset",
     ),
     "y": (
         "y, y position, position y, pos y, y pos, y coordinate, y coord, coordinate y, northing, "
         "north, ordonnee, hochwert",
+    ),
+    # The first words of the headers of a second or a third coordinate.
+    "further": (
+        "offset, transverse, transversal, trans, lateral, across, querabstand",
+        "z, height, elevation, elev, altitude, hohe, hoehe, hauteur",
     ),
     "value": ("value, values, val, reading, measurement, valeur, mesure, wert, messwert, valor",),
     "sensor": (
@@ -36,6 +42,10 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
     "counter": ("record, index, no, nr, n, number, row, id, point, unnamed 0, lfd nr, ",),
 }
 
+SUMMARIES = {
+    *("total", "totals", "sum", "mean", "average", "count", "summe", "gesamt", "moyenne"),
+    *("avg", "median", "min", "max", "minimum", "maximum", "std", "stdev", "mittel", "mittelwert"),
+}
 LENGTHS = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
 DURATIONS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _COMMON_UNITS = "|".join([*LENGTHS, *DURATIONS, "[µμu]m|[mµμ]?V|[kMG]?Pa|kN|°[CF]|%|ppm|UTC"])

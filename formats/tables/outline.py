@@ -7,6 +7,7 @@ from itertools import zip_longest
 from ..text.delimited import SPACES, Row
 from ..text.notes import Alike
 from ..text.numbers import meanings, says_no_value
+from ..text.positions import position
 from ..text.times import datetimes
 from .headers import Column, column, is_unit, plain
 from .sheets import Sheet
@@ -29,7 +30,7 @@ class Outline:
 
 
 def is_figure(cell: str) -> bool:
-    return bool(meanings(cell) or datetimes(cell) or _CLOCK.fullmatch(cell))
+    return bool(meanings(cell) or datetimes(cell) or _CLOCK.fullmatch(cell) or position(cell))
 
 
 def find_outline(sheet: Sheet, names: set[str]) -> Outline:

@@ -12,6 +12,7 @@ from typing import Any, cast
 from ..errors import FormatError, quoted
 from ..options import TableOptions
 from .numbers import meanings
+from .positions import position
 from .times import datetimes
 
 Row = tuple[int, list[str]]
@@ -111,7 +112,9 @@ def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
         len(cell)
         for row in rows
         for cell in row
-        if (meanings(cell) and not (delimiter == "," and " " in cell)) or datetimes(cell)
+        if (meanings(cell) and not (delimiter == "," and " " in cell))
+        or datetimes(cell)
+        or position(cell)
     )
     if delimiter != SPACES:
         return even, whole, len(rows)

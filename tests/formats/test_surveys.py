@@ -118,7 +118,7 @@ def test_a_column_that_was_passed_over_is_pointed_out(saved, cell):
 
 
 def test_an_unused_second_coordinate_is_pointed_out(saved):
-    survey = read_survey(saved("x,z,value\n0,0,1\n0,1,2\n1,0,3\n"))
+    survey = read_survey(saved("x,row b,value\n0,0,1\n0,1,2\n1,0,3\n"))
     assert "--y 2" in survey.notes[0]
 
 
