@@ -62,10 +62,10 @@ def search(start: Fitted, cover: Cover, level: float, zones: bool, progress: Pro
         for one in new:
             findings += [] if _refines(one, findings, cover) else [one]
         terms += len(new)
-    rims = np.any(
-        [np.zeros(len(measured)), *(_rim(cover, o.shape.inside) for o in findings)], axis=0
-    )
-    return Found(fitted, tuple(findings), _odd(fitted, measured, cover, level, rims))
+    steps = np.zeros(len(measured))
+    for one in findings:
+        steps = np.maximum(steps, abs(one.size) * _rim(cover, one.shape.inside))
+    return Found(fitted, tuple(findings), _odd(fitted, measured, cover, level, steps))
 
 
 def _scorer(fitted: Fitted) -> Scorer:
@@ -105,13 +105,16 @@ def _isolated(scorer: Scorer, cover: Cover, level: float) -> dict[int, float]:
 
 
 def _odd(
-    fitted: Fitted, measured: Floats, cover: Cover, level: float, rims: Flags
+    fitted: Fitted, measured: Floats, cover: Cover, level: float, steps: Floats
 ) -> tuple[Odd, ...]:
-    """Each measured value is judged against the others, with their odd ones replaced."""
+    """Each measured value is judged against the others, with their odd ones replaced.
+
+    On the rim of a zone, it may be off by that zone's step, as it may belong to the other side.
+    """
     scorer, replaced = _scorer(fitted), measured - fitted.likelihood.values
     residuals = scorer.pulls / scorer.diagonal + replaced
     ratios = residuals**2 * scorer.diagonal / scorer.variance
-    odd = (ratios > _least_odd(scorer.n, level)) & (~rims | (replaced != 0))
+    odd = (ratios > _least_odd(scorer.n, level)) & (abs(residuals) > 1.5 * steps)
     tests = scorer.n / SHARES["spike"]
     return tuple(
         Odd(at, float(residuals[at]), float(ratios[at]), tests * math.exp(log_chance(ratios[at])))
