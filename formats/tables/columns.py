@@ -183,7 +183,12 @@ def _take_further(table: Table, columns: dict[str, Column], unfilled: list[str])
     for role in ("y", "z") if "x" in columns else ():
         taken = list(columns.values())
         if role not in columns and (found := further(table, taken)):
-            if len(table.spare_numbers([*taken, found[0]])) < len(unfilled):
+            taken.append(found[0])
+            # What is measured may be spelt in a way that must be refused, or be missing.
+            others = [c for c in table.columns if c.header and c not in taken]
+            doubtful = [c for c in others if c.index not in table.outline.figures]
+            doubtful = [c for c in doubtful if not "".join(table.sample(c))[:1].isalpha()]
+            if len(table.spare_numbers(taken) + doubtful) < len(unfilled):
                 return
             columns[role] = found[0]
 

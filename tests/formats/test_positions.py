@@ -84,6 +84,11 @@ def test_a_height_that_was_measured_or_hardly_varies_is_no_coordinate(saved):
     assert layout.positions.tolist() == [0, 10, 20]
 
 
+def test_an_offset_does_not_stand_in_for_values_that_cannot_be_read(saved):
+    with pytest.raises(FormatError, match="not a number"):
+        read_survey(saved("x,Offset,Potential", "0,0,<5", "0,1,<6", "1,0,<7"))
+
+
 def test_left_of_the_centreline_is_negative(saved):
     rows = ["a,1+000,3.5 L", "b,1+000,CL", "c,1+002,2 Rt", "d,1+004,L1.5"]
     assert read_layout(saved("Sensor,Ch,Offset", *rows)).positions[:, 1].tolist() == [
