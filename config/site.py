@@ -5,7 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PrivateAttr, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator
 
 from .fields import ConfigError, Duration, Name, Section, SitePath, Size
 from .notify import NotifySettings
@@ -48,10 +48,20 @@ class LayoutFormat(Section):
     y: str | None = None
 
 
+def _parse_paths(value: object) -> str | tuple[str, ...] | None:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple) and value and all(isinstance(one, str) for one in value):
+        return tuple(value)
+    raise ValueError(
+        'must be a path in quotes, or a list such as ["nodeId", "readings[*].channel"]'
+    )
+
+
 class Payload(Section):
-    preset: Literal["plain", "senml", "chirpstack", "ttn", "csijson"] = "plain"
+    preset: Literal["plain", "senml", "chirpstack", "ttn", "csijson", "geojson", "influx"] = "plain"
     value: str | None = None
-    sensor: str | None = None
+    sensor: Annotated[str | tuple[str, ...] | None, BeforeValidator(_parse_paths)] = None
     time: str | None = None
     time_unit: Literal["auto", "s", "ms", "us", "ns"] = "auto"
     timezone: str | None = None

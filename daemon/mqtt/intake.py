@@ -96,8 +96,8 @@ class Intake:
             # The first topic stays the example, so that the log has the warning once.
             self._qos_warning = self._qos_warning or (
                 f"messages arrive at QoS 0, as on {self._messages[-1].topic[:200]!r}, so the "
-                "broker keeps none while the daemon is away; publish at QoS 1, or bridge them "
-                "through a broker on this machine"
+                "broker may keep none while the daemon is away; publish at QoS 1, or bridge them "
+                "through a broker on this machine with deploy/mosquitto-bridge.conf"
             )
             self._vitals.report("mqtt qos", self._qos_warning, lasting=_WARNING_SECONDS)
 
@@ -170,9 +170,12 @@ class Intake:
             raise sqlite3.OperationalError("the disk is full")
         if not self._messages:
             return
-        batch = Batch()
+        batch, mixing = Batch(), self._router.mixing
+        mixed = mixing.count
         for message in self._messages:
             _route(self._router, message, batch)
+        if mixing.count > mixed and self._vitals.may_log("mixing"):
+            log.warning("%s", mixing.warning)
         self._journal.store(batch)
         self._messages.clear()
         self._bytes = 0

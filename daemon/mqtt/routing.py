@@ -6,12 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ...config.site import COVARIATES, Array, Covariate, Site
-from ...formats import FormatError, PayloadFormat, decode
+from ...formats import FormatError, PayloadFormat
+from ...formats.messages.payloads import Decoding, Origin
 from ...formats.messages.uplinks import NoReading
 from ...monitoring.array import WatchedArray
 from ...monitoring.outcome import iso
 from ..store.journal import Batch
 from ..store.rejects import Kind, Reject
+from .mixing import Mixing
 from .topics import disjoint_filters, topic_pattern
 
 _MOST_STRANGERS = 10_000
@@ -56,6 +58,7 @@ class Router:
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
         self._strangers: set[str] = set()
         self._missed: set[tuple[str, str]] = set()
+        self.mixing = Mixing()
 
     def _find_listeners(self, topic: str) -> list[tuple[_Route, str | None]]:
         matches = ((route, route.pattern.fullmatch(topic)) for route in self._routes)
@@ -76,19 +79,28 @@ class Router:
         horizon = (now or received) + self._max_future
         known: set[str] = set()
         unknown: dict[str, str] = {}
+        origins: list[Origin] = []
         unreadable: list[str] = []
         lacking: list[tuple[_Route, NoReading]] = []
         mistimed: tuple[Kind, str] | None = None
         listeners = self._listeners(topic)
         for route, named in listeners:
+            decoding = Decoding(route.format, named, received, route.sensors)
             try:
-                samples = decode(payload, route.format, sensor=named, received=received)
+                samples = decoding.samples(payload)
             except NoReading as error:
                 lacking.append((route, error))
                 continue
             except FormatError as error:
                 unreadable.append(f"{route.array}: {error}")
                 continue
+            origins += decoding.origins
+            for origin in decoding.origins:
+                sensor = route.format.sensors.get(origin.name, origin.name)
+                if sensor in route.sensors and (
+                    reason := self.mixing.notice(route.array, sensor, topic, origin)
+                ):
+                    batch.rejects.append(Reject("message", received, topic, reason, payload))
             for sensor, value, time in samples:
                 if sensor not in route.sensors:
                     unknown[sensor] = route.array
@@ -108,7 +120,7 @@ class Router:
                     mistimed = _mistimed(route.array, sensor, time)
         if known and not (mistimed or unknown or lacking):
             return
-        fault = mistimed or self._fault(known, unknown, unreadable, batch)
+        fault = mistimed or self._fault(known, unknown, unreadable, origins, batch)
         if lacking and not mistimed:
             fault = self._lack(lacking, fault, partly_read=bool(known))
         if not listeners:
@@ -140,7 +152,12 @@ class Router:
         return "message", f"{route.array}: {error}"
 
     def _fault(
-        self, known: set[str], unknown: dict[str, str], unreadable: list[str], batch: Batch
+        self,
+        known: set[str],
+        unknown: dict[str, str],
+        unreadable: list[str],
+        origins: list[Origin],
+        batch: Batch,
     ) -> tuple[Kind, str] | None:
         """Why to set a message aside, or None. It is enough that one array knows each sensor."""
         strangers = [name for name in unknown if name not in known]
@@ -156,6 +173,8 @@ class Router:
             return None
         names = ", ".join(repr(name[:60]) for name in strangers[:5])
         cure = "add it to the layout, or map it in payload.sensors"
+        if full := next((one.full_name for one in origins if one.name == strangers[0]), ""):
+            cure += f", as {full[:120]!r} if other senders use the same name"
         return "message", f"{unknown[strangers[0]]}: unknown sensor {names}; {cure}"
 
 

@@ -29,10 +29,16 @@ class Sample(NamedTuple):
     time: float | None
 
 
+class Label(str):
+    """Text that may name a sensor but is never a value, such as a tag of line protocol."""
+
+    __slots__ = ()
+
+
 def shown(field: Any) -> str:
     if type(field) in (dict, list):
         return "an object" if type(field) is dict else "a list"
-    return quoted(field) if type(field) is str else json.dumps(field)[:40]
+    return quoted(field) if isinstance(field, str) else json.dumps(field)[:40]
 
 
 def is_value(field: Any) -> bool:
@@ -60,7 +66,7 @@ def as_time(field: Any, unit: TimeUnit, zone: tzinfo, received: float) -> float 
     if field is None or field == "":
         return None
     count = field
-    if type(field) is str and len(field) < 80:
+    if isinstance(field, str) and len(field) < 80:
         if moments := datetimes(field.strip()):
             count, unit = _seconds(field, set(moments.values()), zone, received), "s"
         else:
@@ -75,7 +81,7 @@ def as_time(field: Any, unit: TimeUnit, zone: tzinfo, received: float) -> float 
 
 
 def as_name(field: Any) -> str:
-    if type(field) is int or type(field) is str:
+    if type(field) is int or isinstance(field, str):
         name = str(field)
         if 0 < len(name) <= MAX_NAME and not _CONTROLS.search(name):
             return name

@@ -1,43 +1,56 @@
 """Decode an MQTT message into readings. The arrival time is an argument; no clock is read."""
 
-import json
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import cached_property
-from itertools import accumulate
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from ..errors import FormatError, listed, quoted
 from ..text.numbers import SENTINELS
 from ..text.times import TimeUnit, time_zone
+from .documents import MAX_DEPTH as MAX_DEPTH
+from .documents import MAX_PAYLOAD as MAX_PAYLOAD
+from .documents import as_text, opened, parse_json
 from .fields import Sample, as_name, as_time, as_value, is_value, shown
-from .paths import ABSENT, JsonPath, Key, follow, parse_path
-from .senders import csijson, senml
-from .uplinks import NoReading, has_application_payload, require_codec, why_no_reading
+from .lines import points
+from .paths import ABSENT, JsonPath, Key, follow, leaves, parse_path
+from .senders import campbell, senml
+from .uplinks import (
+    NoReading,
+    as_version_4,
+    has_application_payload,
+    require_codec,
+    why_no_reading,
+)
 
-Preset = Literal["plain", "senml", "chirpstack", "ttn", "csijson"]
-
-MAX_PAYLOAD = 256 * 1024
-MAX_DEPTH = 32
+Preset = Literal["plain", "senml", "chirpstack", "ttn", "csijson", "geojson", "influx"]
 
 # Each preset's paths to the value, the sensor and the time. A format's own paths replace them.
 _PATHS = {
     "plain": ("value", "sensor", "time"),
+    "influx": ("value", "sensor", "time"),
     "chirpstack": ("object.*", "deviceInfo.devEui", "time"),
     "ttn": ("uplink_message.decoded_payload.*", "end_device_ids.device_id", "received_at"),
 }
 _PLAIN_NUMBER = re.compile(rb"-?\d{1,30}(?:\.\d{1,30})?")
-_STRINGS = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_BRACKETS = re.compile(r"[\[\]{}]")
-_parse_json = json.JSONDecoder().decode
+_EVERY_FIELD = parse_path("*")
+# Keys by which a message that was read with the wrong preset gives its own away.
+_TELLTALES = {
+    "head": "csijson",
+    "properties": "geojson",
+    "deviceInfo": "chirpstack",
+    "objectJSON": "chirpstack",
+    "uplink_message": "ttn",
+    "bn": "senml",
+}
 
 
 @dataclass(frozen=True)
 class _Rules:
     value: JsonPath
-    sensor: JsonPath
+    sensor: tuple[JsonPath, ...]
     time: JsonPath
     zone: tzinfo
     sentinels: frozenset[float]
@@ -51,30 +64,35 @@ class PayloadFormat:
     `*` in `value`, a message holds several readings, and a `*` in the other two paths stands for
     the same item. If `sensor` has no `*`, each item's key is the sensor's name, or `device/key` if
     the message or the topic names a device. The exception is a list whose items have their own
-    times: it is read as the history of the one sensor that is named.
+    times: it is read as the history of the one sensor that is named. A `*` that ends `value` also
+    takes nested numbers, under names such as `device/analogInput.1`. A path may lead into JSON
+    inside a string.
 
     Attributes:
         preset: "plain" (the default) is a bare number, an object with the keys "value", "sensor"
-            and "time", or a list of such objects. "chirpstack" and "ttn" are the uplinks of those
-            LoRaWAN servers. "senml" (RFC 8428) and "csijson" (Campbell loggers) have fixed shapes,
-            and take no paths.
+            and "time", or a list of such objects, or line protocol. "influx" is line protocol
+            alone; paths name its tags and fields. "chirpstack" (versions 3 and 4) and "ttn" are the
+            uplinks of those LoRaWAN servers. "senml" (RFC 8428), and "csijson" and "geojson"
+            (Campbell loggers), have fixed shapes and take no paths.
         value: The path to the value. Default: the preset's.
-        sensor: The path to the sensor's name. If given, every message must have it. Default: the
-            preset's; with "plain", a name in the topic comes first.
+        sensor: The path to the sensor's name, or several paths whose names are joined by "/". If
+            given, every message must have it. Default: the preset's; with "plain" JSON, a name in
+            the topic comes first.
         time: The path to the time. If given, every message must have it. Default: the preset's, and
             a message may leave it out.
         time_unit: The unit of a time given as a count since 1970: "s", "ms", "us" or "ns". The
             default, "auto", tells it from the size of the number. SenML always uses seconds.
         timezone: The zone of times that state none, such as "Europe/Paris" or "+01:00". Default:
             UTC.
-        sensors: Maps the sender's names to the layout's sensor ids. Other names are unchanged.
+        sensors: Maps the sender's names to the layout's sensor ids. Other names are unchanged. A
+            key `device/name` maps the name for that device alone.
         missing: Numbers that mean "no value", in addition to -6999, -7999, -9999, -99999 and
             -2147483648.
     """
 
     preset: Preset = "plain"
     value: str | None = None
-    sensor: str | None = None
+    sensor: str | tuple[str, ...] | None = None
     time: str | None = None
     time_unit: TimeUnit = "auto"
     timezone: str = "UTC"
@@ -88,24 +106,50 @@ class PayloadFormat:
         if self.preset not in _PATHS and (self.value or self.sensor or self.time):
             raise FormatError(f"{self.preset} has a fixed shape; leave out the JSON paths")
         rules = self._rules
-        for path in (rules.sensor, rules.time):
+        for path in (*rules.sensor, rules.time):
             if path.tail is not None and rules.value.tail is None:
                 raise FormatError(f"{quoted(path.text)} has a *, so the value's path needs one too")
 
     @cached_property
     def _rules(self) -> _Rules:
         value, sensor, time = _PATHS.get(self.preset, _PATHS["plain"])
+        parts = self.sensor or sensor
         return _Rules(
             parse_path(self.value or value),
-            parse_path(self.sensor or sensor),
+            tuple(map(parse_path, [parts] if isinstance(parts, str) else parts)),
             parse_path(self.time or time),
             time_zone(self.timezone),
             SENTINELS | frozenset(self.missing),
         )
 
 
+class Origin(NamedTuple):
+    """Where a message says that a name comes from, if other senders may use the same name.
+
+    Attributes:
+        name: The name, before any renaming by `PayloadFormat.sensors`.
+        sender: The logger or the series, as the message calls it. Empty if it does not.
+        devices: The names that the topic and the message give the sender.
+    """
+
+    name: str
+    sender: str
+    devices: tuple[str, ...]
+
+    @property
+    def full_name(self) -> str:
+        """`device/name`, with a device that the name does not hold yet. Empty if there is none."""
+        others = [device for device in self.devices if device not in self.name.split("/")]
+        return f"{others[0]}/{self.name}" if others else ""
+
+
 def decode(
-    payload: bytes, format: PayloadFormat, *, sensor: str | None = None, received: float
+    payload: bytes,
+    format: PayloadFormat,
+    *,
+    sensor: str | None = None,
+    received: float,
+    known: Container[str] = (),
 ) -> list[Sample]:
     """The samples in one message. The list may be empty, as for a LoRaWAN join.
 
@@ -117,157 +161,254 @@ def decode(
         received: When the message arrived, in seconds since 1970, UTC. SenML's relative times count
             from it, and it decides the hour that occurs twice when summer time ends. A sample
             without a time does not get this one: its `time` is None.
+        known: The ids in the layout. A field is called `device/field` if that name is among them
+            or in `format.sensors`. The device is the one that the topic names, a logger's station,
+            serial number or loggerID, or a line's measurement. Default: none.
 
     Raises:
         FormatError: The payload cannot be decoded, or is a LoRaWAN uplink whose application data
             hold nothing at the value's path. No payload raises any other error.
     """
-    rules = format._rules
-    document = _document(payload)
-    if format.preset == "senml":
-        samples = list(senml(document, sensor, received, rules.sentinels))
-    elif format.preset == "csijson":
-        samples = list(
-            csijson(
-                document,
-                lambda time: as_time(time, format.time_unit, rules.zone, received),
-                rules.sentinels,
-            )
-        )
-    elif format.preset != "plain":
-        samples = _uplink(document, format, sensor, received)
-    elif not format.value and type(document) is not dict:
-        samples = _bare(document, format, sensor, received)
-    else:
-        samples = _by_paths(document, format, sensor, received)
-    if names := format.sensors:
+    return Decoding(format, sensor, received, known).samples(payload)
+
+
+@dataclass(slots=True)
+class Decoding:
+    """The decoding of one message, for a caller that also needs to know who sent each name.
+
+    Attributes:
+        format: How the sender writes its readings.
+        named: The sensor or device that the topic names, if any.
+        received: When the message arrived, in seconds since 1970, UTC.
+        known: The ids in the layout.
+        origins: Filled by `samples`.
+    """
+
+    format: PayloadFormat
+    named: str | None
+    received: float
+    known: Container[str] = ()
+    origins: list[Origin] = field(default_factory=list)
+
+    def samples(self, payload: bytes) -> list[Sample]:
+        """The samples in the bytes of `payload`, as `decode` describes them."""
+        samples = self._read(payload)
+        if names := self.format.sensors:
+            return [Sample(names.get(name, name), value, time) for name, value, time in samples]
+        return samples
+
+    def _read(self, payload: bytes) -> list[Sample]:
+        preset, rules = self.format.preset, self.format._rules
+        if preset != "influx" and _PLAIN_NUMBER.fullmatch(payload):
+            document = float(payload)
+        else:
+            document = text = as_text(payload)
+            is_json = text[0] in '{["'
+            if preset == "influx" or (
+                preset == "plain" and not is_json and "=" in text and " " in text
+            ):
+                return self._lines(text)
+            if is_json:
+                document = opened(parse_json(text), 0)
+        if preset == "senml":
+            return self._fields(senml(document, self.named, self.received, rules.sentinels))
+        if preset in ("csijson", "geojson"):
+            table = campbell(document)
+            return self._fields(table.samples(self._as_time, rules.sentinels), table.ids)
+        if preset != "plain":
+            return self._uplink(as_version_4(document) if preset == "chirpstack" else document)
+        if not self.format.value and type(document) is not dict:
+            return self._bare(document)
+        samples = self._by_paths(document, rules.value)
+        return samples if rules.value.tail is None else self._fields(samples)
+
+    def _fields(
+        self, samples: Iterable[Sample], ids: tuple[str, ...] = (), sender: str = ""
+    ) -> list[Sample]:
+        """The samples of a sender that calls itself `ids`, under the names that the site uses."""
+        devices = tuple(device for device in (self.named, *ids) if device)
+        samples, names, sender = list(samples), {}, sender or ", ".join(ids)
+        for name in dict.fromkeys(sample.sensor for sample in samples):
+            if devices and (full := self._full_name(name, devices)):
+                names[name] = full
+            self.origins.append(Origin(names.get(name, name), sender, devices))
+        if not names:
+            return samples
         return [Sample(names.get(name, name), value, time) for name, value, time in samples]
-    return samples
 
+    def _full_name(self, name: str, devices: tuple[str, ...]) -> str | None:
+        """`device/name` for the first device, or its new name, with which the site knows it."""
+        for device in devices:
+            for prefix in (device, self.format.sensors.get(device)):
+                if prefix and self._is_wanted(full := f"{prefix}/{name}"):
+                    return full
+        return None
 
-def _document(payload: bytes) -> Any:
-    """The parsed JSON, or the text itself if it is not meant as JSON."""
-    if _PLAIN_NUMBER.fullmatch(payload):
-        return float(payload)
-    if len(payload) > MAX_PAYLOAD:
-        raise FormatError(f"the payload is {len(payload):,} bytes; the limit is {MAX_PAYLOAD:,}")
-    try:
-        # Firmware in C often sends the NUL that ends its string.
-        text = payload.decode().strip(" \t\r\n\0\ufeff")
-    except UnicodeDecodeError:
-        raise FormatError("the payload is not UTF-8 text") from None
-    if not text:
-        raise FormatError("the payload is empty")
-    if text[0] not in '{["':
-        return text
-    if text.count("[") + text.count("{") > MAX_DEPTH:
-        brackets = _BRACKETS.findall(_STRINGS.sub("", text))
-        depths = accumulate(1 if bracket in "[{" else -1 for bracket in brackets)
-        if any(depth > MAX_DEPTH for depth in depths):
-            raise FormatError(f"the JSON is nested more than {MAX_DEPTH} deep")
-    try:
-        return _parse_json(text)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"the JSON is broken at character {error.pos + 1}: {error.msg}") from None
-    except ValueError:
-        raise FormatError("the JSON holds a number with thousands of digits") from None
+    def _is_wanted(self, name: str) -> bool:
+        return name in self.known or name in self.format.sensors
 
+    def _bare(self, document: Any) -> list[Sample]:
+        """A plain payload that is not one object: a number, or a list of such objects."""
+        rules = self.format._rules
+        if type(document) is list and document and all(type(item) is dict for item in document):
+            return [sample for item in document for sample in self._by_paths(item, rules.value)]
+        value = as_value(document, rules.sentinels)
+        if self.named is None:
+            raise FormatError("a bare number needs {sensor} in the topic to say whose it is")
+        return [Sample(self.named, value, None)]
 
-def _bare(
-    document: Any, format: PayloadFormat, sensor: str | None, received: float
-) -> list[Sample]:
-    """A plain payload that is not one object: a number, or a list of such objects."""
-    if type(document) is list and document and all(type(item) is dict for item in document):
-        return [s for item in document for s in _by_paths(item, format, sensor, received)]
-    value = as_value(document, format._rules.sentinels)
-    if sensor is None:
-        raise FormatError("a bare number needs {sensor} in the topic to say whose it is")
-    return [Sample(sensor, value, None)]
+    def _lines(self, text: str) -> list[Sample]:
+        """Lines without the value are passed over, since Telegraf batches all its measurements."""
+        value, samples, point = self.format._rules.value, [], None
+        for series, point in points(text):
+            path = value if self.format.value or "value" in point else _EVERY_FIELD
+            if follow(point, path.head) is not ABSENT:
+                own = self._by_paths(point, path, topic_first=False, optional=True)
+                samples += self._fields(own, (str(point["measurement"]),), series)
+        if point is None:
+            raise FormatError("the payload has only comments, and no line of values")
+        if not samples:
+            raise _lacks(point, value, "value")
+        return samples
 
+    def _uplink(self, document: Any) -> list[Sample]:
+        rules, preset = self.format._rules, self.format.preset
+        device = follow(document, rules.sensor[0].head)
+        if device is ABSENT:
+            raise _lacks(document, rules.sensor[0], f"{preset} device")
+        require_codec(document, preset)
+        found = follow(document, rules.value.head)
+        expected = has_application_payload(document, preset)
+        says_no_value = found is None and expected and rules.value.tail is None
+        # Version 3 of ChirpStack leaves objectJSON empty where there was nothing to decode.
+        there = says_no_value or (found not in (ABSENT, None) and (expected or found != ""))
+        samples = []
+        if there:
+            samples = self._by_paths(
+                document, rules.value, topic_first=False, optional=True, nested=expected
+            )
+        if expected and not samples:
+            name = str(device) if type(device) in (str, int) else ""
+            reason = why_no_reading(document, preset, rules.value)
+            raise NoReading(reason, self.format.sensors.get(name, name))
+        return samples
 
-def _uplink(
-    document: Any, format: PayloadFormat, sensor: str | None, received: float
-) -> list[Sample]:
-    rules, preset = format._rules, format.preset
-    device = follow(document, rules.sensor.head)
-    if device is ABSENT:
-        raise _lacks(document, rules.sensor, f"{preset} device")
-    require_codec(document, preset)
-    found, expected = follow(document, rules.value.head), has_application_payload(document, preset)
-    says_no_value = found is None and expected and rules.value.tail is None
-    there = says_no_value or found not in (ABSENT, None)
-    samples = _by_paths(document, format, sensor, received) if there else []
-    if expected and not samples:
-        name = str(device) if type(device) in (str, int) else ""
-        reason = why_no_reading(document, preset, rules.value)
-        raise NoReading(reason, format.sensors.get(name, name))
-    return samples
+    def _by_paths(
+        self,
+        document: Any,
+        path: JsonPath,
+        *,
+        topic_first: bool = True,
+        optional: bool = False,
+        nested: bool = True,
+    ) -> list[Sample]:
+        """The values at `path`. Its `*` may find none if `optional`, and descends if `nested`."""
+        rules = self.format._rules
+        found = follow(document, path.head, into=path.tail is not None)
+        if found is ABSENT:
+            raise _lacks(document, path, "value")
+        if path.tail is None:
+            name = self._name(document, topic_first)
+            if not name:
+                raise _lacks(document, rules.sensor[0], "sensor")
+            value = as_value(found, rules.sentinels)
+            return [Sample(name, value, self._time(document))]
+        if type(found) not in (dict, list):
+            raise FormatError(f"{quoted(path.text)} needs several items, not {shown(found)}")
+        own_times = rules.time.tail is not None
+        own_names = any(one.tail is not None for one in rules.sensor)
+        name, time = None, None if own_times else self._time(document)
+        samples = []
+        for key, values in self._items(document, found, path, nested):
+            if own_names or name is None:
+                name = self._name(document, topic_first, key) or ""
+            if own_times:
+                time = self._time(document, key)
+            # Items with times of their own and no name are one sensor's history.
+            whole = name and (own_names or (own_times and type(key) is int))
+            for below, value in values:
+                if not below:
+                    sensor = name if whole else self._within(name, str(key))
+                    samples.append(Sample(sensor, as_value(value, rules.sentinels), time))
+                    continue
+                sensor = ""
+                try:
+                    steps = below if whole else (key, *below)
+                    sensor = self._within(name, ".".join(map(str, steps)))
+                    samples.append(Sample(sensor, as_value(value, rules.sentinels), time))
+                except FormatError:
+                    # A nested extra that the site does not use must not cost it the whole message.
+                    if self._is_wanted(sensor):
+                        raise
+        if found and not samples and not optional:
+            raise _lacks(document, path, "value")
+        return samples
 
+    def _items(
+        self, document: Any, found: Any, path: JsonPath, nested: bool
+    ) -> Iterator[tuple[Key, list[tuple[tuple[Key, ...], Any]]]]:
+        """Each key of `found` that has values, and those values with their steps below the key."""
+        rules = self.format._rules
+        labels = [one for one in (rules.time, *rules.sensor) if one.tail != ()]
+        beside = {one.head[-1] for one in labels if one.head and one.head[:-1] == path.head}
+        for key in found if type(found) is dict else range(len(found)):
+            if path.tail:
+                if (item := path.find(document, key)) is not ABSENT:
+                    yield key, [((), item)]
+            elif is_value(item := found[key]):
+                if key not in beside:
+                    yield key, [((), item)]
+            elif nested:
+                steps, taken = path.steps(key), [one.steps(key) for one in labels]
+                below = leaves(item, len(steps))
+                if values := [one for one in below if (*steps, *one[0]) not in taken]:
+                    yield key, values
 
-def _by_paths(
-    document: Any, format: PayloadFormat, sensor: str | None, received: float
-) -> list[Sample]:
-    rules = format._rules
-    found = follow(document, rules.value.head)
-    if found is ABSENT:
-        raise _lacks(document, rules.value, "value")
-    if rules.value.tail is None:
-        name = _name(document, format, sensor, None)
-        return [Sample(name, as_value(found, rules.sentinels), _time(document, format, received))]
-    if type(found) not in (dict, list):
-        raise FormatError(f"{quoted(rules.value.text)} needs several items, not {shown(found)}")
-    shared_time = _time(document, format, received) if rules.time.tail is None else None
-    samples = []
-    for key in found if type(found) is dict else range(len(found)):
-        value = follow(found[key], rules.value.tail)
-        if rules.value.tail:
-            if value is ABSENT:
-                continue
-        elif not is_value(value) or (*rules.value.head, key) in (
-            rules.time.head,
-            rules.sensor.head,
-        ):
-            continue
-        time = shared_time if rules.time.tail is None else _time(document, format, received, key)
-        name = _name(document, format, sensor, key)
-        samples.append(Sample(name, as_value(value, rules.sentinels), time))
-    if found and not samples and format.preset == "plain":
-        raise _lacks(document, rules.value, "value")
-    return samples
+    def _name(self, document: Any, topic_first: bool, key: Key | None = None) -> str | None:
+        """The sensor or device that the message or the topic names, if either does."""
+        format = self.format
+        if topic_first and self.named is not None and not format.sensor:
+            return self.named
+        parts = []
+        for path in format._rules.sensor:
+            if (part := path.find(document, key)) is not ABSENT:
+                parts.append(as_name(part))
+            elif format.sensor:
+                raise _lacks(document, path, "sensor")
+            else:
+                return self.named
+        return self._joined(parts)
 
+    def _within(self, device: str, name: str) -> str:
+        return self._joined([device, name]) if device else as_name(name)
 
-def _name(document: Any, format: PayloadFormat, sensor: str | None, key: Key | None) -> str:
-    path = format._rules.sensor
-    # The topic's name is used, unless the site file or the preset gives a path to the name.
-    if sensor is None or format.sensor or format.preset != "plain":
-        named = path.find(document, key)
-        if named is not ABSENT:
-            sensor = as_name(named)
-        elif format.sensor or key is None:
-            raise _lacks(document, path, "sensor")
-    # Items with times of their own and no name are one sensor's history.
-    history = type(key) is int and format._rules.time.tail is not None
-    if sensor and (key is None or path.tail is not None or history):
-        return sensor
-    if sensor and f"{sensor}/{key}" not in format.sensors:
-        sensor = format.sensors.get(sensor, sensor)
-    return as_name(f"{sensor}/{key}" if sensor else key)
+    def _joined(self, parts: list[str]) -> str:
+        """The parts as one name. The first is a device, which `sensors` may rename."""
+        if len(parts) == 1:
+            return parts[0]
+        names, name = self.format.sensors, "/".join(parts)
+        if name not in names and parts[0] in names:
+            name = "/".join([names[parts[0]], *parts[1:]])
+        return as_name(name)
 
+    def _time(self, document: Any, key: Key | None = None) -> float | None:
+        path = self.format._rules.time
+        time = path.find(document, key)
+        if time is not ABSENT:
+            return self._as_time(time)
+        if self.format.time:
+            raise _lacks(document, path, "time")
+        return None
 
-def _time(
-    document: Any, format: PayloadFormat, received: float, key: Key | None = None
-) -> float | None:
-    rules = format._rules
-    time = rules.time.find(document, key)
-    if time is not ABSENT:
-        return as_time(time, format.time_unit, rules.zone, received)
-    if format.time:
-        raise _lacks(document, rules.time, "time")
-    return None
+    def _as_time(self, time: Any) -> float | None:
+        return as_time(time, self.format.time_unit, self.format._rules.zone, self.received)
 
 
 def _lacks(document: Any, path: JsonPath, what: str) -> FormatError:
-    has = f"its keys are {listed(document, 6)}" if type(document) is dict and document else None
-    return FormatError(
-        f"the message has no {what} at {quoted(path.text)}; {has or 'it is ' + shown(document)}"
-    )
+    lack = f"the message has no {what} at {quoted(path.text)}"
+    if type(document) is not dict or not document:
+        return FormatError(f"{lack}; it is {shown(document)}")
+    presets = [preset for key, preset in _TELLTALES.items() if key in document]
+    is_default = any(path.text in paths[:2] for paths in _PATHS.values())
+    guess = f'; it has the shape of preset = "{presets[0]}"' if presets and is_default else ""
+    return FormatError(f"{lack}; its keys are {listed(document, 6)}{guess}")

@@ -1,11 +1,11 @@
-"""Decode the two formats that JSON paths cannot describe: SenML and Campbell's CSIJSON."""
+"""Decode the formats that JSON paths cannot describe: SenML, and Campbell's CSIJSON and GeoJSON."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import FormatError, quoted
 from ..text.times import from_epoch
-from .fields import Sample, as_name, as_value, is_value, shown
+from .fields import MAX_NAME, Sample, as_name, as_value, is_value, shown
 from .paths import follow
 
 # RFC 8428, section 4.5.3: a smaller time is relative to now.
@@ -43,24 +43,74 @@ def senml(
         yield Sample(as_name(name), value, resolved if time else None)
 
 
-def csijson(
-    message: Any, as_time: Callable[[Any], float | None], sentinels: frozenset[float]
-) -> Iterator[Sample]:
-    """The samples in a message. Each field is a sensor, each record a time; text is skipped."""
+class LoggerTable(NamedTuple):
+    """Records of a Campbell logger.
+
+    Attributes:
+        ids: What the logger calls itself: its station name and serial number, or its loggerID.
+        fields: The names of the columns.
+        records: Each record's time, and its value for each field.
+    """
+
+    ids: tuple[str, ...]
+    fields: list[str]
+    records: list[tuple[Any, list[Any]]]
+
+    def samples(
+        self, as_time: Callable[[Any], float | None], sentinels: frozenset[float]
+    ) -> Iterator[Sample]:
+        """Each field is a sensor, and text is skipped. `as_time` reads a record's time."""
+        for stamp, values in self.records:
+            time = as_time(stamp)
+            for name, value in zip(self.fields, values, strict=True):
+                if is_value(value):
+                    yield Sample(name, as_value(value, sentinels), time)
+
+
+def campbell(message: Any) -> LoggerTable:
+    """The table in a message of CSIJSON or GeoJSON, whichever it is."""
+    if type(message) is dict and "head" not in message:
+        # Campbell's manual spells the key both ways.
+        for key in ("properties", "Properties"):
+            if key in message:
+                return _geojson(message[key])
     fields, records = follow(message, ("head", "fields")), follow(message, ("data",))
     if type(fields) is not list or type(records) is not list:
-        raise FormatError("CSIJSON has the lists head.fields and data, and this has not")
+        raise FormatError(
+            "CSIJSON has the lists head.fields and data, GeoJSON has properties; this is neither"
+        )
     if not all(type(field) is dict for field in fields):
         raise FormatError("a CSIJSON field is not an object with a name")
     names = [as_name(field.get("name")) for field in fields]
+    rows = []
     for record in records:
         values = follow(record, ("vals",))
         if type(values) is not list or len(values) != len(names):
             raise FormatError(f"a CSIJSON record does not have the {len(names)} vals of its head")
-        time = as_time(record.get("time"))
-        for name, value in zip(names, values, strict=True):
-            if is_value(value):
-                yield Sample(name, as_value(value, sentinels), time)
+        rows.append((record.get("time"), values))
+    ids = _ids(follow(message, ("head", "environment")), "station_name", "serial_no")
+    return LoggerTable(ids, names, rows)
+
+
+def _geojson(properties: Any) -> LoggerTable:
+    names, rows = (follow(properties, (key,)) for key in ("observationNames", "observations"))
+    if type(names) is not list or type(rows) is not dict:
+        raise FormatError(
+            "Campbell's GeoJSON has the list properties.observationNames and the object "
+            "properties.observations, and this has not"
+        )
+    for time, values in rows.items():
+        if type(values) is not list or len(values) != len(names):
+            raise FormatError(
+                f"the observation at {quoted(time)} does not have one value for each of the "
+                f"{len(names)} observationNames"
+            )
+    return LoggerTable(_ids(properties, "loggerID"), [*map(as_name, names)], [*rows.items()])
+
+
+def _ids(node: Any, *keys: str) -> tuple[str, ...]:
+    found = (follow(node, (key,)) for key in keys)
+    return tuple(str(one)[:MAX_NAME] for one in found if type(one) in (str, int) and one != "")
 
 
 def _senml_number(record: dict[str, Any], key: str, default: float) -> float:

@@ -1,6 +1,7 @@
 """Tell a LoRaWAN uplink from its server's other events, and say why one gave no reading."""
 
 import re
+from base64 import b64decode
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -35,6 +36,24 @@ class NoReading(FormatError):
     def __init__(self, reason: str, device: str = "") -> None:
         super().__init__(reason)
         self.device = device
+
+
+def as_version_4(event: Any) -> Any:
+    """A ChirpStack event that has version 4's keys, beside its own if it comes from version 3."""
+    if type(event) is not dict or "deviceInfo" in event:
+        return event
+    name = event.get("deviceName")
+    device = event.get("devEUI") or name
+    if device is None:
+        return event
+    if "devEUI" in event and type(device) is str and re.fullmatch(r"[A-Za-z0-9+/]{11}=", device):
+        device = b64decode(device).hex()
+    decoded = follow(event, ("objectJSON",), into=True)
+    return {
+        "deviceInfo": {"devEui": device, "deviceName": name},
+        "time": event.get("publishedAt"),
+        "object": None if decoded in (ABSENT, "null") else decoded,
+    } | event
 
 
 def require_codec(document: Any, preset: str) -> None:
