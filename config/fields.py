@@ -142,7 +142,10 @@ class SecretSource:
     def reveal(self) -> str:
         if self.env is not None:
             if not os.environ.get(self.env):
-                raise ConfigError(f"the environment variable {self.env} is not set; set it")
+                raise ConfigError(
+                    f"the environment variable {self.env} is not set; set it, or load the "
+                    "service's secrets.env first"
+                )
             return os.environ[self.env].strip("\r\n")
         if self.file is not None:
             try:

@@ -38,7 +38,8 @@ services:
         rm -f /etc/mosquitto/passwords
         mosquitto_passwd -c -b /etc/mosquitto/passwords spanwatch "$$MQTT_PASSWORD"
         mosquitto_passwd -b /etc/mosquitto/passwords sensors "$$MQTT_SENSORS_PASSWORD"
-        chown mosquitto:mosquitto /etc/mosquitto/passwords
+        chown mosquitto:mosquitto /etc/mosquitto /etc/mosquitto/passwords
+        chmod 600 /etc/mosquitto/passwords
         exec mosquitto -c /mosquitto/config/mosquitto.conf
     tmpfs: [/etc/mosquitto]
     volumes:
