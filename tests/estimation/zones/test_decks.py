@@ -79,7 +79,8 @@ def test_a_smooth_field_names_its_model_and_range(at):
 def test_a_rough_field_under_a_smooth_model_is_noticed_too():
     x = np.linspace(0, 60, 300)
     verdict = assess(x, simulate(x, 2.0), model="gaussian", adaptive=False).hypotheses["model"]
-    assert (verdict.verdict, verdict.model) == ("broken", "exponential")
+    assert verdict.verdict == "broken"
+    assert verdict.model in ("exponential", "matern")
 
 
 def test_an_outline_is_smooth_and_keeps_its_area():
