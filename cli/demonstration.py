@@ -6,7 +6,7 @@ import signal
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -140,7 +140,7 @@ def demonstrate(seconds: float, keep_running: bool, report: Path | None) -> None
         _tell(beam, seconds)
         if report:
             view = site_view(beam.site, [beam.array], beam.service.journal)
-            report.write_text(status_page(view), encoding="utf-8")
+            report.write_text(status_page(replace(view, refresh=None)), encoding="utf-8")
             say(f"\nWrote {report}")
         if keep_running:
             say(

@@ -39,7 +39,7 @@ def site_view(
         latest, moments = assessments[-1] if assessments else None, map(moment_of, assessments)
         view = array_view(array, state, latest, list(moments), events)
         if array.name in gravest:
-            period = _since(array, state, choice.period, now), now
+            period = _since(array, state, choice.period, now), _until(array, state, now)
             sensors = [choice.sensor] if choice.sensor else []
             evidence = evidence_of(
                 journal, array, with_firing(array, state, events), period, sensors
@@ -80,6 +80,12 @@ def _since(array: WatchedArray, state: State, period: str, now: float) -> float:
     moments = [alert.since for alert in state.firing if rank(alert.severity)]
     moments += [snapshot.time for snapshot in state.recent[-1:]]
     return now - max(recent, 1.25 * (now - min(moments, default=now)))
+
+
+def _until(array: WatchedArray, state: State, now: float) -> float:
+    """A cycle that is only on its way is no gap."""
+    every, last = array.settings.every.total_seconds(), state.time or 0.0
+    return now if now - last > 3 * every + _usual_delay(array, state) else last + every / 2
 
 
 def with_firing(array: WatchedArray, state: State, events: Iterable[Record]) -> list[Record]:
