@@ -46,6 +46,8 @@ def say_what_was_read(
             f"{', '.join(arrays[0].sensors[:3])}, …; use the same ids in both."
         )
     notes = list(Readings.notes_of(sources))
+    if len(units := sorted({source.unit for source in sources if source.unit})) > 1:
+        notes.append(f"The files are in different units ({', '.join(units)}); none is converted.")
     if unknown:
         total = readings.unknown.total()
         notes.append(f"{total:,} readings are of sensors in no layout ({unknown}); left out.")

@@ -39,9 +39,13 @@ _OPTIONS = {
     "length_unit": Annotated[str | None, _option("The positions' unit, likewise.", "TEXT")],
     "date_order": Annotated[DateOrder | None, _option("The order of day, month and year.")],
     "timezone": Annotated[
-        str | None, _option("The zone of times that state none: Europe/Paris or +01:00.", "ZONE")
+        str | None, _option("The zone of times without an offset: Europe/Paris or +01:00.", "ZONE")
     ],
     "start": Annotated[str | None, _option("When a column of elapsed time is zero.", "TIME")],
+    "field": Annotated[
+        str | None, _option("The quantity to read, if a sensor has several.", "NAME")
+    ],
+    "header": Annotated[int | None, _option("The line of the header, counted from 1.", "LINE")],
     "sheet": Annotated[str | None, _option("A workbook's sheet, by name or number.", "NAME")],
     "encoding": Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")],
     "delimiter": Annotated[
@@ -52,7 +56,7 @@ _OPTIONS = {
         list[str] | None, _option('Another way to write "no value"; may be repeated.', "TEXT")
     ],
 }
-_ALWAYS = ("sheet", "encoding", "delimiter", "decimal", "missing")
+_ALWAYS = ("header", "sheet", "encoding", "delimiter", "decimal", "missing")
 
 
 def reads_table(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

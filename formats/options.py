@@ -25,11 +25,13 @@ class TableOptions:
         delimiter: "comma", "semicolon", "tab", "bar", "space", or one character.
         decimal: The decimal mark: "point" or "comma".
         date_order: The order of day, month and year: "dmy", "mdy" or "ymd".
-        timezone: The zone of times that state none, such as "Europe/Paris" or "+01:00". A zone in
-            the time column's header, or in an ODiSI export, overrides it. Default: UTC.
+        timezone: The zone of times without an offset, such as "Europe/Paris" or "+01:00". It
+            overrides a zone that the file states in a title, a header or a column, with a note.
+            Default: that zone, or else UTC.
         start: The date and time at which a column of elapsed time is zero, such as
             "2026-03-01T10:00Z". The column is in seconds unless its header gives a unit. Default:
-            1970-01-01 if the header gives a unit, and otherwise an error.
+            the start that the file states, else 1970-01-01 if the header gives a unit, and
+            otherwise an error.
         x: The column of positions along the member.
         y: The column of positions across a surface.
         value: The column of measured values. For a survey from an ODiSI export, the scan: its
@@ -46,6 +48,10 @@ class TableOptions:
         hint: The template with which messages write an option. It may hold `{value}`, and the
             option's name as `{option}` (date-order) or `{key}` (date_order). Default: as a
             command-line flag.
+        header: The line of the header, counted from 1, or that of the first row if there is no
+            header. The lines above it are no part of the table.
+        field: The quantity to read from a file of readings that has several for one sensor, such
+            as "strain". Several are separated by commas. Default: such a file is an error.
     """
 
     sheet: str | None = None
@@ -66,8 +72,12 @@ class TableOptions:
     spacing: tuple[float, ...] | None = None
     missing: tuple[str, ...] = ()
     hint: str = "--{option} {value}"
+    header: int | None = None
+    field: str | None = None
 
     def __post_init__(self) -> None:
+        if self.header is not None and self.header < 1:
+            raise FormatError(f"Lines are counted from 1, as in {self.spell('header', '1')}.")
         if self.spacing is not None and not (
             len(self.spacing) in (1, 2) and all(0 < step < math.inf for step in self.spacing)
         ):

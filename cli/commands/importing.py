@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _CLOCKS_DIFFER = 600  # seconds
 
 
-@reads_table("time", "sensor", "value", "date_order", "timezone", "start")
+@reads_table("time", "sensor", "value", "field", "date_order", "timezone", "start")
 def import_(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
     readings: Annotated[

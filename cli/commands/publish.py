@@ -23,13 +23,13 @@ _SIMULATED = "Simulated sensors"
 _NOISE = 0.05
 
 
-@reads_table("time", "sensor", "value", "date_order", "timezone", "start")
+@reads_table("time", "sensor", "value", "field", "date_order", "timezone", "start")
 def publish(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
     table: TableOptions,
     readings: Annotated[
-        Path | None,
-        typer.Argument(help="time,sensor,value or a logger's table.", show_default=False),
+        list[Path] | None,
+        typer.Argument(help="time,sensor,value or a logger's tables.", show_default=False),
     ] = None,
     array: Annotated[str | None, typer.Option(help="Only this array.", metavar="NAME")] = None,
     now: Annotated[
@@ -76,7 +76,7 @@ def publish(
     from ...config import load_site
     from ...monitoring.layouts import read_arrays
 
-    if simulate == (readings is not None):
+    if simulate == bool(readings):
         raise UsageError("Give either a file of readings or --simulate.")
     if not 0 < speed < math.inf or (speed != 1 and not now):
         raise UsageError("--speed is a number above zero, and goes with --now.")
@@ -89,7 +89,7 @@ def publish(
     sensors = [sensor for one in arrays for sensor in one.sensors]
     if readings and len(set(sensors)) < len(sensors):
         say_notes(["Arrays share sensor ids, and each gets those readings; --array picks one."])
-    if readings is None:
+    if not readings:
         complain("Sending simulated readings" + (" until Ctrl-C." if seconds is None else "."))
         source = _simulated(arrays, seconds, theta, step, step_after, seed)
     else:
@@ -119,23 +119,29 @@ def _check_plain(site: "Site", arrays: Sequence["WatchedArray"]) -> None:
 
 
 def _from_file(
-    path: Path, table: TableOptions, arrays: Sequence["WatchedArray"], speed: float | None
+    paths: Sequence[Path],
+    table: TableOptions,
+    arrays: Sequence["WatchedArray"],
+    speed: float | None,
 ) -> Iterator[_Reading]:
-    """The whole file is read before anything is sent, so a fault in it sends nothing."""
+    """The files are read before anything is sent, so a fault in one sends nothing."""
     from contextlib import closing
     from heapq import merge
+    from itertools import chain
 
-    from ...formats import read_readings
+    from ...formats import Readings, read_readings
     from ...monitoring.windows import SortedReadings, micros
 
-    source = read_readings(path, table, [sensor for one in arrays for sensor in one.sensors])
-    with closing(SortedReadings(arrays, source)) as history:
+    ids = [sensor for one in arrays for sensor in one.sensors]
+    sources = [read_readings(path, table, ids) for path in paths]
+    with closing(SortedReadings(arrays, chain(*sources))) as history:
         if not history.count:
             raise UsageError(
-                f"{path} has no sensor of the site's layouts; use the same ids in both."
+                f"{', '.join(map(str, paths))} has no sensor of the site's layouts; "
+                "use the same ids in both."
             )
         strangers = f"{history.unknown.total():,} readings of sensors in no layout are left out."
-        say_notes([*source.notes, *[strangers] * bool(history.unknown)])
+        say_notes([*Readings.notes_of(sources), *[strangers] * bool(history.unknown)])
 
         def of(array: "WatchedArray") -> Iterator[_Reading]:
             start = history.first_after(array.name)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _ESTIMATES_ON_A_PAGE = 300
 
 
-@reads_table("time", "sensor", "value", "date_order", "timezone", "start")
+@reads_table("time", "sensor", "value", "field", "date_order", "timezone", "start")
 def replay(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
     readings: Annotated[

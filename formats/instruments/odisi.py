@@ -14,6 +14,7 @@ from ..tables.decimals import Decimals
 from ..tables.headers import Column, column, plain
 from ..tables.sheets import Sheet
 from ..text.delimited import Row
+from ..text.zones import zone_of
 
 # A scan's row starts with its time, the word "measurement" and the quantity.
 FIRST_GAUGE = 3
@@ -59,7 +60,7 @@ class Export:
         def times() -> Iterator[str]:
             return (cells[0] for _, cells in self.rows())
 
-        return Clock(self.decimals, column(0, ""), times, self._stated("timezone"))
+        return Clock(self.decimals, column(0, ""), times, zone_of(self._stated("timezone") or ""))
 
     def rows(self) -> Iterator[Row]:
         width = len(self.axis[1])

@@ -1,26 +1,32 @@
 """Read a column of times. The file's other dates decide what `01/02/2026` means."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta, tzinfo
 from functools import cached_property, lru_cache
+from itertools import islice
 
 from ..errors import FormatError, quoted
 from ..options import DateOrder
-from ..text.numbers import meanings
+from ..text.numbers import meanings, quantity
 from ..text.times import datetimes, from_epoch, parse_time, time_zone
+from ..text.zones import is_doubtful
 from .decimals import Decimals
 from .headers import DURATIONS, Column
 from .sheets import Sheet
 
 _SPREADSHEET_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
+_OVERNIGHT = timedelta(hours=12)
+_YEAR = timedelta(days=360)
 
 
 class Clock:
     """Reads a column's times once, in the order of the rows.
 
-    `cells` gives the whole column, from which the order of day and month is worked out.
+    `cells` gives the whole column, from which the order of day and month is worked out. `zone`
+    and `start` are what the file states of its times, and of the zero of its elapsed times.
     """
 
     def __init__(
@@ -29,10 +35,13 @@ class Clock:
         column: Column,
         cells: Callable[[], Iterable[str]],
         zone: str | None = None,
+        start: str | None = None,
     ) -> None:
         self._sheet: Sheet = decimals.sheet
         self._column, self._cells = column, cells
-        self._zone_name = zone or _zone_in(column) or self._sheet.options.timezone
+        self._stated_zone, self._stated_start = zone, start
+        self._zone_name = self._sheet.options.timezone or zone
+        self._overruled: set[str] = set()
         self._number = decimals.reader(column, measured=False)
         self._candidates = lru_cache(maxsize=1024)(self._instants)
         self._line = 0
@@ -51,9 +60,10 @@ class Clock:
         return time
 
     def _instants(self, cell: str) -> tuple[float, float]:
-        if found := datetimes(cell):
+        if found := datetimes(cell, every_order=True):
+            self._overrule("start", "the times are dates")
             return self._placed(self._choose(cell, found), cell)
-        if not meanings(cell):
+        if not (meanings(cell) or quantity(cell)):
             raise self._error(
                 f"{quoted(cell)} is not a date and time; write it as 2026-03-01 10:00:00."
                 if cell
@@ -62,8 +72,10 @@ class Clock:
         count = self._number(cell, self._line)
         unit = DURATIONS.get(self._column.unit or "")
         if (time := from_epoch(count * unit, "s") if unit else from_epoch(count)) is not None:
+            self._overrule("timezone", "the times count from 1970 in UTC")
+            self._overrule("start", "the times count from 1970 in UTC")
             return time, time
-        if unit or self._sheet.options.start:
+        if unit or self._sheet.options.start or (self._stated_start and self._counts_from_zero):
             time = self._start + count * (unit or 1.0)
             if abs(time) < 1e11:
                 return time, time
@@ -78,6 +90,7 @@ class Clock:
 
     def _placed(self, moment: datetime, cell: str) -> tuple[float, float]:
         if moment.tzinfo:
+            self._overrule("timezone", "each time states its own zone")
             return moment.timestamp(), moment.timestamp()
         first = moment.replace(tzinfo=self._zone).timestamp()
         second = moment.replace(tzinfo=self._zone, fold=1).timestamp()
@@ -91,6 +104,8 @@ class Clock:
 
     def _choose(self, cell: str, found: dict[DateOrder, datetime]) -> datetime:
         if _is_plain(cell, found):
+            if self._sheet.options.date_order not in found:
+                self._overrule("date_order", "the dates can be read in only one way")
             return next(iter(found.values()))
         spell = self._sheet.options.spell
         fitting = {found[order] for order in self._orders if order in found}
@@ -113,47 +128,135 @@ class Clock:
         """The orders of day, month and year that every date in the file allows."""
         options = self._sheet.options
         if options.date_order:
+            steps = _Steps(islice(self._cells(), 10_000))
+            if (better := steps.smoothest()) and options.date_order in steps.orders - better:
+                self._sheet.note(
+                    f"with {options.spell('date_order', options.date_order)} the dates jump at "
+                    f"midnight, and with {options.spell('date_order', min(better))} they do not. "
+                    "Check the option."
+                )
             return {options.date_order}
-        orders: set[DateOrder] = {"dmy", "mdy", "ymd"}
-        previous, dotted = "", False
-        for cell in self._cells():
-            found = datetimes(cell) if cell != previous else None
-            previous = cell
-            if found and not _is_plain(cell, found):
-                orders = (orders & found.keys()) or orders
-                dotted = re.match(r"\d+\.", cell) is not None
-                if len(orders) == 1:
-                    return orders
-        if dotted:
+        steps = _Steps(self._cells())
+        orders = steps.orders
+        if len(orders) > 1 and len(smooth := steps.smoothest()) == 1:
             self._sheet.note(
-                "dates with dots were read with the day first. If the month comes first, "
-                f"give {options.spell('date_order', 'mdy')}."
+                f"the dates were read in the order {min(smooth)}, in which the rows run on through "
+                f"midnight. If that is wrong, give {options.spell('date_order', 'ORDER')}."
+            )
+            return smooth
+        if len(orders) > 1 and steps.dotted and "dmy" in orders and not steps.yearly("dmy"):
+            self._sheet.note(
+                "dates with dots were read with the day first. If the month or the year comes "
+                f"first, give {options.spell('date_order', 'mdy')} or ymd."
             )
             return {"dmy"}
+        others: set[DateOrder] = {order for order in orders if not steps.yearly(order)}
+        if steps.yearly("ymd") and others:
+            self._sheet.note(
+                "the dates were read with the year last, or else the rows would be years apart. "
+                f"If it comes first, give {options.spell('date_order', 'ymd')}."
+            )
+            return others
         return orders
 
     @cached_property
     def _zone(self) -> tzinfo:
-        if self._zone_name is None:
+        options, stated = self._sheet.options, self._stated_zone
+        if options.timezone:
+            if stated and _known_zone(stated) != time_zone(options.timezone):
+                self._sheet.note(
+                    f"the file states the zone {quoted(stated)}, but "
+                    f"{options.spell('timezone', options.timezone)} was used."
+                )
+            return time_zone(options.timezone)
+        example = options.spell("timezone", "Europe/Paris")
+        if stated is None:
             self._sheet.note(
                 "the times state no zone and were read as UTC. If they are local, give it, as in "
-                f"{self._sheet.options.spell('timezone', 'Europe/Paris')}."
+                f"{example}."
             )
-        return time_zone(self._zone_name or "UTC")
+            return time_zone("UTC")
+        if (zone := _known_zone(stated)) is None:
+            raise self._sheet.error(
+                f"the file states the zone {quoted(stated)}, which is unknown or has several "
+                f"meanings. Give its name or offset, as in {example}."
+            )
+        return zone
+
+    @cached_property
+    def _counts_from_zero(self) -> bool:
+        """Whether the first number is too small for a spreadsheet's count of days."""
+        first = meanings(next(iter(self._cells()), ""))
+        return min(first.values(), default=0) < _SPREADSHEET_DAYS[0]
 
     @cached_property
     def _start(self) -> float:
-        options = self._sheet.options
+        options, stated = self._sheet.options, self._stated_start
         if options.start:
-            return parse_time(options.start, options.timezone)
+            if stated:
+                self._sheet.note(
+                    f"the file states the start {quoted(stated)}, but "
+                    f"{options.spell('start', options.start)} was used."
+                )
+            return parse_time(options.start, self._zone_name)
+        if stated:
+            self._sheet.note(f"the times count from {quoted(stated)}, the start in the file.")
+            self._cells = lambda: [stated]
+            return self._placed(self._choose(stated, datetimes(stated, True)), stated)[0]
         self._sheet.note(
             "the times count from a start that the file does not give, so 1970-01-01 stands for "
             f"it. Give the true one as {options.spell('start', '2026-03-01T10:00Z')}."
         )
         return 0.0
 
+    def _overrule(self, key: str, reason: str) -> None:
+        """Say once that an option, if it was given, has no effect."""
+        if key not in self._overruled:
+            self._overruled.add(key)
+            options = self._sheet.options
+            if given := vars(options)[key]:
+                self._sheet.note(f"{reason}, so {options.spell(key, given)} was not used for them.")
+
     def _error(self, text: str) -> FormatError:
         return self._sheet.error(text, self._line, str(self._column))
+
+
+class _Steps:
+    """The orders that a column's dates allow, and how the date moves on under each of them."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        self.orders: set[DateOrder] = {"dmy", "mdy", "ymd"}
+        self.dotted = False
+        self._changes: Counter[DateOrder] = Counter()
+        self._overnight: Counter[DateOrder] = Counter()
+        self._years: Counter[DateOrder] = Counter()
+        previous, before = "", {}
+        for cell in cells:
+            found = datetimes(cell, every_order=True) if cell != previous else None
+            previous = cell
+            if not found or _is_plain(cell, found):
+                continue
+            self.orders = (self.orders & found.keys()) or self.orders
+            self.dotted = re.match(r"\d+\.", cell) is not None
+            for order in self.orders & found.keys() & before.keys():
+                if found[order].date() != before[order].date():
+                    step = abs(
+                        found[order].replace(tzinfo=None) - before[order].replace(tzinfo=None)
+                    )
+                    self._changes[order] += 1
+                    self._overnight[order] += step <= _OVERNIGHT
+                    self._years[order] += step >= _YEAR
+            before = found
+            if len(self.orders) == 1:
+                break
+
+    def smoothest(self) -> set[DateOrder]:
+        """The orders under which the date most often changes within hours; empty if none does."""
+        most = max(self._overnight[order] for order in self.orders)
+        return {order for order in self.orders if self._overnight[order] == most > 0}
+
+    def yearly(self, order: DateOrder) -> bool:
+        return order in self.orders and 2 * self._years[order] > self._changes[order]
 
 
 def _is_plain(cell: str, found: dict[DateOrder, datetime]) -> bool:
@@ -161,7 +264,8 @@ def _is_plain(cell: str, found: dict[DateOrder, datetime]) -> bool:
     return len(found) == 1 and not re.match(r"\d\d?\W+\d", cell)
 
 
-def _zone_in(column: Column) -> str | None:
-    """The zone in a header such as `Time (UTC+1)`."""
-    zone = re.search(r"(?i:UTC|GMT)(?: ?[+-][\d:]+)?|\b(?:CES?T|MES?Z)\b", column.header)
-    return zone[0] if zone else None
+def _known_zone(name: str) -> tzinfo | None:
+    try:
+        return None if is_doubtful(name) else time_zone(name)
+    except FormatError:
+        return None

@@ -1,6 +1,7 @@
 """Read a sheet's cells as numbers. The file's other numbers decide what `1,234` means."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from functools import cached_property
 from ..errors import FormatError, quoted
 from ..options import DecimalMark
 from ..text.notes import Alike
-from ..text.numbers import SENTINELS, meanings, says_no_value
+from ..text.numbers import SENTINELS, meanings, quantity, says_no_value
 from .headers import Column
 from .sheets import Sheet
 
@@ -17,7 +18,13 @@ NumberReader = Callable[[str, int], float]
 """From a cell and its line to a number, or NaN where the cell says that there is none."""
 
 # These often mean "no value", but could be measurements. They are kept, with a note to the user.
-_SUSPECTS = frozenset({-999.0, -999.9, -999.99, -9999.9, 9999.0, 99999.0, -32768.0, 65535.0})
+_SUSPECTS = frozenset({-999.0, -999.9, -999.99, 9999.0, 99999.0, -32768.0, 65535.0})
+# A title that declares a code, for one column or for all: "#COLUMNVOID= 2, 999", "NODATA -1".
+_DECLARED = re.compile(
+    r"(?:void|no.?data(?:.value)?|missing.values?)[\s:=,;]+(?:(\d{1,4})[\s,]+)?"
+    r"(-?\d+(?:\.\d*)?(?:e[+-]?\d+)?)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -29,20 +36,28 @@ class Decimals:
     def reader(self, column: Column, *, measured: bool = True) -> NumberReader:
         """A reader of this column. Codes such as -9999 mean "no value" only if `measured`."""
         special = self._special if measured else frozenset()
-        settled, index = self._settled, column.index
+        settled, index, unit = self._settled, column.index, column.unit
+        if measured and self._declared:
+            special = special | self._codes(column)
         if self.sheet.options.decimal:
             settled[index] = self.sheet.options.decimal
 
         def read(cell: str, line: int) -> float:
+            nonlocal unit
             mark = settled.get(index)
             try:
                 if "_" in cell or ("." in cell and mark != "point"):
                     raise ValueError
                 number = float(cell.replace(",", ".") if mark == "comma" else cell)
             except ValueError:
+                if cell[-1:] not in "0123456789" and (parts := quantity(cell)):
+                    unit = unit or parts[1]
+                    if _folded(parts[1]) != _folded(unit):
+                        raise self._other_unit(cell, unit, line, column) from None
+                    cell = parts[0]
                 number = self._number(cell, line, column)
             if number in special:
-                return self._sentinel(number)
+                return self._sentinel(number, column)
             return number if math.isfinite(number) else math.nan
 
         return read
@@ -56,9 +71,26 @@ class Decimals:
     def _special(self) -> frozenset[float]:
         return self._sentinels | _SUSPECTS
 
-    def _sentinel(self, number: float) -> float:
-        if number in self._sentinels:
-            spelt, meaning = f"{number:.10g}", 'read as a logger\'s "no value".'
+    @cached_property
+    def _declared(self) -> list[tuple[int, float]]:
+        """The file's own codes for no value, each with its column from 1, or 0 for all."""
+        found = map(_DECLARED.search, self.sheet.text_above(self.first_line))
+        return [(int(code[1] or 0), float(code[2])) for code in found if code]
+
+    def _codes(self, column: Column) -> set[float]:
+        return {code for at, code in self._declared if at in (0, column.index + 1)}
+
+    def _other_unit(self, cell: str, unit: str, line: int, column: Column) -> FormatError:
+        return self.sheet.error(
+            f"{quoted(cell)} is not in {quoted(unit)}, the unit of this column, and nothing is "
+            'converted. Write it in one unit; in Grafana, export with "Formatted data" off.',
+            line,
+            str(column),
+        )
+
+    def _sentinel(self, number: float, column: Column) -> float:
+        if number in self._sentinels or number in self._codes(column):
+            spelt, meaning = f"{number:.15g}", 'read as a logger\'s "no value".'
             self.sheet.note(f"{spelt} was {meaning}", Alike(spelt, f"{{}} were {meaning}"))
             return math.nan
         self.sheet.note(
@@ -142,9 +174,15 @@ class Decimals:
             if line > enough and marks:
                 break
             for index, cell in enumerate(cells if line >= self.first_line else ()):
-                if ("." in cell or "," in cell) and len(found := meanings(cell)) == 1:
-                    marks[index].update(found)
+                if "." in cell or "," in cell:
+                    found = meanings(cell) or meanings((quantity(cell) or ("",))[0])
+                    if len(found) == 1:
+                        marks[index].update(found)
         return marks
+
+
+def _folded(unit: str) -> str:
+    return unit.replace("μ", "µ").replace("u", "µ").replace("deg", "°").replace(" ", "")
 
 
 def _title(column: Column) -> str:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice, repeat, takewhile
 from os import PathLike
 from pathlib import Path
 
 from ..errors import FormatError
 from ..options import TableOptions
-from ..text import delimited
+from ..text import delimited, packed
 from ..text.delimited import Row
 from ..text.encodings import find_encoding
 from ..text.notes import Alike, Notes
@@ -32,13 +32,17 @@ _NOT_TABLES = {
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows()` starts again from the top each time. `notes` gathers what was assumed."""
+    """`rows()` starts again from the top each time. `notes` gathers what was assumed.
+
+    `skipped` holds the text of the lines that were passed over before the first row.
+    """
 
     name: str
     options: TableOptions
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None
     notes: Notes
+    skipped: tuple[str, ...] = ()
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -50,6 +54,11 @@ class Sheet:
             if cells > 20_000 and len(row[1]) * 8 < cells:
                 break
         return rows
+
+    def text_above(self, line: int) -> list[str]:
+        """The lines above this one, with spaces between their cells."""
+        rows = takewhile(lambda row: row[0] < line, self.sample)
+        return [*self.skipped, *(" ".join(cells[:20]).strip()[:500] for _, cells in rows)]
 
     def note(self, text: str, alike: Alike | None = None) -> None:
         self.notes.add(self.name, text, alike)
@@ -72,6 +81,11 @@ def open_sheet(file: FilePath, options: TableOptions, *, streamed: bool = False)
         if head.startswith(starts):
             raise FormatError(f"{path} {fault}.")
     sheet = (_workbook if head.startswith(_WORKBOOKS) else _text)(path, options)
+    if options.header and (not sheet.sample or sheet.sample[0][0] != options.header):
+        raise sheet.error(
+            f"line {options.header} is empty or past the end. Give the line of the header, "
+            f"counted from 1, as {options.spell('header', 'LINE')}."
+        )
     if not sheet.sample:
         raise FormatError(f"{sheet.name} is empty.")
     return sheet
@@ -83,18 +97,23 @@ def _head(path: Path) -> bytes:
             raise FormatError(f"{path} is a folder; name a file in it.")
         if path.exists() and not path.is_file():
             raise FormatError(f"{path} is a pipe or a device; save its content to a file first.")
-        with path.open("rb") as file:
+        if packed.is_packed(path):
+            packed.check_packed(path)
+        with packed.open_bytes(path) as file:
             return file.read(16)
     except OSError as error:
         raise FormatError(f"{path} cannot be read: {(error.strerror or '').lower()}.") from None
 
 
 def _refuse_huge(path: Path) -> None:
-    if path.stat().st_size > MAX_BYTES or path.read_bytes().count(b"\n") > MAX_POINTS + 1:
-        raise FormatError(
-            f"{path} is over the limit of {MAX_BYTES // 10**6} MB and {MAX_POINTS:,} rows for a "
-            "survey or a layout; thin or split it."
-        )
+    size = lines = 0
+    for chunk in packed.chunks(path):
+        size, lines = size + len(chunk), lines + chunk.count(b"\n")
+        if size > MAX_BYTES or lines > MAX_POINTS + 1:
+            raise FormatError(
+                f"{path} is over the limit of {MAX_BYTES // 10**6} MB and {MAX_POINTS:,} rows for "
+                "a survey or a layout; thin or split it."
+            )
 
 
 def _workbook(path: Path, options: TableOptions) -> Sheet:
@@ -102,7 +121,15 @@ def _workbook(path: Path, options: TableOptions) -> Sheet:
 
     notes = Notes()
     name, rows = read_sheet(path, options, notes)
-    return Sheet(f"{path}, sheet {name}", options, lambda: iter(rows), None, notes)
+    for key in ("encoding", "delimiter"):
+        if given := vars(options)[key]:
+            notes.add(
+                str(path), f"this is a workbook, so {options.spell(key, given)} was not used."
+            )
+    first = options.header or 1
+    skipped = tuple(" ".join(cells).strip()[:500] for line, cells in rows if line < first)
+    kept = [row for row in rows if row[0] >= first]
+    return Sheet(f"{path}, sheet {name}", options, lambda: iter(kept), None, notes, skipped)
 
 
 def _text(path: Path, options: TableOptions) -> Sheet:
@@ -112,9 +139,29 @@ def _text(path: Path, options: TableOptions) -> Sheet:
         )
     notes = Notes()
     encoding = find_encoding(path, options, notes)
-    delimiter = delimited.find_delimiter(delimited.lines(path, encoding, options), options)
+
+    def whole() -> Iterator[str]:
+        return delimited.lines(path, encoding, options)
+
+    count = options.header - 1 if options.header else delimited.long_preamble(whole(), options)
+    skipped = tuple(
+        line[:500].strip() for line in islice(whole(), min(count, delimited.MAX_PREAMBLE))
+    )
+    if count and not options.header:
+        notes.add(
+            str(path),
+            f"the first {count:,} lines were read as a preamble. If the table starts among them, "
+            f"give {options.spell('header', 'LINE')}.",
+        )
+
+    def text() -> Iterator[str]:
+        # Blank lines stand in for the preamble, so that the others keep their numbers.
+        lines = whole()
+        return chain(repeat("\n", sum(1 for _ in islice(lines, count))), lines) if count else lines
+
+    delimiter = delimited.find_delimiter(text(), options)
 
     def rows() -> Iterator[Row]:
-        return delimited.split(path, delimited.lines(path, encoding, options), delimiter)
+        return delimited.split(path, text(), delimiter)
 
-    return Sheet(str(path), options, rows, delimiter, notes)
+    return Sheet(str(path), options, rows, delimiter, notes, skipped)

@@ -1,15 +1,19 @@
 """A sheet with a header: choosing its columns, and walking its rows."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import FormatError, listed, quoted
 from ..text.delimited import SPACES, Row
 from ..text.notes import Alike
-from ..text.numbers import meanings, says_no_value
+from ..text.numbers import meanings, quantity, says_no_value
+from ..text.times import datetimes
+from ..text.zones import zone_above
 from .decimals import Decimals
 from .headers import USUAL_NAMES, Column, plain, usual_names
+from .headers import column as read_header
 from .outline import Outline, find_outline, is_figure
 from .sheets import Sheet
 
@@ -33,9 +37,19 @@ class Table:
 
     def sample(self, column: Column) -> list[str]:
         """The first cells of a column, without those that are empty or say "no value"."""
-        rows = (cells for line, cells in self.sheet.sample if line >= self.outline.first_line)
-        cells = (cells[column.index] for cells in rows if column.index < len(cells))
+        cells = (cells[column.index] for cells in self._first_rows if column.index < len(cells))
         return [cell for cell in cells if not says_no_value(cell)]
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        first, end = self.outline.first_line, self.outline.end or self.sheet.sample[-1][0] + 1
+        return [
+            cells
+            for line, cells in self.sheet.sample
+            if first <= line < end
+            and cells not in self.outline.preamble
+            and not (cells[0][:1] == "#" and self._is_comment(cells))
+        ]
 
     def chosen(self, role: str, choice: str) -> Column:
         """The column that the user named, by its header, its name without a unit, or its number."""
@@ -87,7 +101,7 @@ class Table:
             for column in self.columns
             if column not in taken
             and column.index in self.outline.figures
-            and any(map(meanings, self.sample(column)))
+            and any(meanings(cell) or quantity(cell) for cell in self.sample(column))
         ]
         counters = usual_names("counter")[0] if self.has_header else set()
         return [
@@ -99,7 +113,7 @@ class Table:
     def lone_number(self, role: str, taken: Collection[Column], hint: str = "") -> Column:
         """The only column of numbers left, which then has the role whatever its name."""
         spare = self.spare_numbers(taken)
-        # A column that starts empty, or has units in its cells, may be the one that was meant.
+        # A column that starts empty, or has marks in its cells, may be the one that was meant.
         doubtful = [
             column
             for column in self.columns
@@ -130,17 +144,38 @@ class Table:
             )
         return self.sheet.error(
             f'there is no column for "{role}". {self._inventory()} Give one that header, or '
-            f"choose it with {option}."
+            f"choose it with {option}. If the header is on another line, give "
+            f"{self.sheet.options.spell('header', 'LINE')}."
         )
 
-    def rows(self) -> Iterator[Row]:
-        """The rows of data, each at least as wide as the header."""
+    def rows(
+        self,
+        key: Column | None = None,
+        on_table: Callable[[int, list[Column]], None] | None = None,
+    ) -> Iterator[Row]:
+        """The rows of data, each at least as wide as the header.
+
+        A later row that holds the header of `key` starts another table. Its cells are moved to
+        where the first table has them, or else to the end. `on_table` gets its line and columns.
+        """
         width, first_line = len(self.columns), self.outline.first_line
         preamble = self.outline.preamble
+        mark = preamble[0][key.index] if key and preamble and key.header else None
+        known, order, its_width = list(self.columns), None, width
         remarks: list[Row] = []
         for row in self.sheet.rows():
             line, cells = row
             if line < first_line:
+                continue
+            if mark and mark in cells and (order or cells != preamble[0]) and _is_header(cells):
+                if not zone_above(text[0] for _, text in remarks):
+                    remarks.clear()
+                columns = _among(known, cells)
+                places = {one.index: at for at, one in enumerate(columns)}
+                order, its_width = [places.get(one.index) for one in known], len(cells)
+                self.sheet.note("the file holds several tables; all were read as one.")
+                if on_table:
+                    on_table(line, columns)
                 continue
             if cells in preamble:
                 self.sheet.note("the header is repeated further down; all parts were read as one.")
@@ -156,7 +191,11 @@ class Table:
                     "row, or start it with # to make it a comment.",
                     remarks[0][0],
                 )
-            yield row if len(cells) == width else (line, self._fitted(line, cells))
+            if order:
+                cells = cells if len(cells) == its_width else self._fitted(line, cells, its_width)
+                yield line, ["" if at is None else cells[at] for at in order]
+            else:
+                yield row if len(cells) == width else (line, self._fitted(line, cells, width))
         if remarks:
             line, cells = remarks[0]
             self.sheet.note(
@@ -199,8 +238,8 @@ class Table:
     def _is_remark(self, cells: list[str]) -> bool:
         return " " in cells[0] and not any(cells[1:]) and not is_figure(cells[0])
 
-    def _fitted(self, line: int, cells: list[str]) -> list[str]:
-        width, delimiter = len(self.columns), self.sheet.delimiter
+    def _fitted(self, line: int, cells: list[str], width: int) -> list[str]:
+        delimiter = self.sheet.delimiter
         # With spaces as the delimiter an empty cell cannot be seen, so later cells would shift.
         if any(cells[width:]) or (delimiter == SPACES and width > 2):
             cure = {
@@ -211,6 +250,26 @@ class Table:
                 f"the row has {len(cells)} cells and the table has {width} columns. {cure}", line
             )
         return cells + [""] * (width - len(cells))
+
+
+def _is_header(cells: list[str]) -> bool:
+    return (
+        not any(map(datetimes, cells))
+        and not any(map(meanings, cells[:1]))
+        and not re.match("#[a-z]", cells[0])
+    )
+
+
+def _among(known: list[Column], cells: list[str]) -> list[Column]:
+    """The columns of a later header. Those that are not `known` are added to it."""
+    columns: list[Column] = []
+    for cell in cells:
+        new = read_header(0, cell)
+        same = next((one for one in known if one.header == new.header and one not in columns), None)
+        if same is None:
+            known.append(same := replace(new, index=len(known)))
+        columns.append(same)
+    return columns
 
 
 def open_table(sheet: Sheet, names: Iterable[str | None] = ()) -> Table:

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,8 @@ from typing import Any, cast
 
 from ..errors import FormatError, quoted
 from ..options import TableOptions
-from .numbers import meanings
+from .numbers import meanings, quantity
+from .packed import open_bytes
 from .positions import position
 from .times import datetimes
 
@@ -19,6 +21,7 @@ Row = tuple[int, list[str]]
 """The line on which a row starts, and its cells without their padding."""
 
 MAX_LINE = 4_000_000
+MAX_PREAMBLE = 10_000
 SPACES = " "
 
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": SPACES}
@@ -43,7 +46,7 @@ def tidy(text: str) -> str:
 
 
 def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
-    with path.open(encoding=encoding, errors="spanwatch.mark") as file:
+    with io.TextIOWrapper(open_bytes(path), encoding, "spanwatch.mark") as file:
         number = 0
         try:
             while line := file.readline(MAX_LINE):
@@ -79,10 +82,37 @@ def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
     sample = [line[:500] for line in islice((line for line in text if line.strip()), 100)]
     if sample and (declared := _DECLARED.fullmatch(sample[0].rstrip("\n"))):
         return declared[1] if declared[1] != '"' else ","
+    sample = [line for line in sample if line[0] != "#"] or sample
     candidates = list(_DELIMITERS.values())
     if options.spacing and options.decimal == "comma" and not any('"' in line for line in sample):
         candidates.remove(",")
     return max(candidates, key=lambda delimiter: _merit(sample, delimiter))
+
+
+def long_preamble(text: Iterable[str], options: TableOptions) -> int:
+    """How many lines to pass over, where they would crowd the table out of a sample; mostly 0.
+
+    They are comments, or are narrower than the first ten lines that are rich in digits.
+    """
+    seen: list[str] = []
+    run: list[str] = []
+    for line in islice(text, MAX_PREAMBLE):
+        seen.append(line := line[:500])
+        if line.strip():
+            run = [*run, line] if _looks_like_data(line) else []
+            if len(run) == 10:
+                break
+    if len(seen) < 40 or not run:
+        return 0
+    delimiter = find_delimiter(run, options)
+    width = min(len(_cells_of(line, delimiter)) for line in run)
+    start = len(seen) - 1 - seen[::-1].index(run[0])
+    for at, line in enumerate(seen[:start]):
+        if line[0] != "#" and line.strip() and len(_cells_of(line, delimiter)) >= width:
+            start = at
+            break
+    # The header may be one of the last few: a comment, or short of a cell.
+    return start - 4 if start > 30 and width > 1 else 0
 
 
 def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -97,12 +127,7 @@ def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
-    rows = [
-        _split_at_spaces(line)
-        if delimiter == SPACES
-        else [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
-        for line in sample
-    ]
+    rows = [_cells_of(line, delimiter) for line in sample]
     rows = [row for row in rows if len(row) > 1]
     if len(rows) < len(sample) / 4:
         return False, 0, 0
@@ -114,6 +139,7 @@ def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
         for cell in row
         if (meanings(cell) and not (delimiter == "," and " " in cell))
         or datetimes(cell)
+        or quantity(cell)
         or position(cell)
     )
     if delimiter != SPACES:
@@ -121,6 +147,19 @@ def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
     # Spaces also cut inside names and after other delimiters, so they must do clearly better.
     leftovers = any(re.search(r"[;|]|,(?!\d)|[^\d],", cell) for row in rows for cell in row)
     return even and not leftovers and not any("\t" in line for line in sample), 0.75 * whole, 0
+
+
+def _looks_like_data(line: str) -> bool:
+    digits, letters = sum(map(str.isdigit, line)), sum(map(str.isalpha, line))
+    cells = re.split(r"[,;\t|]" if re.search(r"[;\t|]|,\D", line) else "[ ,]", line)
+    starts = any(re.match(r'[\s"+-]*\d', cell) for cell in cells)
+    return starts and 2 * digits > letters and line[0] != "#" and "=" not in line
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        return _split_at_spaces(line)
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
 
 
 def _split_at_spaces(line: str) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import FormatError, quoted
 from ..options import TableOptions
 from .notes import Notes
+from .packed import open_bytes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -22,10 +23,16 @@ _CHUNK = 1 << 16
 
 def find_encoding(path: Path, options: TableOptions, notes: Notes) -> str:
     """The encoding from a byte order mark, else the `encoding` option, else the bytes."""
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         head = file.read(_CHUNK)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
+            if options.encoding and not codecs.lookup(_known(options)).name.startswith(encoding):
+                notes.add(
+                    str(path),
+                    f"the file is marked as {encoding}, so "
+                    f"{options.spell('encoding', options.encoding)} was not used.",
+                )
             return encoding
     if options.encoding:
         return _known(options)
@@ -60,7 +67,7 @@ def _known(options: TableOptions) -> str:
 
 def _first_not_utf8(path: Path) -> bytes | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         while True:
             chunk = file.read(_CHUNK)
             try:

@@ -5,11 +5,18 @@ import unicodedata
 
 from ..options import DecimalMark
 
-# Campbell loggers write the first three; the others are the customary choices of sites.
-SENTINELS = frozenset({-6999.0, -7999.0, -2147483648.0, -9999.0, -99999.0})
+# Campbell's codes, and runs of nines from -9999 on: -99999, -9999.99, -9.999e30.
+SENTINELS = frozenset(
+    {-6999.0, -7999.0, -2147483648.0}
+    | {-float(f"{'9' * whole}.{'9' * part}") for whole in range(4, 21) for part in range(13)}
+    | {-float(f"9.{'9' * part}e{power}") for part in range(2, 9) for power in range(9, 39)}
+)
 
 _NO_VALUE = re.compile(
     r"|[+-]?(?:nan|inf|infinity)|n/?a|n\.[ad]\.|null|none|nil|missing|\\n|[-–—]+|[.?]"
+    r"|not.?yet.?set|(?:over|under|out.?of).?range|(?:over|under)(?:flow|load)|[+-]over|burn.?out"
+    r"|(?:ref.?)?err(?:or)?|no.?(?:data|value|reading)|invalid|undefined|[*+#]{3,}"
+    r"|-?1[.,]#(?:inf|ind|qnan)0*"
     r"|#(?:n/?[abvd]|[a-zа-я¡/0]+[!?])",  # a spreadsheet's errors, in any language
     re.IGNORECASE,
 )
@@ -29,6 +36,13 @@ _TO_PYTHON = {
 }
 _ONLY_POINT = re.compile(r"-?(?:0\.\d+|\d+\.(?:\d{1,2}|\d{4,}))", re.ASCII)
 _NUMBER_START = re.compile(r"\W{0,2}\d")
+_SIMPLE_UNIT = (
+    r"(?:[pnµμumcdhkMG]?(?:[VAWNSTJKgmsεΩ]|Pa|Hz|Nm|[Oo]hms?|bar|rad|strain)|[µμu][eE]|microstrain"
+    r"|° ?[CF]?|[℃℉%‰]|%R?H|deg ?[CF]?|pp[mb]|[pk]si|kips?|lbf?|in|ft|mil|dBm?|digits?"
+    r"|min|h|t)[²³23]?"
+)
+_UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:[/·*]{_SIMPLE_UNIT})?")
+_QUANTITY = re.compile(rf"([-+−–]?[\d.,][\d.,'’ ]{{0,30}}?(?:[eE][+-]?\d+)?)( ?)({_UNIT.pattern})")
 _DASHES = str.maketrans("−–", "--")
 
 
@@ -40,6 +54,21 @@ class Stored(str):
 
 def says_no_value(cell: str) -> bool:
     return _NO_VALUE.fullmatch(cell) is not None
+
+
+def is_known_unit(text: str) -> bool:
+    return _UNIT.fullmatch(text) is not None
+
+
+def quantity(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as `101.3 mV`. `1A` and `2N` are names."""
+    found = _QUANTITY.fullmatch(cell)
+    if not found or not meanings(found[1]):
+        return None
+    number, space, unit = found.groups()
+    if not space and number.isdigit() and len(unit) == 1 and unit.isupper() and unit != "V":
+        return None
+    return number, unit
 
 
 def meanings(cell: str) -> dict[DecimalMark, float]:

@@ -91,8 +91,11 @@ def from_epoch(count: float, unit: TimeUnit = "auto") -> float | None:
     return None
 
 
-def datetimes(text: str) -> dict[DateOrder, datetime]:
-    """What the text means under each order of day, month and year that fits it."""
+def datetimes(text: str, every_order: bool = False) -> dict[DateOrder, datetime]:
+    """What the text means under each order of day, month and year that fits it.
+
+    25/03/14 is tried with its year first only with `every_order`, or if nothing else fits.
+    """
     try:
         if _ISO.match(text):
             return {"ymd": datetime.fromisoformat(text)}
@@ -112,7 +115,8 @@ def datetimes(text: str) -> dict[DateOrder, datetime]:
         "dmy": (third, second, first),
         "mdy": (third, first, second),
     }
-    if len(first) == 4 or (separator == "-" and second.isdigit()):
+    short_year = every_order or separator == "-" or (separator == "/" and first > "31")
+    if len(first) == 4 or (short_year and second.isdigit()):
         candidates["ymd"] = (first, second, third)
     return {
         order: day + since_midnight
