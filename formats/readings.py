@@ -271,8 +271,13 @@ def _wide(
         raise _no_sensor(sheet, candidates, ids)
     used = {one.index for one in columns.values()}
     note_unused(sheet, candidates, [one for one in candidates if one.index in used])
+    keeps = None
     if all(name in (one.name, one.header) for name, one in columns.items()):
-        _note_unused_options(sheet, "field")
+        labels, first = table.spare_words([*timing.taken, *columns.values()]), next(iter(columns))
+        if labels:
+            keeps = row_filter(table, labels, lambda: table.rows(timing.key), lambda cells: first)
+        else:
+            _note_unused_options(sheet, "field")
     timing.check(columns.values())
     units = {name: one.unit for name, one in columns.items()}
 
@@ -301,6 +306,8 @@ def _wide(
             readers[:] = [(name, at.index, table.decimals.reader(at)) for name, at in found.items()]
 
         for line, cells in table.rows(timing.key, change):
+            if keeps and not keeps(cells):
+                continue
             time = read_time(cells, line, "")
             for name, index, read in readers:
                 yield Reading(time, name, read(cells[index], line))
@@ -433,7 +440,9 @@ def _sensor_of_file(table: Table, path: Path, taken: list[Column], ids: Ids) -> 
     named = table.named("sensor", taken)
     cells = table.sample(named) if named else []
     counts_rows = all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
-    if not counts_rows:
+    # In "s1-s9.csv", a column "s9" is another sensor.
+    others = (one.name for one in table.columns if any(map(str.isdigit, one.name)))
+    if not counts_rows or any(other.casefold() in words(stem) for other in others):
         return None
     table.sheet.note(
         f"the sensor {name} was taken from the name of the file.",

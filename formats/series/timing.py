@@ -31,6 +31,7 @@ _PARTS = {
     "milli": "milliseconds?|msec|ms",
 }
 _START = re.compile(r"(?:T0|start(?:.?(?:time|date|zeit))?)\s*[:=,;\s]\s*(\d.*)", re.IGNORECASE)
+_POINT_ZERO = re.compile(r"[.,]0+$")
 _STEP = re.compile(r"dt\s*=\s*(.+)", re.IGNORECASE)
 # A rig that states its step rounds its column of times to hundredths of a second.
 _ROUNDING = 0.0051
@@ -226,7 +227,7 @@ def _from_parts(
     )
 
     def text(cells: list[str]) -> str:
-        got = {part: str(cells[one.index]) for part, one in parts.items()}
+        got = {part: _POINT_ZERO.sub("", cells[one.index]) for part, one in parts.items()}
         try:
             written = cells[day.index].removesuffix("T00:00:00") if day else _day(got)
             return f"{written} {cells[clock.index] if clock else _time_of_day(got, packed)}"
@@ -268,7 +269,8 @@ def _holds_zones(table: Table, one: Column) -> bool:
         # TZ may also be a tilt about z.
         return plain(one.name) != "tz" or not any(map(meanings, table.sample(one)))
     if one.index in table.outline.figures:
-        return False
+        cells = table.sample(one) if plain(one.name) in ("zone", "offset") else []
+        return bool(cells) and all(re.fullmatch(r"[+-]0\d[03]0|[+-]\d\d:\d\d", c) for c in cells)
     return bool(cells := table.sample(one)) and all(map(is_zone, cells))
 
 

@@ -13,6 +13,7 @@ from .headers import Column, column, is_unit, plain, usual_names
 from .sheets import Sheet
 
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*(?: [AP]M)?", re.IGNORECASE)
+_SIMPLE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")  # most cells, and quick to tell
 _TIMES = usual_names("time")[0] | usual_names("date")[0] | {"year", "jahr", "annee"}
 _MOST_DESCRIPTIONS = 50
 
@@ -34,6 +35,8 @@ class Outline:
 
 
 def is_figure(cell: str) -> bool:
+    if _SIMPLE.fullmatch(cell):
+        return True
     return bool(
         meanings(cell)
         or datetimes(cell)

@@ -181,6 +181,8 @@ class Table:
                 self.sheet.note("the header is repeated further down; all parts were read as one.")
                 continue
             if cells[0][:1] == "#" and self._is_comment(cells):
+                if key:
+                    self._note_zone(row)
                 continue
             if (len(cells) < 2 or not cells[1]) and self._is_remark(cells):
                 remarks.append(row)
@@ -197,10 +199,20 @@ class Table:
             else:
                 yield row if len(cells) == width else (line, self._fitted(line, cells, width))
         if remarks:
+            for remark in remarks if key else ():
+                self._note_zone(remark)
             line, cells = remarks[0]
             self.sheet.note(
                 f"the text from line {line} on was left out: {quoted(cells[0])}.",
                 Alike(quoted(cells[0]), "the text under the table was left out: {}.", 3),
+            )
+
+    def _note_zone(self, row: Row) -> None:
+        zone = zone_above([" ".join(row[1])[:500]])
+        if zone and zone != zone_above(self.sheet.text_above(self.outline.first_line)):
+            self.sheet.note(
+                f"a remark under the header states the zone {quoted(zone)}, which was not used. "
+                f"If it holds for all rows, give {self.sheet.options.spell('timezone', zone)}."
             )
 
     def _only(self, role: str, matches: list[Column]) -> Column:

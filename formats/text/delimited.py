@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, cast
 
@@ -86,7 +86,15 @@ def find_delimiter(text: Iterable[str], options: TableOptions) -> str:
     candidates = list(_DELIMITERS.values())
     if options.spacing and options.decimal == "comma" and not any('"' in line for line in sample):
         candidates.remove(",")
-    return max(candidates, key=lambda delimiter: _merit(sample, delimiter))
+    best = max(candidates, key=lambda delimiter: _merit(sample, delimiter))
+    if best == SPACES:
+        # The spaces may be those of a wordy preamble: try the last rows and their header alone.
+        rows = sum(1 for _ in takewhile(_looks_like_data, reversed(sample)))
+        if 1 < rows < len(sample) - 1:
+            merits = {mark: _merit(sample[-rows - 1 :], mark) for mark in candidates}
+            mark = max(candidates, key=lambda mark: merits[mark])
+            return mark if merits[mark][0] else best
+    return best
 
 
 def long_preamble(text: Iterable[str], options: TableOptions) -> int:

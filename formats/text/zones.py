@@ -15,7 +15,7 @@ _ZONE = re.compile(
 )
 # These mean different things in different countries, or are used loosely for summer time.
 _DOUBTFUL = re.compile(r"\b(?:[ECMP][SD]T|[BIJ]ST|[EW]ES?T|(?:A[ECW]|NZ|AK)[SD]T)\b")
-_KEYED = re.compile(rf"\b(?:{ZONE_WORDS})\b[\s:=,;\"]*(.*)", re.IGNORECASE)
+_KEYED = re.compile(rf"\b(?:{ZONE_WORDS})(?: offset)?\b[\s:=,;\"]*(.*)", re.IGNORECASE)
 _HOURS = re.compile(r"(?:UTC|GMT)?([+-]?)(\d\d?)(?:[.,](\d+))?h?", re.IGNORECASE)
 
 
@@ -26,7 +26,7 @@ def zone_in(text: str) -> str | None:
 
 
 def is_zone(cell: str) -> bool:
-    return _ZONE.fullmatch(cell) is not None
+    return _ZONE.fullmatch(cell) is not None or is_doubtful(cell)
 
 
 def is_doubtful(zone: str) -> bool:
@@ -42,13 +42,15 @@ def zone_of(cell: str) -> str | None:
 
 def zone_above(lines: Iterable[str]) -> str | None:
     """The zone in the lines above a table. That of a single time, as of the export, is not."""
-    loose = None
+    loose = unknown = None
     for line in lines:
         if (keyed := _KEYED.search(line)) and (zone := zone_of(keyed[1].strip(' ",;\t'))):
-            return zone
+            if zone_in(zone) or re.fullmatch(r"[+-]\d{4}|Z", zone):
+                return zone
+            unknown = unknown or zone
         if not re.search(r"(?<![+\d-])\d\d?:\d\d", line) and (found := _ZONE.search(line)):
             loose = loose or _spelt(found[0])
-    return loose
+    return loose or unknown
 
 
 def _spelt(zone: str) -> str:

@@ -98,6 +98,16 @@ CASES = {
     "zone in the units": (wide().replace("\n", "\nUTC+2,mV,mV,mV\n", 1), {}, -2, ""),
     "zone of the export": (wide(above="Saved 2025-04-01 10:00 CEST\n"), {}, 0, "no zone"),
     "zone in each time": (wide(stamp="%FT%TZ"), {"timezone": "+02:00"}, 0, "was not used"),
+    "zone in a remark": (wide() + "Times are in UTC+2\n", {}, 0, "give --timezone +02:00"),
+    "zone among settings": (wide(above="Site,Timezone,No\npier,Asia/Tokyo,5\n"), {}, -9, ""),
+    "start in a title": (
+        "Serial: 123\nStart time: 2025-03-14 21:00:00\nInterval: 1 h\n[Data]\n"
+        "Time (h),s01,s02,s03\n"
+        + "".join(",".join(map(str, [hour, *row])) + "\n" for hour, row in enumerate(VALUES)),
+        {},
+        0,
+        "the start in the file",
+    ),
     "influx": (influx(), {}, 0, ""),
     "influx, one field": (TWO_FIELDS, {"field": "strain"}, 0, '"battery" were left out'),
     "influx, two tables": (influx(IDS[:1]) + influx(IDS[1:], tag=",gw2"), {}, 0, "several tables"),
@@ -120,7 +130,7 @@ CASES = {
     ),
     "capitals": (wide().replace("s0", "S0"), {}, 0, '"S01" as s01'),
     "split time": (
-        wide("Year,Month,Day,Hour,Minute,Seconds,Battery", "%Y,%m,%d,%H,0,0,2.95"),
+        wide("Year,Month,Day,Hour,Minute,Seconds,Battery", "%Y,%m.0,%d,%H,0,0,2.95"),
         {},
         0,
         "put together",
@@ -174,6 +184,7 @@ def test_the_unit_is_found(saved, name, unit):
         (wide("Time (CST)"), {}, '"CST".*--timezone'),
         (catman().replace("3600000 ms\n", "5 ms\n"), {}, '"s03".*own start or step'),
         (influx() + influx().replace("_value", "mean"), {}, 'without the column "_value"'),
+        (wide("_time,_field", "%F %T,a") + "2025-03-15,b,1,2,3\n", {}, '"a", "b".*--field'),
         (wide(header="{}.2"), {}, "no column is headed"),
         (wide(), {"header": 99}, "line 99 is empty or past the end"),
         (gzip.compress(wide().encode())[:-9], {}, "cut short"),
