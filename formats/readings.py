@@ -10,15 +10,15 @@ from .errors import FormatError, listed, quoted
 from .export import unguarded
 from .instruments import odisi
 from .options import DEFAULTS, TableOptions
-from .series.ids import Ids, headed, note_match, note_unused, words
-from .series.quantities import row_filter
-from .series.timing import TimeReader, Timing, find_timing
 from .tables.clocks import Clock
 from .tables.decimals import NumberReader
 from .tables.headers import Column, column, plain, usual_names
+from .tables.ids import Ids, headed, note_match, note_unused, words
 from .tables.outline import Outline
+from .tables.quantities import row_filter
 from .tables.sheets import FilePath, Sheet, open_sheet
 from .tables.table import Table, open_table
+from .tables.timing import TimeReader, Timing, find_timing
 from .text.delimited import Row
 from .text.notes import Alike, Notes
 from .text.numbers import meanings, quantity, says_no_value

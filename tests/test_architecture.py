@@ -24,8 +24,7 @@ ORDER = {
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",
     "config": "fields watch notify servers site load minimal",
-    "formats": "errors options export text tables instruments series messages surveys layouts "
-    "readings",
+    "formats": "errors options export text tables instruments messages surveys layouts readings",
     "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
     "failures edits lateness cycle windows relearning layouts replaying summary",
     "report": "wording pages evidence views conclusion plan_text charts pictures image panels "

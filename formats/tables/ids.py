@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 
 from ..errors import listed, quoted
-from ..tables.headers import Column, column
-from ..tables.sheets import Sheet
 from ..text.notes import Alike
 from ..text.numbers import is_known_unit
+from .headers import Column, column
+from .sheets import Sheet
 
 # "s1.2" and "s1-2" are one word, so that neither is taken for s1.
 _WORD = re.compile(r"[^\W_]+(?:[.-]\d{1,3}(?!\d))*")

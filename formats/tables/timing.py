@@ -9,12 +9,12 @@ from itertools import count
 from operator import itemgetter
 
 from ..errors import listed, quoted
-from ..tables.clocks import Clock
-from ..tables.headers import DURATIONS, Column, column, plain
-from ..tables.table import Table
 from ..text.numbers import meanings, quantity
 from ..text.times import datetimes
 from ..text.zones import ZONE_WORDS, is_zone, zone_above, zone_in, zone_of
+from .clocks import Clock
+from .headers import DURATIONS, Column, column, plain
+from .table import Table
 
 TimeReader = Callable[[list[str], int, str], float]
 """From a row's cells, its line and its sensor (if it has just one) to seconds since 1970."""

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from ..errors import listed, quoted
-from ..tables.headers import Column, plain
-from ..tables.table import Table
 from ..text.delimited import Row
+from .headers import Column, plain
+from .table import Table
 
 # Rows that differ in one of these columns are not the same series, though their sensor is.
 _KINDS = {"field", "measurement", "quantity", "parameter", "variable", "metric", "array", "site"}
