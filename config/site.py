@@ -46,6 +46,7 @@ class LayoutFormat(Section):
     sensor: str | None = None
     x: str | None = None
     y: str | None = None
+    header: int | None = Field(None, ge=1)
 
 
 def _parse_paths(value: object) -> str | tuple[str, ...] | None:

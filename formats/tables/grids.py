@@ -1,5 +1,6 @@
 """Read a survey that is saved as a grid of values, with one cell for each point."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -127,11 +128,19 @@ def _sums_up(lines: list[list[str]]) -> bool:
         return True
     if not any(last) or len(others) < 3 or any(len(cells) != len(last) for cells in others):
         return False
-    own, table = _numbers(last[2:]), np.array([_numbers(cells[2:]) for cells in others])
+    # Most grids have no summary, which their last cells show at little cost.
+    ends = _numbers([cells[-1] for cells in (*others, last)]).tolist()
+    *rest, end = [number for number in ends if math.isfinite(number)] or [0.0]
+    near = any(abs(sum(part) / len(part) - end) <= 0.51 for part in (rest, rest[1:]) if part)
+    return near and _are_means(last[2:], [cells[2:] for cells in others])
+
+
+def _are_means(last: list[str], others: list[list[str]]) -> bool:
+    own, table = _numbers(last), np.array([_numbers(cells) for cells in others])
     digits = max(
         (
             len(cell) - cell.replace(",", ".").find(".") - 1
-            for cell in last[2:]
+            for cell in last
             if not cell.lstrip("-").isdigit()
         ),
         default=0,
@@ -175,16 +184,19 @@ def _is_number(cell: str) -> bool:
 
 def _numbers(cells: list[str]) -> Floats:
     """NaN for what is no number."""
-    found = [position(cell) for cell in cells]
-    if found and all(found):
+    if cells and position(cells[0]) and all(found := [position(cell) for cell in cells]):
         return np.array(lengths([one for one in found if one])[0])
-    numbers = np.array([min(meanings(cell).values(), key=abs, default=np.nan) for cell in cells])
-    return np.where(np.abs(numbers) < 1e100, numbers, np.nan)
+    numbers = (min(meanings(cell).values(), key=abs, default=math.nan) for cell in cells)
+    return np.array([number if abs(number) < 1e100 else math.nan for number in numbers])
 
 
 def _are_ordered(cells: list[str]) -> bool:
-    steps = np.diff(_numbers([cell for cell in cells if cell]))
-    return len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
+    filled = [cell for cell in cells if cell]
+    # The first few settle it for most rows of values.
+    parts = (list(pairwise(_numbers(part).tolist())) for part in (filled[:4], filled))
+    return len(filled) > 2 and all(
+        all(a < b for a, b in pairs) or all(a > b for a, b in pairs) for pairs in parts
+    )
 
 
 def _even_steps(cells: list[str]) -> np.ndarray:

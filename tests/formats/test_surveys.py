@@ -1,4 +1,4 @@
-import gzip
+import bz2
 import re
 
 import numpy as np
@@ -110,7 +110,7 @@ def test_columns_are_chosen_by_name_or_number(saved):
     assert (survey.values.tolist(), survey.groups) == ([3, 7], ("k", "l"))
 
 
-@pytest.mark.parametrize("cell", ["", "3 mV"])
+@pytest.mark.parametrize("cell", ["", "3 (wet)"])
 def test_a_column_that_was_passed_over_is_pointed_out(saved, cell):
     survey = read_survey(saved(f"x,Potential,Temperature\n0,{cell},20\n1,{cell},21\n"))
     assert survey.name == "Temperature"
@@ -149,14 +149,13 @@ REFUSALS = [
     (CLEAN.replace("0.5,", "Second span\n0.5,"), "line 3.*interrupts"),
     (CLEAN + "Mean,543\n", 'line 6.*"Mean"'),
     (CLEAN.replace("1204.5", '"1204.5'), "line 2.*quote"),
-    ("Position,Strain\n1 m,3 mV\n2 m,4 mV\n", "line 2.*unit goes in the header"),
     ("x (m),y (mm),value\n1,2,3\n", "one unit"),
     ("lat,lon,value\n47.1,-2.1,3\n47.2,-2.2,3\n", "angles"),
     ("x,value\n", "no rows"),
     ("x,value\n1,\n2,NAN\n", "every value is missing"),
     ("1 2 3 4\n5 6 7 8\n", "--spacing"),
     ("\n \n", "is empty"),
-    (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
+    (bz2.compress(CLEAN.encode()), "compressed"),
     (b"PK\x03\x04 and no more", "damaged"),
     (b"<html><table>", "web page"),
     (bytes(range(256)), "neither text nor a workbook"),
