@@ -46,7 +46,7 @@ class LayoutFormat(Section):
     sensor: str | None = None
     x: str | None = None
     y: str | None = None
-    header: int | None = Field(None, ge=1)
+    header: int | None = Field(default=None, ge=1)
 
 
 def _parse_paths(value: object) -> str | tuple[str, ...] | None:
