@@ -174,8 +174,8 @@ class Intake:
         mixed = mixing.count
         for message in self._messages:
             _route(self._router, message, batch)
-        if mixing.count > mixed and self._vitals.may_log("mixing"):
-            log.warning("%s", mixing.warning)
+        if mixing.count > mixed:
+            self._vitals.report("mqtt senders", mixing.warning, lasting=_WARNING_SECONDS)
         self._journal.store(batch)
         self._messages.clear()
         self._bytes = 0
