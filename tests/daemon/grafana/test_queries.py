@@ -299,7 +299,10 @@ def test_the_alerts_say_when_where_and_what(watched):
     assert set(column(ask(watched, "Where"), "max", kind="limit")[STEP:]) == {8}
     messages = {row["kind"]: row["message"] for row in ask(watched, "The last message")}
     assert f"above the limit of 25 {UNIT}" in messages["limit"]
-    for row in ask(watched, "Last change"):
+    changes = ask(watched, "Last change")
+    assert len(changes) == len(ask(watched, "Last profile")) == len(SENSORS)
+    assert len(ask(watched, "Sensors now")) == len(SENSORS)
+    for row in changes:
         assert row["x"] == SENSORS.index(row["sensor"])
         assert row["change"] == pytest.approx(40 * (row["x"] >= 6), abs=4)
     places = {row["sensor"]: (row["x"], row["y"]) for row in ask(watched, "Last profile", "deck")}
