@@ -22,7 +22,7 @@ from ..fitting.smoothness import Fitted, best_fitting
 from ..options import Progress
 from .gradient import GradientField
 from .grid import Cover, Flags, distances
-from .steps import FEWEST_POINTS, Shapes, Steps, plainest, reshaped
+from .steps import FEWEST_POINTS, POINT_MARGIN, Shapes, Steps, plainest, reshaped
 from .tail import Tests, family_chance, ratio_of, single_chance
 from .whitening import Whitener, whitener_for
 
@@ -38,8 +38,8 @@ _MOST_OVERLAP = {"edge": 40, "patch": 20, "gradient": 10}
 This gives a lower bound on the p-value. Where the bound is above the level, the p-value is not
 simulated. `python -m benchmarks.surfaces power` measures how often damage is still found.
 """
-_POINT_MARGIN, _PLANE_MARGIN = 5.0, 1.0
-"""Margins on the likelihood ratio, for an odd point and for a plane.
+_PLANE_MARGIN = 1.0
+"""The margin on the likelihood ratio for a plane, as `POINT_MARGIN` is for an odd point.
 
 If its ratio is within this of a finding's, or higher, it enters the mean and the search restarts.
 """
@@ -178,7 +178,7 @@ class Search:
 
     def _rival(self, found: Evidence, finding: Finding) -> Evidence | None:
         point, ratio = _oddest(found)
-        if ratio > finding.ratio - _POINT_MARGIN and (freed := _freed(found, point)):
+        if ratio > finding.ratio - POINT_MARGIN and (freed := _freed(found, point)):
             return freed
         if found.sloping:
             return None

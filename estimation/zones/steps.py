@@ -17,6 +17,8 @@ from .whitening import Whitener
 
 FEWEST_POINTS = 3
 """The fewest positions on each side of a step. One or two that stand out are odd points."""
+POINT_MARGIN = 5.0
+"""A shape is put down to an odd point if that has a likelihood ratio within this of its own."""
 _MOVE = 4.0
 """A point changes sides if that raises the likelihood ratio statistic by more than this."""
 _BLOCK = 50_000

@@ -33,7 +33,8 @@ def _along(fit: Fit, covered: Cover, found: Candidate, side: Flags) -> Zone:
     links = np.unique(np.sort(covered.border(side)), axis=0)
     links = np.where(side[links[:, :1]] == (found.size > 0), links[:, ::-1], links)
     (starts, ends), values = covered.positions[links.T], fit.problem.likelihood.values
-    middles, tree = (starts + ends) / 2, KDTree((starts + ends) / 2)
+    middles = (starts + ends) / 2
+    tree = KDTree(middles)
     stretches = np.reshape(tree.query(middles, min(len(links), 9))[1], (len(links), -1))
     top = int(np.diff(values[links])[stretches, 0].mean(axis=1).argmax())
     rise, cell = (ends - starts)[stretches[top]].sum(axis=0), covered.spacing / 2

@@ -12,13 +12,11 @@ from ...fitting.maximum import ROUGH, climb
 from ...fitting.smoothness import Fitted, best_fitting
 from ...options import Progress
 from ..grid import Cover, Flags
-from ..steps import FEWEST_POINTS
+from ..steps import FEWEST_POINTS, POINT_MARGIN
 from .scores import Scorer, log_chance
 from .shapes import Candidate, Families
 
 _MOST_ROUNDS, _MOST_TERMS = 4, 80
-_POINT_MARGIN = 5.0
-"""A shape is put down to an odd point if that has a ratio within this of its own."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +135,7 @@ def _significant(
         taken |= touched
         oddest = int((ratios * touched).argmax())
         distinct = len(np.unique(cover.positions[one.shape.inside], axis=0))
-        if distinct < FEWEST_POINTS or ratios[oddest] > one.ratio - _POINT_MARGIN:
+        if distinct < FEWEST_POINTS or ratios[oddest] > one.ratio - POINT_MARGIN:
             odd[oddest] = float(residuals[oddest])
         else:
             new.append(one)
