@@ -18,9 +18,9 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.seasons import DAY, START, Scene, first_warnings, replayed, warnings
-from spanwatch.monitoring.array import Floats
+from spanwatch.monitoring.records.array import Floats
+from spanwatch.monitoring.records.state import State
 from spanwatch.monitoring.sensors.snapshot import Reading
-from spanwatch.monitoring.state import State
 
 HEALTHY = {
     "healthy": (Scene(), 12),

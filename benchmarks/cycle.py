@@ -15,8 +15,8 @@ from benchmarks.seasons import DAY, START, replayed
 from spanwatch.daemon.delivery.results import commit_outcome, commit_progress
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
-from spanwatch.monitoring.outcome import Outcome
-from spanwatch.monitoring.storage import dump_state
+from spanwatch.monitoring.records.outcome import Outcome
+from spanwatch.monitoring.records.storage import dump_state
 from tests.sites import make_site
 
 _AGES = (200, 1460)  # cycles of six hours

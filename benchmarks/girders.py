@@ -15,7 +15,7 @@ from scipy import signal
 
 from benchmarks.seasons import DAY, START
 from spanwatch.config.watch import WatchSettings
-from spanwatch.monitoring.array import Floats, WatchedArray
+from spanwatch.monitoring.records.array import Floats, WatchedArray
 from spanwatch.monitoring.sensors.snapshot import Reading
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from benchmarks.seasons import Scene
-from spanwatch.monitoring.outcome import iso
+from spanwatch.monitoring.records.outcome import iso
 from tests.sites import write_site
 
 _ASSESS = """

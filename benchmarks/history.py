@@ -25,11 +25,11 @@ from benchmarks.seasons import DAY, replayed, warnings
 from spanwatch.cli.lines import event_line
 from spanwatch.config import load_site
 from spanwatch.formats import read_readings
-from spanwatch.monitoring.array import WatchedArray
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.outcome import Record
+from spanwatch.monitoring.records.array import WatchedArray
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.outcome import Record
+from spanwatch.monitoring.records.state import State
 from spanwatch.monitoring.sensors.snapshot import Reading
-from spanwatch.monitoring.state import State
 
 Tally = dict[str, list[Any]]
 

@@ -26,8 +26,8 @@ from spanwatch.daemon.mqtt.intake import Intake
 from spanwatch.daemon.mqtt.routing import Router
 from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Journal
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.outcome import iso
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.outcome import iso
 from tests.servers import InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, looping, make_site, send, store
 from tests.standins import StrictBroker

@@ -17,7 +17,7 @@ from spanwatch.daemon.delivery.results import commit_progress
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.estimation import simulate
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import PAST, make_site, store
 
 SENSORS = 200

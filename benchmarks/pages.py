@@ -25,11 +25,11 @@ from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.store.retention import Retention
 from spanwatch.daemon.store.traces import Batches
 from spanwatch.monitoring.alerts.notifications import open_alert_record
-from spanwatch.monitoring.array import WatchedArray
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.outcome import CHANNELS, Trace, rate_channel
-from spanwatch.monitoring.state import Alert, Finding, State
-from spanwatch.monitoring.storage import dump_state
+from spanwatch.monitoring.records.array import WatchedArray
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.outcome import CHANNELS, Trace, rate_channel
+from spanwatch.monitoring.records.state import Alert, Finding, State
+from spanwatch.monitoring.records.storage import dump_state
 from spanwatch.report import status_page
 from spanwatch.report.period import period_page
 from spanwatch.report.views import Choice

@@ -13,7 +13,7 @@ from benchmarks.seasons import replayed
 from spanwatch.cli.lines import event_line
 from spanwatch.config.watch import WatchSettings
 from spanwatch.formats import read_layout, read_readings
-from spanwatch.monitoring.array import WatchedArray
+from spanwatch.monitoring.records.array import WatchedArray
 
 SITES = {
     "beam": {"every": "4s", "baseline": "40s", "unit": "µm/m"},

@@ -13,11 +13,11 @@ import numpy as np
 
 from spanwatch.config.watch import WatchSettings
 from spanwatch.estimation import simulate
-from spanwatch.monitoring.array import Floats, WatchedArray
-from spanwatch.monitoring.outcome import Outcome
-from spanwatch.monitoring.replaying import Replay
+from spanwatch.monitoring.records.array import Floats, WatchedArray
+from spanwatch.monitoring.records.outcome import Outcome
+from spanwatch.monitoring.records.state import State
+from spanwatch.monitoring.running.replaying import Replay
 from spanwatch.monitoring.sensors.snapshot import Reading
-from spanwatch.monitoring.state import State
 
 DAY = 86_400.0
 START = 1_767_225_600.0  # 2026-01-01

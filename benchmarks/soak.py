@@ -21,10 +21,10 @@ from spanwatch.config import load_site
 from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.estimation.history.memory import Stretch
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.outcome import Outcome
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.outcome import Outcome
+from spanwatch.monitoring.records.state import State
 from spanwatch.monitoring.reference.history import new_history
-from spanwatch.monitoring.state import State
 from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto
 from tests.sites import STATUS_TABLE, influx_table, write_site
 

@@ -21,13 +21,13 @@ from ..daemon.status.view import site_view
 from ..daemon.store.arrays import read_state
 from ..estimation import simulate
 from ..formats import write_csv
-from ..monitoring.array import Floats, WatchedArray
-from ..monitoring.layouts import read_arrays
-from ..monitoring.outcome import Record
+from ..monitoring.records.array import Floats, WatchedArray
+from ..monitoring.records.layouts import read_arrays
+from ..monitoring.records.outcome import Record
+from ..monitoring.records.state import Alert, State
+from ..monitoring.records.wording import sensitivity_text
+from ..monitoring.running.windows import SortedReadings
 from ..monitoring.sensors.snapshot import Reading
-from ..monitoring.state import Alert, State
-from ..monitoring.windows import SortedReadings
-from ..monitoring.wording import sensitivity_text
 from ..placement import plan
 from ..report import status_page
 from .lines import estimate_line, stop_line

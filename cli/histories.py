@@ -11,8 +11,8 @@ from .terminal import UsageError
 if TYPE_CHECKING:
     from ..config import Site
     from ..formats import Readings
-    from ..monitoring.array import WatchedArray
-    from ..monitoring.windows import SortedReadings
+    from ..monitoring.records.array import WatchedArray
+    from ..monitoring.running.windows import SortedReadings
 
 
 def open_files(
@@ -20,7 +20,7 @@ def open_files(
 ) -> tuple[list["WatchedArray"], list["Readings"]]:
     """The chosen array, or else all of them, and each file's readings of their ids."""
     from ..formats import read_readings
-    from ..monitoring.layouts import read_arrays
+    from ..monitoring.records.layouts import read_arrays
 
     chosen = site.array(array).name if array else None
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]

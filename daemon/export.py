@@ -4,8 +4,8 @@ import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ..monitoring.backlog import SITE
-from ..monitoring.outcome import Record, iso
+from ..monitoring.alerts.backlog import SITE
+from ..monitoring.records.outcome import Record, iso
 from .delivery.points import figures
 from .store.journal import Journal
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import partial
 
 from ..config.site import Site
-from ..monitoring.array import WatchedArray
-from ..monitoring.edits import adapt
-from ..monitoring.outcome import Outcome, Record, Trace
+from ..monitoring.records.array import WatchedArray
+from ..monitoring.records.outcome import Outcome, Record, Trace
+from ..monitoring.records.state import State
+from ..monitoring.reference.edits import adapt
 from ..monitoring.reference.history import unlearnt
-from ..monitoring.relearning import finished, relearn
-from ..monitoring.replaying import Replay
+from ..monitoring.running.relearning import finished, relearn
+from ..monitoring.running.replaying import Replay
+from ..monitoring.running.windows import SortedReadings, micros
 from ..monitoring.sensors.snapshot import Reading
-from ..monitoring.state import State
-from ..monitoring.windows import SortedReadings, micros
 from .delivery.results import commit_outcome
 from .store.arrays import acceptances, read_state, readings_of
 from .store.journal import Batch, Journal

@@ -9,8 +9,8 @@ from ..config.fields import ConfigError, SecretSource
 from ..config.load import faults_in, place
 from ..config.site import NO_BROKER, SENSOR, Site
 from ..formats import FormatError, time_zone
-from ..monitoring.array import WatchedArray
-from ..monitoring.layouts import try_arrays
+from ..monitoring.records.array import WatchedArray
+from ..monitoring.records.layouts import try_arrays
 from .delivery.notifications import Sender
 from .mqtt.routing import payload_format
 

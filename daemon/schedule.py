@@ -13,9 +13,9 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config.site import Site
-from ..monitoring.array import WatchedArray
-from ..monitoring.failures import failed_cycle
-from ..monitoring.outcome import Record, iso
+from ..monitoring.alerts.failures import failed_cycle
+from ..monitoring.records.array import WatchedArray
+from ..monitoring.records.outcome import Record, iso
 from .delivery.lines import InfluxPoint
 from .delivery.points import alert_points
 from .delivery.results import Result, commit_outcome, commit_progress, influx_items

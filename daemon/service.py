@@ -14,7 +14,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from ..config.load import faults_in
 from ..config.site import Site
-from ..monitoring.outcome import Outcome, edit_record
+from ..monitoring.records.outcome import Outcome, edit_record
 from .delivery.forwarder import Forwarder
 from .delivery.notifications import Sender, deliver
 from .delivery.results import commit_outcome

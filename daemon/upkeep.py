@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from ..config.site import Site
-from ..monitoring.backlog import SITE, watch_backlog
+from ..monitoring.alerts.backlog import SITE, watch_backlog
 from .delivery.points import backlog_points
 from .delivery.results import commit_outcome
 from .runtime.clock import JumpDetector, is_set

@@ -1,4 +1,4 @@
-from .outcome import Outcome as Outcome
-from .replaying import Replay as Replay
-from .replaying import replay as replay
-from .state import Notification as Notification
+from .records.outcome import Outcome as Outcome
+from .records.state import Notification as Notification
+from .running.replaying import Replay as Replay
+from .running.replaying import replay as replay

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ..estimation import EstimationError, assess
+from .alerts.failures import not_watched
 from .alerts.lifecycle import update_alerts
 from .alerts.notifications import announce
 from .alerts.standing import Evidence
-from .array import WatchedArray
-from .edits import adapt
-from .failures import not_watched
-from .outcome import Outcome, Record, iso
+from .records.array import WatchedArray
+from .records.outcome import Outcome, Record, iso
+from .records.state import HISTORY_FAILS, SPATIAL_FAILS, Finding, Snapshot, State, Values
 from .reference.baseline import difference, learn
+from .reference.edits import adapt
 from .reference.forgetting import forgetting
 from .reference.history import View, basis, new_history, observe
 from .reference.trail import extended
@@ -24,7 +25,6 @@ from .rules.spatial import Examined, examine, structural_findings
 from .rules.tracing import trace
 from .sensors.health import check_sensors
 from .sensors.snapshot import Reading, covariates_in, take_snapshot
-from .state import HISTORY_FAILS, SPATIAL_FAILS, Finding, Snapshot, State, Values
 
 _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews itself
 _OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")

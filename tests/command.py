@@ -11,7 +11,7 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
         "spanwatch.cli.app",
-        "spanwatch.monitoring.replaying",
+        "spanwatch.monitoring.running.replaying",
         "spanwatch.daemon.service",
         "spanwatch.placement.planning",
         "spanwatch.report.assessment",

@@ -10,7 +10,7 @@ from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.monitoring import replay
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.monitoring.members import EVERY
 
 

@@ -25,8 +25,7 @@ ORDER = {
     "survey",
     "config": "fields watch notify servers site load minimal",
     "formats": "errors options export text tables instruments messages surveys layouts readings",
-    "monitoring": "array state storage outcome wording sensors reference rules alerts backlog "
-    "failures edits lateness cycle windows relearning layouts replaying summary",
+    "monitoring": "records sensors reference rules alerts cycle running",
     "report": "wording pages evidence views conclusion plan_text charts pictures image panels "
     "assessment plan status period",
     "daemon": "runtime store delivery mqtt workers status grafana export "

@@ -19,7 +19,7 @@ from spanwatch.daemon.mqtt.intake import as_message
 from spanwatch.daemon.mqtt.routing import Router
 from spanwatch.daemon.preflight import preflight
 from spanwatch.daemon.store.journal import Batch
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.servers import Mosquitto, free_port, program, wait_for
 from tests.sites import PAST, make_site, send, timed, write_site
 

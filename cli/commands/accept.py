@@ -28,7 +28,7 @@ def accept(
     from ...daemon.store.arrays import read_state
     from ...daemon.store.journal import Journal
     from ...monitoring.alerts.acceptance import accept_present, accept_sensors
-    from ...monitoring.layouts import read_arrays
+    from ...monitoring.records.layouts import read_arrays
 
     site = load_site(site_file)
     name = site.array(array).name if array else None

@@ -11,7 +11,7 @@ from ..terminal import UsageError, complain, say, say_table
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...monitoring.array import WatchedArray
+    from ...monitoring.records.array import WatchedArray
 
 _MOST_SHOWN = 20
 
@@ -90,7 +90,7 @@ def _restart(site: "Site", arrays: dict[str, "WatchedArray"]) -> dict[str, list[
     from ...daemon.store.database import JournalError
     from ...daemon.store.journal import Journal
     from ...daemon.store.renaming import abandoned
-    from ...monitoring.edits import edited
+    from ...monitoring.reference.edits import edited
 
     if not (site.site.state_dir / "journal.sqlite").exists():
         return {}
@@ -139,7 +139,7 @@ def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float)
     from ...daemon.mqtt.probe import listen
     from ...daemon.mqtt.routing import Router
     from ...daemon.store.journal import Batch
-    from ...monitoring.outcome import iso
+    from ...monitoring.records.outcome import iso
 
     router, heard = Router(site, arrays), Batch()
     count = 0

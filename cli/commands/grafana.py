@@ -33,7 +33,7 @@ def grafana(
     """Write Grafana's data source, a dashboard for each array, and alert rules."""
     from ...config import load_site
     from ...daemon.grafana.folder import update_folder
-    from ...monitoring.layouts import read_arrays
+    from ...monitoring.records.layouts import read_arrays
 
     if out.exists() and not out.is_dir():
         raise UsageError(f"--out: {out} is a file; name a folder.")

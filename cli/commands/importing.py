@@ -13,8 +13,8 @@ from ..tables import reads_table, say_notes
 from ..terminal import UsageError, progress_bar, say
 
 if TYPE_CHECKING:
-    from ...monitoring.array import WatchedArray
-    from ...monitoring.state import State
+    from ...monitoring.records.array import WatchedArray
+    from ...monitoring.records.state import State
 
 _CLOCKS_DIFFER = 600  # seconds
 
@@ -34,8 +34,8 @@ def import_(
     from ...daemon.importing import learn, store_readings
     from ...daemon.store.database import is_running
     from ...daemon.store.journal import Journal
-    from ...monitoring.windows import SortedReadings
-    from ...monitoring.wording import moment
+    from ...monitoring.records.wording import moment
+    from ...monitoring.running.windows import SortedReadings
 
     logging.getLogger("spanwatch").addHandler(logging.NullHandler())
     site, now = load_site(site_file), time.time()

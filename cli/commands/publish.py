@@ -16,7 +16,7 @@ from ..terminal import UsageError, complain, say
 
 if TYPE_CHECKING:
     from ...config import Site
-    from ...monitoring.array import WatchedArray
+    from ...monitoring.records.array import WatchedArray
 
 _Reading = tuple[float, "WatchedArray", str, float]
 _SIMULATED = "Simulated sensors"
@@ -74,7 +74,7 @@ def publish(
 ) -> None:
     """Send a file of readings, or simulated sensors, to the site's broker."""
     from ...config import load_site
-    from ...monitoring.layouts import read_arrays
+    from ...monitoring.records.layouts import read_arrays
 
     if simulate == bool(readings):
         raise UsageError("Give either a file of readings or --simulate.")
@@ -130,7 +130,7 @@ def _from_file(
     from itertools import chain
 
     from ...formats import Readings, read_readings
-    from ...monitoring.windows import SortedReadings, micros
+    from ...monitoring.running.windows import SortedReadings, micros
 
     ids = [sensor for one in arrays for sensor in one.sensors]
     sources = [read_readings(path, table, ids) for path in paths]
@@ -192,7 +192,7 @@ def _send(site: "Site", readings: Iterable[_Reading], *, paced: bool) -> int:
     from itertools import chain, islice
 
     from ...daemon.mqtt.broker import Publisher
-    from ...monitoring.outcome import iso
+    from ...monitoring.records.outcome import iso
 
     readings = iter(readings)
     first = list(islice(readings, 1))  # a long file is read now, not on an idle connection

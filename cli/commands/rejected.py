@@ -29,7 +29,7 @@ def rejected(
     from ...config import load_site
     from ...daemon.store.journal import Journal
     from ...daemon.store.rejects import kept_rejects
-    from ...monitoring.outcome import iso
+    from ...monitoring.records.outcome import iso
 
     site = load_site(site_file)
     if retry:
@@ -56,7 +56,7 @@ def _retry(site: "Site", json: bool) -> None:
     from ...daemon.mqtt.intake import retry_messages
     from ...daemon.mqtt.routing import Router
     from ...daemon.store.journal import Journal
-    from ...monitoring.layouts import read_arrays
+    from ...monitoring.records.layouts import read_arrays
 
     router = Router(site, read_arrays(site))
     with Journal.open(site.site.state_dir, "write") as journal:

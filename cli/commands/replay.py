@@ -13,9 +13,9 @@ from ..terminal import check_output, complain, progress_bar, say, say_json, say_
 
 if TYPE_CHECKING:
     from ...daemon.status.replayed import Recorder
-    from ...monitoring.array import WatchedArray
-    from ...monitoring.outcome import Outcome
-    from ...monitoring.summary import Tally
+    from ...monitoring.records.array import WatchedArray
+    from ...monitoring.records.outcome import Outcome
+    from ...monitoring.running.summary import Tally
 
 _ESTIMATES_ON_A_PAGE = 300
 
@@ -36,7 +36,7 @@ def replay(
     """Show what the daemon would have done with files of readings."""
     from ... import monitoring
     from ...config import load_site
-    from ...monitoring.summary import Tally
+    from ...monitoring.running.summary import Tally
 
     site = load_site(site_file)
     for file in readings:
@@ -97,7 +97,7 @@ class _Failures:
     last: Exception | None = None
 
     def add(self, array: str, time: float, error: Exception) -> None:
-        from ...monitoring.wording import moment
+        from ...monitoring.records.wording import moment
 
         if self.count == 0:
             complain(f"{array}: the cycle of {moment(time)} failed: {error}")

@@ -30,8 +30,8 @@ def report(
     from ...daemon.status.period import array_period
     from ...daemon.store import traces
     from ...daemon.store.journal import Journal
-    from ...monitoring.layouts import read_arrays
-    from ...monitoring.wording import moment
+    from ...monitoring.records.layouts import read_arrays
+    from ...monitoring.records.wording import moment
     from ...report.period import period_page
 
     site, now = load_site(site_file), time.time()

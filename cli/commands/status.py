@@ -69,7 +69,7 @@ def _say_alerts(alerts: list[dict[str, Any]]) -> None:
 
 
 def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
-    from ...monitoring.wording import sensitivity_text
+    from ...monitoring.records.wording import sensitivity_text
 
     length_unit = settings.length_unit
     if array["time"] is None:

@@ -15,9 +15,9 @@ from urllib.parse import urlencode
 
 from ...config.notify import NotifySettings, Receiver
 from ...config.watch import SEVERITIES
+from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
-from ...monitoring.backlog import SITE
-from ...monitoring.outcome import Notification, Outcome, Record, iso
+from ...monitoring.records.outcome import Notification, Outcome, Record, iso
 from ..store.journal import INFLUXDB, Journal
 from .pictures import Draw, Pictures, takes_pictures
 from .targets import follow_edits, move, open_targets, target_names

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from ...monitoring.outcome import Record
+from ...monitoring.records.outcome import Record
 
 if TYPE_CHECKING:
     from apprise import Apprise

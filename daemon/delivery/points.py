@@ -9,8 +9,8 @@ from datetime import timedelta
 
 from ...config.fields import format_duration
 from ...config.watch import KINDS, SEVERITIES, Kind
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import Outcome, Record, Trace, rate_channel
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Outcome, Record, Trace, rate_channel
 from ...monitoring.sensors.health import SYMPTOMS, conditions
 from .lines import InfluxPoint
 

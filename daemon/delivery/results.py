@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...config.site import Site
-from ...monitoring.lateness import Checkpoint
-from ...monitoring.outcome import Notification, Outcome, Record, Trace, seconds
-from ...monitoring.state import State
-from ...monitoring.windows import micros
+from ...monitoring.records.outcome import Notification, Outcome, Record, Trace, seconds
+from ...monitoring.records.state import State
+from ...monitoring.running.lateness import Checkpoint
+from ...monitoring.running.windows import micros
 from ..store import checkpoints, traces
 from ..store.journal import INFLUXDB, Journal
 from .lines import InfluxPoint, line

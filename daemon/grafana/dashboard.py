@@ -7,8 +7,8 @@ from datetime import timedelta
 
 from ...config.fields import format_duration
 from ...config.watch import Limit, WatchSettings
-from ...monitoring.array import WatchedArray
-from ...monitoring.backlog import SITE
+from ...monitoring.alerts.backlog import SITE
+from ...monitoring.records.array import WatchedArray
 from ..delivery.points import STATES, rate_field
 from . import panels
 from .influxql import Json, Source, each, one_of, pattern

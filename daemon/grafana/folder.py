@@ -9,7 +9,7 @@ import yaml
 
 from ...config.fields import ConfigError
 from ...config.site import Site
-from ...monitoring.array import WatchedArray
+from ...monitoring.records.array import WatchedArray
 from .influxql import Json
 from .names import title, uid
 from .provisioning import DASHBOARDS, provisioning, rules_path, rules_text

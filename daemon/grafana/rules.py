@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ...config.site import Array
 from ...config.watch import KINDS
-from ...monitoring.backlog import SITE
+from ...monitoring.alerts.backlog import SITE
 from ..delivery.points import STRUCTURAL
 from .influxql import Json, Source, one_of
 from .names import uid

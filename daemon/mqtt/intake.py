@@ -10,7 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from ...config.fields import ConfigError
 from ...config.site import Site
-from ...monitoring.outcome import iso
+from ...monitoring.records.outcome import iso
 from ..runtime.clock import is_set
 from ..runtime.network import pause_after
 from ..runtime.vitals import Vitals

@@ -9,8 +9,8 @@ from ...config.site import COVARIATES, Array, Covariate, Site
 from ...formats import FormatError, PayloadFormat
 from ...formats.messages.payloads import Decoding, Origin
 from ...formats.messages.uplinks import NoReading
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import iso
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import iso
 from ..store.journal import Batch
 from ..store.rejects import Kind, Reject
 from .mixing import Mixing

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...monitoring.array import WatchedArray
+from ...monitoring.records.array import WatchedArray
 from ...report.evidence import Curves
 from ..store import traces
 from ..store.database import Database

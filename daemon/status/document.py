@@ -3,11 +3,11 @@
 import math
 
 from ...config.site import Array, Site
+from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
-from ...monitoring.backlog import SITE
-from ...monitoring.outcome import Record, iso
+from ...monitoring.records.outcome import Record, iso
+from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions
-from ...monitoring.state import State
 from ..store.arrays import read_state
 from ..store.database import is_running
 from ..store.journal import Journal

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl
 
 from ...config.fields import parse_duration
 from ...config.site import Site
-from ...monitoring.array import WatchedArray
+from ...monitoring.records.array import WatchedArray
 from ...report.views import Choice
 from ..store.journal import Journal
 from ..workers.pool import Workers

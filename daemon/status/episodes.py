@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ...config.watch import rank
-from ...monitoring.outcome import Record, seconds
+from ...monitoring.records.outcome import Record, seconds
 from ...report.evidence import Episode
 
 

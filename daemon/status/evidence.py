@@ -6,8 +6,8 @@ import numpy as np
 
 from ...config.fields import format_duration
 from ...config.watch import Limit
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import CHANNELS, Record, rate_channel, seconds
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import CHANNELS, Record, rate_channel, seconds
 from ...report.evidence import Closeup, Curves, Episode, Evidence, LimitView
 from ..store import traces
 from ..store.database import Database

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ...config.watch import SEVERITIES
-from ...monitoring.outcome import Outcome
+from ...monitoring.records.outcome import Outcome
 from ..runtime.vitals import Vitals
 from ..store.journal import Journal
 

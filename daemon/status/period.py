@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import Record
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Record
 from ...report.evidence import OF_THE_MEMBER, LimitView
 from ...report.period import ArrayPeriod, Extreme, Reach
 from ..store import traces

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import Outcome, Record
-from ...monitoring.state import State
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Outcome, Record
+from ...monitoring.records.state import State
 from ...report.views import ArrayView, Moment, SiteView
 from ..store.journal import Journal
 from ..store.traces import Batches

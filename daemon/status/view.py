@@ -7,12 +7,12 @@ from dataclasses import replace
 from ...config.fields import parse_duration
 from ...config.site import Array, Site
 from ...config.watch import rank
+from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
-from ...monitoring.array import WatchedArray
-from ...monitoring.backlog import SITE
-from ...monitoring.outcome import Record, seconds
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Record, seconds
+from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions, usual_lag
-from ...monitoring.state import State
 from ...report.views import AlertView, ArrayView, Choice, EventView, Moment, SensorView, SiteView
 from ..store.arrays import read_state
 from ..store.journal import Journal

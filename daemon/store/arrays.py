@@ -5,11 +5,11 @@ import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...monitoring.array import WatchedArray
-from ...monitoring.outcome import Record
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Record
+from ...monitoring.records.state import State
+from ...monitoring.running.windows import micros
 from ...monitoring.sensors.snapshot import Reading
-from ...monitoring.state import State
-from ...monitoring.windows import micros
 from .checkpoints import whole
 from .journal import Journal
 

@@ -5,9 +5,9 @@ import sqlite3
 import zlib
 from collections.abc import Collection, Mapping
 
-from ...monitoring.lateness import Checkpoint
-from ...monitoring.state import State
-from ...monitoring.storage import dump_state, load_state, table_keys
+from ...monitoring.records.state import State
+from ...monitoring.records.storage import dump_state, load_state, table_keys
+from ...monitoring.running.lateness import Checkpoint
 from .database import Database
 
 

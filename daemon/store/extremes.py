@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...monitoring.array import Floats
-from ...monitoring.outcome import Trace
+from ...monitoring.records.array import Floats
+from ...monitoring.records.outcome import Trace
 
 _EXACT = 2  # channels: the value and the expected. The rest are differences, and need fewer digits.
 _LARGEST = 3e38

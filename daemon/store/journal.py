@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from ...monitoring.windows import micros
+from ...monitoring.running.windows import micros
 from .database import Database, Mode, count
 from .rejects import Reject, set_aside
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from ...monitoring.windows import micros
+from ...monitoring.running.windows import micros
 from .database import Database, count
 
 Kind = Literal["message", "future", "conflict", "reading", "result"]

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ...monitoring.array import WatchedArray
-from ...monitoring.backlog import SITE
+from ...monitoring.alerts.backlog import SITE
+from ...monitoring.records.array import WatchedArray
 from ...monitoring.sensors.health import setup_of
 from .arrays import read_state
 from .journal import Journal

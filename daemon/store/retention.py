@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from ...config.site import Site
-from ...monitoring.windows import micros
+from ...monitoring.running.windows import micros
 from . import traces
 from .database import count
 from .journal import Journal

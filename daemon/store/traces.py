@@ -9,7 +9,7 @@ import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 
-from ...monitoring.outcome import Trace
+from ...monitoring.records.outcome import Trace
 from .database import Database
 from .extremes import Extremes, Labels, merged, of_trace, pack, unpack
 

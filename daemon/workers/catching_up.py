@@ -6,13 +6,13 @@ from functools import partial
 from time import monotonic
 
 from ...monitoring.alerts.notifications import as_one
-from ...monitoring.array import WatchedArray
 from ...monitoring.cycle import run_cycle
-from ...monitoring.edits import adapt
-from ...monitoring.lateness import START, Checkpoint, rewound, thinned, with_lags
-from ...monitoring.outcome import Trace
-from ...monitoring.relearning import Source, caught_up, cycle_of, needs_relearning
-from ...monitoring.state import State
+from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Trace
+from ...monitoring.records.state import State
+from ...monitoring.reference.edits import adapt
+from ...monitoring.running.lateness import START, Checkpoint, rewound, thinned, with_lags
+from ...monitoring.running.relearning import Source, caught_up, cycle_of, needs_relearning
 from ..delivery.points import points
 from ..delivery.results import Progress, Result
 from ..store import checkpoints

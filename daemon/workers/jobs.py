@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-from ...monitoring.array import WatchedArray
+from ...monitoring.records.array import WatchedArray
 from ..delivery.results import Progress
 from ..store.journal import Journal
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..array import WatchedArray
-from ..outcome import Outcome, iso
+from ..records.array import WatchedArray
+from ..records.outcome import Outcome, iso
+from ..records.state import Alert, Baseline, State, StateError
+from ..records.wording import listed
 from ..reference.baseline import typical
 from ..reference.forgetting import forgetting
 from ..reference.history import basis, with_present_accepted
-from ..state import Alert, Baseline, State, StateError
-from ..wording import listed
 from .lifecycle import Update
 from .notifications import announce
 

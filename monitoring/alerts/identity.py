@@ -4,7 +4,7 @@ Merging may cut notifications, but never news: a finding that is later, larger o
 what people were told gets an alert of its own.
 """
 
-from ..state import Alert, Finding, State
+from ..records.state import Alert, Finding, State
 
 GROWN = 2.0
 """How many times its size when it was last told makes a finding news again."""

@@ -8,8 +8,8 @@ from typing import Literal
 
 from ...config.watch import Severity, WatchSettings, rank
 from ...estimation.history.memory import LASTING
-from ..state import Alert, Finding, State
-from ..wording import firing_message
+from ..records.state import Alert, Finding, State
+from ..records.wording import firing_message
 from .identity import GROWN, continues, subject
 
 _REMEMBERED = 20  # alerts that have ended

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...config.watch import SEVERITIES, Severity, rank
-from ..outcome import Notification, Outcome, Record, iso
-from ..state import Alert
-from ..wording import listed, repeated_message, resolved_message
+from ..records.outcome import Notification, Outcome, Record, iso
+from ..records.state import Alert
+from ..records.wording import listed, repeated_message, resolved_message
 from .lifecycle import Update
 
 _MOST_LINES = 12

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..array import Floats, WatchedArray
+from ..records.array import Floats, WatchedArray
+from ..records.state import CYCLES_FAIL, SPATIAL_FAILS, Alert, State, Values
 from ..reference.baseline import difference, scaled
 from ..rules.limits import Gauge
 from ..rules.persistence import share_present
 from ..sensors.health import SYMPTOMS, condition
-from ..state import CYCLES_FAIL, SPATIAL_FAILS, Alert, State, Values
 from .lifecycle import Standing
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.watch import WatchSettings
-from ..array import Floats, WatchedArray
-from ..state import Baseline, Snapshot, Values
+from ..records.array import Floats, WatchedArray
+from ..records.state import Baseline, Snapshot, Values
 
 _SAMPLES = 32  # kept of the baseline's stretch, evenly spaced, so that the state stays small
 

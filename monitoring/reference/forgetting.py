@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from ..array import WatchedArray
-from ..state import State
+from ..records.array import WatchedArray
+from ..records.state import State
 from .baseline import forget, samples_without
 from .history import renewed
 from .trail import trail_without

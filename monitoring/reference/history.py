@@ -10,10 +10,10 @@ from ...estimation.history.expectation import expectation
 from ...estimation.history.sensitivity import sensitivity, surprise
 from ...estimation.history.shapes import Shapes, shapes_of
 from ...estimation.history.tracking import Watch, advance, begin
-from ..array import Floats, WatchedArray
+from ..records.array import Floats, WatchedArray
+from ..records.state import Baseline, Health, History, Relearning, Values
 from ..sensors.resolution import last_digit
 from ..sensors.snapshot import calibration
-from ..state import Baseline, Health, History, Relearning, Values
 from .baseline import scaled
 
 _LAGS = (1, 4, 16)

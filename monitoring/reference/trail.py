@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..array import WatchedArray
-from ..state import State, Trail, Values
+from ..records.array import WatchedArray
+from ..records.state import State, Trail, Values
 
 _MARKS = 48  # snapshots kept over each rate's period
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...config.watch import Kind
 from ...estimation.history.memory import Change
-from ..array import Floats, WatchedArray
+from ..records.array import Floats, WatchedArray
+from ..records.state import Finding, History, State
+from ..records.wording import amount, listed, place
 from ..sensors.health import just_returned
-from ..state import Finding, History, State
-from ..wording import amount, listed, place
 from .places import in_units, reach_of, tidy
 
 _MOST_NAMED = 3

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from ...config.watch import Kind
-from ..array import WatchedArray
-from ..state import SPATIAL_FAILS, Finding, State
-from ..wording import clause
+from ..records.array import WatchedArray
+from ..records.state import SPATIAL_FAILS, Finding, State
+from ..records.wording import clause
 
 if TYPE_CHECKING:
     from ...estimation import Assessment

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...config.fields import format_duration
 from ...config.watch import Limit
-from ..array import WatchedArray
+from ..records.array import WatchedArray
+from ..records.state import Finding, State, Values
+from ..records.wording import amount, place
 from ..sensors.snapshot import Heard
-from ..state import Finding, State, Values
-from ..wording import amount, place
 
 
 @dataclass(frozen=True)

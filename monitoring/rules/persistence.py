@@ -8,8 +8,8 @@ the alert is either still present or it is not.
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..array import Floats, WatchedArray
-from ..state import Values
+from ..records.array import Floats, WatchedArray
+from ..records.state import Values
 
 
 def shape_of(array: WatchedArray, field: Floats, sensors: tuple[str, ...]) -> Values:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..array import Floats, WatchedArray
+from ..records.array import Floats, WatchedArray
 
 
 def tidy(position: Iterable[float]) -> tuple[float, ...]:

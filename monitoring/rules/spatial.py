@@ -8,11 +8,11 @@ import numpy as np
 
 from ...config.watch import Kind
 from ...estimation import Assessment, Changepoint, OddPoint, Zone, assess
-from ..array import Floats, WatchedArray
+from ..records.array import Floats, WatchedArray
+from ..records.state import Finding, Source, State, Values
+from ..records.wording import amount, clause, listed, moment, place
 from ..reference.baseline import difference, dithered, scaled
 from ..sensors.health import just_returned
-from ..state import Finding, Source, State, Values
-from ..wording import amount, clause, listed, moment, place
 from .history import known_changes
 from .persistence import shape_of, share_present
 from .places import reach_of, tidy

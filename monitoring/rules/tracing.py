@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..array import WatchedArray
-from ..outcome import CHANNELS, Record, Trace, rate_channel
+from ..records.array import WatchedArray
+from ..records.outcome import CHANNELS, Record, Trace, rate_channel
+from ..records.state import State, Values
 from ..reference.history import View
-from ..state import State, Values
 from .limits import changes, limited
 from .places import in_units
 

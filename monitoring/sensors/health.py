@@ -11,9 +11,9 @@ from itertools import pairwise
 from statistics import median, median_low
 
 from ...config.watch import Kind, WatchSettings
-from ..array import WatchedArray
-from ..state import Finding, Health, Sensor, Streak, Values
-from ..wording import amount, place
+from ..records.array import WatchedArray
+from ..records.state import Finding, Health, Sensor, Streak, Values
+from ..records.wording import amount, place
 from .snapshot import Heard, calibration
 
 SYMPTOMS: dict[Kind, str] = {

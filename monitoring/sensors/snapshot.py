@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from ...config.watch import SensorSettings, WatchSettings
-from ..array import WatchedArray
+from ..records.array import WatchedArray
 
 Reading = tuple[float, str, float]
 """Time, sensor, value."""

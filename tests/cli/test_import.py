@@ -12,7 +12,7 @@ from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Batch
 from spanwatch.daemon.workers import jobs
 from spanwatch.monitoring.alerts.acceptance import accept_present
-from spanwatch.monitoring.outcome import Outcome, iso
+from spanwatch.monitoring.records.outcome import Outcome, iso
 from tests.gateway import Gateway, of_the_member
 from tests.monitoring.members import Member
 

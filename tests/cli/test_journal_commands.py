@@ -13,8 +13,8 @@ from spanwatch.config import load_site
 from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.monitoring.cycle import run_cycle
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.state import State
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.state import State
 from tests.sites import PAST, write_site
 
 

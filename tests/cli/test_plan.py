@@ -7,7 +7,7 @@ import pytest
 from spanwatch.config import load_site
 from spanwatch.estimation import simulate
 from spanwatch.formats import read_layout
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 
 QUICK = ("--fields", 100)
 SMALL = ("--length", 10, "--sensors", 10, "--theta", 0.5, *QUICK)

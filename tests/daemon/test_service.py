@@ -15,8 +15,8 @@ from spanwatch.daemon.service import Service, ServiceError
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.workers import jobs
 from spanwatch.daemon.workers.pool import WorkerError
-from spanwatch.monitoring.state import State
-from spanwatch.monitoring.storage import dump_state
+from spanwatch.monitoring.records.state import State
+from spanwatch.monitoring.records.storage import dump_state
 from tests.servers import HTTP, wait_for
 from tests.sites import STATUS_TABLE, make_site, send, store, timed, values
 

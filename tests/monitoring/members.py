@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.seasons import START, first_warnings
 from spanwatch.config.watch import WatchSettings
-from spanwatch.monitoring.array import WatchedArray
 from spanwatch.monitoring.cycle import run_cycle
-from spanwatch.monitoring.state import State
+from spanwatch.monitoring.records.array import WatchedArray
+from spanwatch.monitoring.records.state import State
 
 EVERY = 6 * 3600
 

@@ -13,9 +13,9 @@ from spanwatch.daemon.delivery.points import points
 from spanwatch.estimation import assess
 from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
 from spanwatch.monitoring.cycle import run_cycle
+from spanwatch.monitoring.records.state import Snapshot, State, StateError
+from spanwatch.monitoring.records.storage import dump_state, load_state
 from spanwatch.monitoring.reference.baseline import typical
-from spanwatch.monitoring.state import Snapshot, State, StateError
-from spanwatch.monitoring.storage import dump_state, load_state
 
 INDEX = np.arange(60)
 ASSESSED = {}

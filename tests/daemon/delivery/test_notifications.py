@@ -15,8 +15,8 @@ from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliv
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
-from spanwatch.monitoring.outcome import Notification, Outcome
-from spanwatch.monitoring.state import State
+from spanwatch.monitoring.records.outcome import Notification, Outcome
+from spanwatch.monitoring.records.state import State
 from tests.servers import Daemon, wait_for
 from tests.sites import looping, send, write_site
 

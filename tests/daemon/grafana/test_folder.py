@@ -9,7 +9,7 @@ import yaml
 
 from spanwatch.config import ConfigError, load_site
 from spanwatch.daemon.grafana.folder import update_folder
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import write_site
 
 DEPLOY = Path(__file__).resolve().parents[3] / "deploy"

@@ -19,7 +19,7 @@ from spanwatch.daemon.schedule import Schedule
 from spanwatch.daemon.status.metrics import Metrics
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.upkeep import Upkeep
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import influx_table, make_site
 
 HOUR = 3600

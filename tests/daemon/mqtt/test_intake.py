@@ -16,7 +16,7 @@ from spanwatch.daemon.mqtt.routing import Router
 from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.store.rejects import Reject, kept_rejects
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.servers import Mosquitto, wait_for
 from tests.sites import looping, make_site, send, timed, values
 from tests.standins import StrictBroker

@@ -8,7 +8,7 @@ from spanwatch.config import load_site
 from spanwatch.daemon.mqtt.routing import Message, Router
 from spanwatch.daemon.mqtt.topics import disjoint_filters, topic_pattern
 from spanwatch.daemon.store.journal import Batch
-from spanwatch.monitoring.layouts import read_arrays
+from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import PAST, make_site
 
 FILTERS = ["a/b", "a/+", "+/b", "a/#", "#", "a", "b/+/a", "+/+/+", "b/b/#"]

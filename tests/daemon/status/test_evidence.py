@@ -29,8 +29,8 @@ from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.store.traces import Batches
 from spanwatch.daemon.workers.pool import Workers
 from spanwatch.monitoring.alerts.acceptance import accept_present
-from spanwatch.monitoring.layouts import read_arrays
-from spanwatch.monitoring.outcome import CHANNELS, Trace, iso
+from spanwatch.monitoring.records.layouts import read_arrays
+from spanwatch.monitoring.records.outcome import CHANNELS, Trace, iso
 from spanwatch.report import status_page
 from spanwatch.report.period import period_page
 from spanwatch.report.views import Choice

@@ -9,7 +9,7 @@ from spanwatch.daemon.store.extremes import merged
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.store.renaming import rename
 from spanwatch.daemon.store.retention import Retention
-from spanwatch.monitoring.outcome import CHANNELS, Trace
+from spanwatch.monitoring.records.outcome import CHANNELS, Trace
 from tests.sites import PAST, make_site
 
 DAY = 86_400

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from spanwatch.daemon.service import Service
-from spanwatch.monitoring.state import Setup, Streak
+from spanwatch.monitoring.records.state import Setup, Streak
 from tests.gateway import Gateway, of_the_member
 from tests.monitoring.members import Member
 

@@ -6,7 +6,7 @@ import pytest
 from spanwatch.daemon.status.view import site_view
 from spanwatch.daemon.store import checkpoints
 from spanwatch.daemon.workers import catching_up
-from spanwatch.monitoring.lateness import START, Checkpoint, thinned
+from spanwatch.monitoring.running.lateness import START, Checkpoint, thinned
 from spanwatch.report import status_page
 from tests.gateway import Gateway, of_the_member
 from tests.monitoring.members import Member

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from spanwatch.config.watch import WatchSettings
+from spanwatch.monitoring.alerts.backlog import watch_backlog
 from spanwatch.monitoring.alerts.lifecycle import update_alerts
 from spanwatch.monitoring.alerts.notifications import announce
-from spanwatch.monitoring.backlog import watch_backlog
-from spanwatch.monitoring.state import Baseline, Finding, State
+from spanwatch.monitoring.records.state import Baseline, Finding, State
 
 
 def step(at, p_value=1e-9, kind="changepoint", source="difference"):

@@ -7,10 +7,10 @@ from benchmarks.seasons import Scene, first_warnings, replayed
 from spanwatch.config import load_site
 from spanwatch.formats import read_readings
 from spanwatch.monitoring import replay
-from spanwatch.monitoring.backlog import watch_backlog
-from spanwatch.monitoring.failures import failed_cycle
-from spanwatch.monitoring.state import State
-from spanwatch.monitoring.summary import Tally
+from spanwatch.monitoring.alerts.backlog import watch_backlog
+from spanwatch.monitoring.alerts.failures import failed_cycle
+from spanwatch.monitoring.records.state import State
+from spanwatch.monitoring.running.summary import Tally
 from tests.monitoring.members import EVERY, Member, ended, named, pages, raised, structural
 
 

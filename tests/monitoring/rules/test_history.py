@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
-from spanwatch.monitoring.outcome import iso
-from spanwatch.monitoring.storage import dump_state, load_state
+from spanwatch.monitoring.records.outcome import iso
+from spanwatch.monitoring.records.storage import dump_state, load_state
 from tests.monitoring.members import EVERY, Member, ended, named, pages, raised, structural
 
 X = np.arange(16.0)

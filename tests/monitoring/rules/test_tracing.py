@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spanwatch.monitoring.alerts.acceptance import accept_present
-from spanwatch.monitoring.outcome import rate_channel
+from spanwatch.monitoring.records.outcome import rate_channel
 from tests.monitoring.members import Member, structural
 
 

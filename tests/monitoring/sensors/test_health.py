@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.seasons import Scene
+from spanwatch.monitoring.records.state import Health
 from spanwatch.monitoring.sensors.health import check_sensors
 from spanwatch.monitoring.sensors.snapshot import take_snapshot
-from spanwatch.monitoring.state import Health
 
 EVERY = 6 * 3600
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.fields import format_duration
-from .array import Floats, WatchedArray
-from .outcome import Outcome, edit_record
-from .reference.history import basis, unlearnt
-from .sensors.health import setup_of
-from .sensors.snapshot import calibration
-from .state import Alert, Health, Sensor, Setup, Snapshot, State, Streak, Trail, Values
-from .wording import few
+from ...config.fields import format_duration
+from ..records.array import Floats, WatchedArray
+from ..records.outcome import Outcome, edit_record
+from ..records.state import Alert, Health, Sensor, Setup, Snapshot, State, Streak, Trail, Values
+from ..records.wording import few
+from ..sensors.health import setup_of
+from ..sensors.snapshot import calibration
+from .history import basis, unlearnt
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.history.memory import ComparedByValue
+from ...estimation.history.memory import ComparedByValue
 from .array import Floats
 from .state import Notification, State
 

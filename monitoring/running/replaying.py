@@ -7,14 +7,14 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ..config.site import Site
-from ..formats import Readings
-from .array import WatchedArray
-from .cycle import run_cycle
-from .layouts import read_arrays
-from .outcome import Outcome
-from .sensors.snapshot import Reading
-from .state import State
+from ...config.site import Site
+from ...formats import Readings
+from ..cycle import run_cycle
+from ..records.array import WatchedArray
+from ..records.layouts import read_arrays
+from ..records.outcome import Outcome
+from ..records.state import State
+from ..sensors.snapshot import Reading
 from .windows import NEVER, SortedReadings, micros
 
 OnFailure = Callable[[str, float, Exception], None]

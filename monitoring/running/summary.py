@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from ..config.fields import format_duration
-from .array import WatchedArray
-from .outcome import Outcome
-from .state import State
-from .wording import amount, moment, sensitivity_text
+from ...config.fields import format_duration
+from ..records.array import WatchedArray
+from ..records.outcome import Outcome
+from ..records.state import State
+from ..records.wording import amount, moment, sensitivity_text
 
 _YEAR = 365.25 * 86_400
 _SMALL_SHARE = 0.1  # of the readings' range, up to which a `min_change` is advised

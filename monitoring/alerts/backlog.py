@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from ..config.watch import WatchSettings
-from .alerts.lifecycle import update_alerts
-from .alerts.notifications import announce
-from .outcome import Outcome
-from .state import Finding, State
+from ...config.watch import WatchSettings
+from ..records.outcome import Outcome
+from ..records.state import Finding, State
+from .lifecycle import update_alerts
+from .notifications import announce
 
 SITE = "_site"
 """Stands in for an array's name in the journal, InfluxDB and the alert topic."""

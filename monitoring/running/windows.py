@@ -4,8 +4,8 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from .array import WatchedArray
-from .sensors.snapshot import Reading
+from ..records.array import WatchedArray
+from ..sensors.snapshot import Reading
 
 NEVER = -(2**63)
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from .array import WatchedArray
-from .outcome import Record, Trace, seconds
-from .reference.history import View, basis, observe, renewed, unlearnt, with_present_accepted
-from .rules.limits import limit_values
-from .rules.tracing import trace
-from .sensors.health import check_sensors
-from .sensors.snapshot import Reading, covariates_in, take_snapshot
-from .state import Baseline, History, Relearning, State
+from ..records.array import WatchedArray
+from ..records.outcome import Record, Trace, seconds
+from ..records.state import Baseline, History, Relearning, State
+from ..reference.history import View, basis, observe, renewed, unlearnt, with_present_accepted
+from ..rules.limits import limit_values
+from ..rules.tracing import trace
+from ..sensors.health import check_sensors
+from ..sensors.snapshot import Reading, covariates_in, take_snapshot
 from .windows import micros
 
 Source = Callable[[float | None, float | None], Iterator[Reading]]

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from .alerts.lifecycle import update_alerts
-from .alerts.notifications import announce
-from .array import WatchedArray
-from .outcome import Outcome
-from .state import CYCLES_FAIL, Finding, State
+from ..records.array import WatchedArray
+from ..records.outcome import Outcome
+from ..records.state import CYCLES_FAIL, Finding, State
+from .lifecycle import update_alerts
+from .notifications import announce
 
 
 def not_watched(key: str, why: str) -> Finding:

@@ -8,8 +8,8 @@ never changes, as it is not stored.
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ..config.watch import Kind, Severity
-from ..estimation.history.memory import ComparedByValue, Past, Table
+from ...config.watch import Kind, Severity
+from ...estimation.history.memory import ComparedByValue, Past, Table
 
 VERSION = 2
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ..config.watch import Kind
+from ...config.watch import Kind
 from .array import WatchedArray
 from .state import Alert
 

@@ -4,10 +4,10 @@ import difflib
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..config.fields import name_fault
-from ..config.load import faults_in
-from ..config.site import COVARIATES, Array, Site
-from ..formats import FormatError, TableOptions, read_layout
+from ...config.fields import name_fault
+from ...config.load import faults_in
+from ...config.site import COVARIATES, Array, Site
+from ...formats import FormatError, TableOptions, read_layout
 from .array import WatchedArray
 from .wording import listed
 

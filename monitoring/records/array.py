@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..config.watch import WatchSettings
+from ...config.watch import WatchSettings
 
 Floats = NDArray[np.float64]
 

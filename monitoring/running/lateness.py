@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from .state import State
+from ..records.state import State
 
 _FURTHEST = 60 * 86_400.0  # seconds that an array can go back
 _YOUNG = 500  # cycles, during which it can go back to its very start

@@ -1,0 +1,1 @@
+"""What a cycle is given, remembers and gives back, and the words for it. Start at `state`."""

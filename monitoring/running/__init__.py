@@ -1,0 +1,1 @@
+"""Running cycles over stored readings: replays, late readings and relearning."""
