@@ -29,16 +29,20 @@ class Section(BaseModel):
     )
 
 
-_SECONDS = {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1, "ms": 0.001}
+_YEAR = 365.25 * 86_400
+_CALENDAR = {"y": _YEAR, "mo": _YEAR / 12}
+_SECONDS = _CALENDAR | {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1, "ms": 0.001}
 _SPELLINGS = {
+    "y": "yrs?|years?",
+    "mo": "mos|mths?|months?",
     "w": "wk|weeks?",
     "d": "days?",
     "h": "hrs?|hours?",
     "m": "mins?|minutes?",
     "s": "secs?|seconds?",
 }
-_PART = re.compile(r"(\d+(?:\.\d+)?)(ms|[wdhms])")
-_LONGEST = timedelta(days=36_500)
+_PART = re.compile(r"(\d+(?:\.\d+)?)(ms|mo|[ywdhms])")
+_LONGEST = timedelta(seconds=100 * _YEAR)
 
 
 def _is_duration(text: str) -> bool:
@@ -46,7 +50,10 @@ def _is_duration(text: str) -> bool:
 
 
 def parse_duration(value: object) -> timedelta:
-    """Read "500ms", "4s", "10m", "1h30m", "7d" or "2w". The result is above zero."""
+    """Read "500ms", "4s", "10m", "1h30m", "7d", "2w", "1mo" or "1y". The result is above zero.
+
+    A year is 365.25 days, and a month is a twelfth of that.
+    """
     if isinstance(value, timedelta):
         seconds = value.total_seconds()
     elif not isinstance(value, str):
@@ -58,17 +65,20 @@ def parse_duration(value: object) -> timedelta:
         guess = "" if re.search(r"M\b", value) else "".join(value.lower().split()).replace(",", ".")
         for unit, spellings in _SPELLINGS.items():
             guess = re.sub(rf"(?<=\d)({spellings})(?![a-z])", unit, guess)
-        cure = f'"{guess}"' if _is_duration(guess) else '"30s", "10m", "1h" or "7d"'
+        cure = f'"{guess}"' if _is_duration(guess) else '"30s", "10m", "1h", "7d", "1mo" or "1y"'
         raise ValueError(f'"{value}" is not a duration; write {cure}')
     if not 0.001 <= seconds <= _LONGEST.total_seconds():
         raise ValueError(f'"{value}" is out of range; give between 1 ms and 100 years')
     return timedelta(seconds=seconds)
 
 
-def format_duration(duration: timedelta) -> str:
-    """The shortest exact spelling in one unit: "90m", "7d"."""
+def format_duration(duration: timedelta, *, calendar: bool = True) -> str:
+    """The exact spelling in the largest unit: "90m", "7d", "1mo".
+
+    Grafana has other months and years, so its spelling is without `calendar`.
+    """
     milliseconds = round(duration.total_seconds() * 1000)
-    for unit in "dhms":
+    for unit in (*(_CALENDAR if calendar else ()), *"dhms"):
         count, rest = divmod(milliseconds, int(_SECONDS[unit] * 1000))
         if not rest:
             return f"{count}{unit}"

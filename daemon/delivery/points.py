@@ -59,7 +59,7 @@ def _sensor_counts(outcome: Outcome) -> dict[str, float | str]:
 
 
 def rate_field(per: timedelta) -> str:
-    return f"rate_{format_duration(per)}"
+    return f"rate_{format_duration(per, calendar=False)}"
 
 
 def _trace_points(array: WatchedArray, trace: Trace) -> list[InfluxPoint]:

@@ -44,7 +44,7 @@ def dashboard(source: Source, array: WatchedArray) -> Json:
         "schemaVersion": 39,
         "graphTooltip": 1,
         "refresh": "1m",
-        "time": {"from": f"now-{format_duration(period)}", "to": "now"},
+        "time": {"from": f"now-{format_duration(period, calendar=False)}", "to": "now"},
         "links": [
             {"type": "dashboards", "title": "Arrays", "tags": ["spanwatch"], "asDropdown": True}
         ],
@@ -77,7 +77,7 @@ def _least_interval(every: timedelta) -> str:
     """
     units = (timedelta(days=1), timedelta(hours=1), _MINUTE, timedelta(seconds=1))
     unit = next((unit for unit in units if unit <= every), timedelta(milliseconds=1))
-    return format_duration(math.ceil(every / unit) * unit)
+    return format_duration(math.ceil(every / unit) * unit, calendar=False)
 
 
 def _sensor_variable(array: WatchedArray) -> Json:
