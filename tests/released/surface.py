@@ -1,7 +1,7 @@
 """Everything that a user's program can rely on, as one line for each name.
 
 To record a release, run `python -m tests.released.surface > tests/released/COMMIT.txt` with that
-commit installed. This module therefore uses public names and commands only.
+commit installed.
 """
 
 import dataclasses
@@ -9,10 +9,7 @@ import importlib
 import inspect
 import json
 import re
-import shutil
-import sqlite3
 import tempfile
-from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 from typing import get_args
@@ -24,8 +21,8 @@ from spanwatch.cli.app import app
 from spanwatch.config import Site
 from spanwatch.estimation import simulate
 from tests.command import run_command
+from tests.released import journals
 
-SITE = Path(__file__).parent / "site"
 PACKAGES = ("config", "estimation", "formats", "monitoring", "placement", "report")
 
 
@@ -123,7 +120,7 @@ def _write_surveys(folder):
     write("cores.csv", "x,depth (mm),chloride", np.repeat([0, 1], 4), depths, np.exp(-depths / 15))
 
 
-def json_keys(folder):
+def _json_keys(folder):
     _write_surveys(folder)
     for command in (
         "assess line.csv --value value --model auto --transform log --trend linear",
@@ -145,7 +142,7 @@ def json_keys(folder):
         yield from (f"column {what} {name}" for name in header.lstrip("\ufeff").strip().split(","))
 
 
-def influx_names(lines):
+def _influx_names(lines):
     for line in lines:
         series, fields = re.sub(r'"(\\.|[^"])*"', "", line).split()[:2]
         measurement, *tags = series.split(",")
@@ -153,19 +150,23 @@ def influx_names(lines):
         yield from (f"influx {measurement} {one.partition('=')[0]}" for one in fields.split(","))
 
 
-def outbox(folder, channel):
-    with closing(sqlite3.connect(folder / "state/journal.sqlite")) as db:
-        query = "SELECT payload FROM outbox WHERE channel = ? ORDER BY id"
-        return [payload for (payload,) in db.execute(query, (channel,))]
-
-
-def copy_site(folder):
-    return Path(shutil.copytree(SITE, Path(folder) / "site"))
+def output_names(scratch):
+    """The JSON keys, exported columns and InfluxDB names that the installed version writes."""
+    step, crack = (journals.opened(scratch, release) for release in journals.SITES)
+    yield from _json_keys(step)
+    # An interval that allows for noise is open on so few sensors, and an open end has no field.
+    with (step / "site.toml").open("a", encoding="utf-8") as site:
+        site.write('nugget = "off"\n')
+    for folder, rows in ((step, journals.repeated(step, range(12))), (crack, journals.later()[:8])):
+        before = len(journals.outbox(folder, "influxdb"))
+        journals.go_on(folder, rows)
+        yield from _influx_names(
+            "\n".join(journals.outbox(folder, "influxdb")[before:]).splitlines()
+        )
+    yield from _keys("json status ", json.loads(_output(crack, "status site.toml --json")))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        site = copy_site(scratch)
-        found = {*python_names(), *flags(), *site_keys(), *json_keys(site)}
-        found |= set(influx_names("\n".join(outbox(site, "influxdb")).splitlines()))
+        found = {*python_names(), *flags(), *site_keys(), *output_names(Path(scratch))}
         print("\n".join(sorted(found)))
