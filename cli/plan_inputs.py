@@ -40,6 +40,8 @@ class Inputs:
 
     def read_layout(self, path: Path) -> np.ndarray:
         layout = formats.read_layout(path, replace(self.table, value=None, spacing=None))
+        if layout.positions is None:
+            raise UsageError(f"{path} has no positions, and a plan needs them; add a column x.")
         positions = self._in_unit(path, layout.positions, layout.length_unit)
         if positions.ndim == 2 and not np.ptp(positions[:, 1]) and "width" not in self.options:
             positions = positions[:, 0]

@@ -84,7 +84,8 @@ class Panel:
         age = self.now - array.history[-1].time
         if array.every and age > 3 * array.every + array.delay + 60:
             return f"not assessed for {duration(age)}"
-        return None if array.history[-1].theta or array.sensitivity else "no estimate"
+        estimated = array.placed and array.history[-1].theta
+        return None if estimated or array.sensitivity else "no estimate"
 
     @cached_property
     def level(self) -> str:
@@ -165,7 +166,8 @@ class Panel:
     @property
     def header(self) -> list[str]:
         unit = f" ({self.array.unit})" if self.array.unit else ""
-        return ["Sensor", "State", f"Value{unit}", f"Baseline{unit}", "Position", "Last heard"]
+        position = ["Position"] * self.array.placed
+        return ["Sensor", "State", f"Value{unit}", f"Baseline{unit}", *position, "Last heard"]
 
     @cached_property
     def rows(self) -> list[list[str]]:
@@ -176,7 +178,7 @@ class Panel:
                 sensor.state.replace("_", " ") if sensor.state != "ok" or heard else "waiting",
                 number(sensor.value, digits=4),
                 number(sensor.baseline, digits=4),
-                place(sensor.position, self.array.length_unit),
+                *[place(sensor.position, self.array.length_unit)] * self.array.placed,
                 f"{duration(self.now - heard)}\u00a0ago" if heard else UNKNOWN,
             ]
             for sensor in sensors[:_MOST_ROWS]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from urllib.parse import urlencode
 
 from .evidence import Evidence
@@ -15,7 +16,7 @@ class SensorView:
 
     Attributes:
         name: Its id.
-        position: (x,) or (x, y), in the array's `length_unit`.
+        position: (x,) or (x, y), in the array's `length_unit`. Empty if the layout has none.
         value: Its value in the last snapshot, in the array's `unit`. None if it has none there.
         baseline: Its value in the baseline, likewise.
         state: "ok", "disabled", or a fault: "silent", "stuck" or "out_of_range".
@@ -132,6 +133,11 @@ class ArrayView:
     sensitivity: Mapping[str, float | None] | None = None
     delay: float = 0.0
     evidence: Evidence | None = None
+
+    @cached_property
+    def placed(self) -> bool:
+        """Whether its sensors have positions. Without them the page shows no θ."""
+        return all(sensor.position for sensor in self.sensors)
 
 
 @dataclass(frozen=True)

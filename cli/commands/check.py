@@ -44,7 +44,8 @@ def check(
     rows = [["array", "sensors", "every", "window", "baseline", "topic"]]
     for array in site.arrays:
         watched = arrays[array.name]
-        sensors = f"{len(watched.sensors)} on a {'line' if watched.is_line else 'surface'}"
+        where = "on a line" if watched.is_line else "on a surface"
+        sensors = f"{len(watched.sensors)} {where if watched.placed else 'without positions'}"
         durations = map(format_duration, (array.every, array.span, array.baseline))
         rows.append([array.name, sensors, *durations, array.topic or ""])
     say_table(rows)
@@ -73,7 +74,9 @@ def _rules(array: "WatchedArray") -> list[list[str]]:
     spatial = (
         "runs" if count >= array.fewest_for_spatial else lacks.format(array.fewest_for_spatial)
     )
-    if settings.anisotropic and array.is_line:
+    if not array.placed:
+        spatial = "will not run: it needs positions, and the layout has none"
+    elif settings.anisotropic and array.is_line:
         spatial = "WILL FAIL, and raise not_watched: anisotropic is for surfaces; remove it"
     limits = f"{len(settings.limits)}, from the first cycle" if settings.limits else "none are set"
     rows = [["history rule", history], ["spatial rule", spatial], ["limits", limits]]

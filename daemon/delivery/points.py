@@ -33,7 +33,10 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
     tags = {"array": array.name}
     found = alert_points(outcome)
     if outcome.assessment:
-        found.append(InfluxPoint("assessment", tags, figures(outcome.assessment)))
+        stated = figures(outcome.assessment)
+        if not array.placed:
+            stated = {k: v for k, v in stated.items() if k == "n" or k.startswith("sensitivity_")}
+        found.append(InfluxPoint("assessment", tags, stated))
     health = outcome.state.health
     for name, now in conditions(health).items():
         if now != "disabled":
@@ -88,7 +91,8 @@ def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
         return []
     found = []
     for sensor, value in state.recent[-1].values.items():
-        fields: dict[str, float | str] = dict(zip("xy", array.position_of(sensor), strict=False))
+        position = array.position_of(sensor) if array.placed else ()
+        fields: dict[str, float | str] = dict(zip("xy", position, strict=False))
         fields["value"] = value
         if (baseline := state.baseline.values.get(sensor)) is not None:
             fields |= {"baseline": baseline, "change": value - baseline}

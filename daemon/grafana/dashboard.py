@@ -33,7 +33,7 @@ def dashboard(source: Source, array: WatchedArray) -> Json:
         (9, [_departures(source, array)]),
         *_in_pairs([*_limits(source, array), *covariates, _sensitivity(source, array)]),
         *_in_pairs([*_profiles(source, array), *_alerts(source, array), _sensors(source)]),
-        *_in_pairs(list(_estimates(source, array.settings))),
+        *_in_pairs(list(_estimates(source, array.settings)) if array.placed else []),
         *_in_pairs(list(_gateway(source))),
     ]
     period = max(200 * source.every, timedelta(minutes=15)) // _MINUTE * _MINUTE
@@ -209,6 +209,11 @@ def _sensitivity(source: Source, array: WatchedArray) -> Json:
 
 def _profiles(source: Source, array: WatchedArray) -> Iterator[Json]:
     """Each sensor's last snapshot in the time range: against x, or as colours on a map."""
+    if not array.placed:
+        select = each("last", "value", "baseline", "change")
+        query = source.query(select, "profile", by='"sensor"', table=True)
+        yield panels.table("Last snapshot", query, "")
+        return
     axes, settings = ("x",) if array.is_line else ("x", "y"), array.settings
     for heading, fields in (
         ("Last profile", ("value", "baseline") if array.is_line else ("value",)),
@@ -233,6 +238,8 @@ def _alerts(source: Source, array: WatchedArray) -> Iterator[Json]:
     )
     yield panels.table("The last message of each alert", messages, "none in this time range")
 
+    if not array.placed:
+        return
     placed = one_of("kind", ("changepoint", "zone", "local_anomaly", "limit"))
     places = source.over_time(
         _extremes("x"), "alert", where=placed, tag="kind", alias="$tag_kind $col"

@@ -109,7 +109,8 @@ def _closeup(
 ) -> Closeup:
     others = array.vector({name: 0.0 for name in array.enabled if name not in sensors})
     middle = np.mean([array.position_of(sensor) for sensor in sensors], axis=0)
-    neighbours = [array.sensors[at] for at in sorted(array.nearest(tuple(middle), others, 2))]
+    nearest = array.nearest(tuple(middle), others, 2) if array.placed else []
+    neighbours = [array.sensors[at] for at in sorted(nearest)]
     covariates = array.settings.covariates[:_MOST_COVARIATES]
     ids = [*sensors, *neighbours, *covariates]
     curves = read_curves(journal, array, period, _channels(array), ids)

@@ -105,7 +105,7 @@ def array_view(
     sensors = [
         SensorView(
             name,
-            array.position_of(name),
+            array.position_of(name) if array.placed else (),
             values.get(name),
             state.baseline.values.get(name),
             states.get(name, "ok"),

@@ -20,6 +20,8 @@ class WatchedArray:
     settings: WatchSettings
     lenders: Mapping[str, str] = field(default_factory=dict)
     """The name under which the journal keeps each covariate that is not on the array's topic."""
+    placed: bool = True
+    """False if the layout has ids alone. The positions are then 0, 1, 2…, and are never shown."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -49,7 +51,7 @@ class WatchedArray:
 
     @property
     def fewest_for_spatial(self) -> int:
-        return max(self.settings.min_sensors, 3)
+        return max(self.settings.min_sensors, 3 if self.placed else len(self.sensors) + 1)
 
     @cached_property
     def coordinates(self) -> Floats:

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ...config.fields import name_fault
 from ...config.load import faults_in
 from ...config.site import COVARIATES, Array, Site
@@ -32,7 +34,11 @@ def try_arrays(site: Site) -> tuple[dict[str, WatchedArray], list[str]]:
             continue
         if layout.length_unit and "length_unit" not in array.model_fields_set:
             array = array.model_copy(update={"length_unit": layout.length_unit})
-        arrays[array.name] = WatchedArray(array.name, layout.sensors, layout.positions, array)
+        placed = layout.positions is not None
+        positions = layout.positions if placed else np.arange(len(layout.sensors), dtype=float)
+        arrays[array.name] = WatchedArray(
+            array.name, layout.sensors, np.asarray(positions), array, placed=placed
+        )
         faults += [f"arrays[{number}].{fault}" for fault in _faults(array, layout.sensors)]
     for number, array in enumerate(site.arrays):
         if array.name in arrays:

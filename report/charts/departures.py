@@ -26,6 +26,11 @@ def time_axis(curves: Curves) -> ChartAxis:
     return ChartAxis("Time (UTC)", "time", first - curves.step / 2, last + curves.step / 2)
 
 
+def sensor_axis(sensors: Sequence[SensorView]) -> ChartAxis:
+    names = [sensor.name for sensor in sensors]
+    return ChartAxis("Sensor (in order)", low=-0.5, high=len(names) - 0.5, names=names)
+
+
 def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = None) -> list[Chart]:
     """The picture, and for a surface the map that says where its rows lie."""
     curves = evidence.overview
@@ -54,8 +59,9 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
         cells[at] = np.where(judged[row].any(axis=0), colours.classes(largest), unjudged)
         shown.append(sensors[row.start + int(sizes.max(axis=1).argmax())])
     links = [
-        (link(one.name) if link else "", f"{one.name}, {place(one.position, array.length_unit)}")
+        (link(one.name) if link else "", f"{one.name}, {where}" if array.placed else one.name)
         for one in shown
+        for where in [place(one.position, array.length_unit)]
     ]
     fills = [*colours.fills, _NO_DATA, _NOT_JUDGED]
     marks: list[Mark] = [Raster(cells, fills, colours if judged.any() else None, links)]
@@ -83,7 +89,7 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
 def _in_order(sensors: list[SensorView]) -> list[SensorView]:
     """Along a line; over a surface, to and fro in strips, so that most neighbours stay together."""
     places = np.array([sensor.position for sensor in sensors])
-    if places.shape[1] == 1 or not np.ptp(places, axis=0).all():
+    if places.shape[1] < 2 or not np.ptp(places, axis=0).all():
         return sorted(sensors, key=lambda sensor: sensor.position)
     length, width = places.T if np.ptp(places, axis=0).argmax() == 0 else places.T[::-1]
     strips = min(np.sqrt(len(places) * np.ptp(length) / np.ptp(width)), len(set(length)))
@@ -93,14 +99,12 @@ def _in_order(sensors: list[SensorView]) -> list[SensorView]:
 
 
 def _along(array: ArrayView, sensors: Sequence[SensorView]) -> tuple[Floats, ChartAxis]:
-    x = np.array([sensor.position[0] for sensor in sensors])
+    x = np.array([sensor.position[0] for sensor in sensors if sensor.position])
     if len(sensors[0].position) == 1 and len(x) > 1 and np.diff(x).all():
         half = float(np.median(np.diff(x))) / 2
         label = labelled("Position x", array.length_unit)
         return x, ChartAxis(label, low=x[0] - half, high=x[-1] + half)
-    names = [sensor.name for sensor in sensors]
-    axis = ChartAxis("Sensor (in order)", low=-0.5, high=len(names) - 0.5, names=names)
-    return np.arange(len(names), dtype=float), axis
+    return np.arange(len(sensors), dtype=float), sensor_axis(sensors)
 
 
 def _rows(along: Floats, axis: ChartAxis) -> list[slice]:

@@ -9,6 +9,7 @@ from ..wording import labelled, number
 from .axes import ChartAxis, Floats
 from .chart import Chart
 from .colours import colours_for
+from .departures import sensor_axis
 from .marks import Band, Line, Mark, Points, Rule
 
 _MOST_RULES = 30
@@ -24,7 +25,7 @@ def present_charts(array: ArrayView) -> list[Chart]:
     baseline = _floats(sensor.baseline for sensor in sensors)
     if np.isnan(values).all():
         return []
-    draw = _profile if len(sensors[0].position) == 1 else _map
+    draw = (_by_sensor, _profile, _map)[len(sensors[0].position)]
     charts = [draw(array, sensors, "Last snapshot", "Value", values, baseline)]
     if not np.isnan(values - baseline).all():
         title = "Change since the baseline"
@@ -68,6 +69,24 @@ def history_charts(array: ArrayView) -> list[Chart]:
             [Line(time, mean, "mean", "data"), *rules],
         ),
     ]
+
+
+def _by_sensor(
+    array: ArrayView,
+    sensors: Sequence[SensorView],
+    title: str,
+    quantity: str,
+    values: Floats,
+    baseline: Floats | None,
+) -> Chart:
+    rows = np.arange(len(sensors), dtype=float)
+    marks: list[Mark] = [
+        Rule(x=0.0, label="no change", tone="reference")
+        if baseline is None
+        else Points(baseline, rows, "baseline", "reference", "ring"),
+        Points(values, rows, "sensor", names=_names(array, sensors, values)),
+    ]
+    return Chart(title, ChartAxis(labelled(quantity, array.unit)), sensor_axis(sensors), marks)
 
 
 def _profile(
