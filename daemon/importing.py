@@ -1,5 +1,6 @@
 """A logger's old readings into the journal, and learning from them without paging anyone."""
 
+import heapq
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -19,6 +20,7 @@ from ..monitoring.sensors.snapshot import Reading
 from .delivery.results import commit_outcome
 from .store.arrays import acceptances, read_state, readings_of
 from .store.journal import Batch, Journal
+from .store.means import DAY, day_means
 from .store.traces import Batches
 
 _BATCH = 5000
@@ -67,6 +69,7 @@ def learn(
     )
     with (
         closing(SortedReadings([array], both)) as readings,
+        closing(SortedReadings([array], _means_beside(journal, array, files))) as means,
         closing(Batches(journal, array.name)) as traces,
     ):
 
@@ -74,6 +77,10 @@ def learn(
             traces.add(trace)
             progress(trace.time)
             return True
+
+        def past(since: float | None, until: float | None) -> Iterator[Reading]:
+            parts = (part.between(array.name, since, until) for part in (means, readings))
+            return heapq.merge(*parts, key=lambda one: one[0])
 
         source = partial(readings.between, array.name)
         state, revision = read_state(journal, array.name)
@@ -83,7 +90,7 @@ def learn(
         accepted = acceptances(journal, array.name)
         if running or state.health.cycles:
             until = state.time or now - array.settings.every.total_seconds()
-            history = relearn(array, history, source, until, accepted, state.baseline, going)
+            history = relearn(array, history, past, until, accepted, state.baseline, going)
             state = replace(
                 state, history=history if running else finished(array, history, accepted)
             )
@@ -102,6 +109,16 @@ def learn(
         latest, revision = read_state(journal, array.name)
         state = replace(latest, history=state.history)
     return state
+
+
+def _means_beside(
+    journal: Journal, array: WatchedArray, files: SortedReadings
+) -> Iterator[Reading]:
+    """The means that `remembered` gives, less those of the days and sensors that the files hold."""
+    for time, means in itertools.groupby(day_means(journal, array, None, None), lambda one: one[0]):
+        start = micros(time) // DAY * DAY
+        held = {sensor for _, sensor, _ in files.window(array.name, start - 1, start + DAY - 1)}
+        yield from (one for one in means if one[1] not in held)
 
 
 def _replayed(

@@ -54,7 +54,7 @@ def import_(
             say_notes(
                 [
                     f"Readings older than the journal's retention ({kept}) are learnt from, "
-                    f"then {sent}deleted."
+                    f"then {sent}deleted. Each day's mean is kept."
                 ]
             )
         running = is_running(site.site.state_dir)

@@ -12,6 +12,7 @@ from ...monitoring.running.windows import micros
 from ...monitoring.sensors.snapshot import Reading
 from .checkpoints import whole
 from .journal import Journal
+from .means import day_means
 
 
 def read_state(journal: Journal, name: str) -> tuple[State, int]:
@@ -33,6 +34,14 @@ def readings_of(
         return (one for one in found if array.lenders.get(one[1], array.name) == name)
 
     return heapq.merge(*map(under, {array.name, *array.lenders.values()}), key=lambda one: one[0])
+
+
+def remembered(
+    journal: Journal, array: WatchedArray, since: float | None, until: float | None
+) -> Iterator[Reading]:
+    """As `readings_of`, with each day's means where its readings are gone. For relearning only."""
+    parts = (part(journal, array, since, until) for part in (day_means, readings_of))
+    return heapq.merge(*parts, key=lambda one: one[0])
 
 
 def acceptances(journal: Journal, name: str) -> list[Record]:

@@ -36,9 +36,10 @@ def rename(journal: Journal, old: str, new: str) -> None:
     journal.register([old, new])
     id_of = "(SELECT id FROM names WHERE name = ?)"
     with journal.writing() as db:
-        db.execute(
-            f"UPDATE OR IGNORE readings SET array = {id_of} WHERE array = {id_of}", (new, old)
-        )
+        for table in ("readings", "means"):
+            db.execute(
+                f"UPDATE OR IGNORE {table} SET array = {id_of} WHERE array = {id_of}", (new, old)
+            )
         db.execute(
             "UPDATE records SET array = ?1, document = json_set(document, '$.array', ?1) "
             "WHERE array = ?2",

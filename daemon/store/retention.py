@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from ...config.site import Site
 from ...monitoring.running.windows import micros
-from . import traces
+from . import means, traces
 from .database import count
 from .journal import Journal
 from .rejects import standing_refused, trim
@@ -113,7 +113,11 @@ class Retention:
 
     def _delete(self, readings: Sequence[int], assessed_before: int, spared: int) -> bool:
         ids = (json.dumps(readings),)
+        # Averaging a day may take seconds, for which intake must not wait.
+        with self._journal.reading() as db:
+            days = means.uncounted(db, readings)
         with self._journal.writing() as db:
+            means.add(db, days)
             query = f"SELECT count(*) FROM readings WHERE {_IN} AND delivery = 0"
             count(db, {"unsent": -db.execute(query, ids).fetchone()[0], "pruned": len(readings)})
             db.execute(f"DELETE FROM readings WHERE {_IN}", ids)

@@ -29,7 +29,9 @@ def write(
     stale: set[tuple[int, float]] = set()
     for trace in traces:
         time, near = trace.time, 0.99 * trace.every
-        if not replacing and next(_rows(db, array, 0, time - near, time + near), None):
+        if not replacing and (
+            next(_rows(db, array, 0, time - near, time + near), None) or _pruned(db, array, time)
+        ):
             continue
         own = sum(width < _FEWEST * trace.every for width in WIDTHS) - 1
         _put(db, array, own, 0, time, of_trace(trace))
@@ -90,6 +92,16 @@ def prune(db: sqlite3.Connection, before: float, *, days: bool = False) -> bool:
             query = f"DELETE FROM traces WHERE {levels} AND time < ?"
             deleted += db.execute(query, (array, end)).rowcount
     return bool(deleted)
+
+
+def _pruned(db: sqlite3.Connection, array: str, time: float) -> bool:
+    """Whether only the extremes of this day are left. A trace of its mean would replace them."""
+    query = (
+        f"SELECT finest FROM traces WHERE array = ? AND coarsest IN ({_FINER}, {DAYS}) "
+        "AND time >= ? AND time < ? ORDER BY coarsest LIMIT 1"
+    )
+    start = _floor(time, DAYS)
+    return db.execute(query, (array, start, start + WIDTHS[DAYS])).fetchone() == (DAYS,)
 
 
 def _floor(time: float, level: int) -> float:

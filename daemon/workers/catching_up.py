@@ -16,7 +16,7 @@ from ...monitoring.running.relearning import Source, caught_up, cycle_of, needs_
 from ..delivery.points import points
 from ..delivery.results import Progress, Result
 from ..store import checkpoints
-from ..store.arrays import acceptances, arrivals, read_state, readings_of
+from ..store.arrays import acceptances, arrivals, read_state, readings_of, remembered
 from ..store.journal import Journal
 
 _MOST_CYCLES = 100  # in one job, whose results all wait in memory
@@ -48,7 +48,8 @@ def catch_up(
             relearnt.append(trace)
             return monotonic() < deadline
 
-        state = caught_up(array, state, source, acceptances(journal, array.name), going)
+        past = partial(remembered, journal, array)
+        state = caught_up(array, state, past, acceptances(journal, array.name), going)
 
     span, notifications, when = array.settings.span.total_seconds(), list(state.unsent), time
     for count, when in enumerate(_due(array, source, state.time, time)):
