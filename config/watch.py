@@ -28,6 +28,8 @@ Kind = Literal[
     "deformation",
     "limit",
     "not_watched",
+    "response",
+    "sensor_noisy",
 ]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)

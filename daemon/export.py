@@ -12,7 +12,7 @@ from .store.journal import Journal
 _VERDICTS = ("stationarity", "gaussianity", "ergodicity", "resolution")
 _ALERT_COLUMNS = (
     *("time", "array", "id", "kind", "state", "severity", "x", "y", "sensors"),
-    *("size", "p_value", "since", "message"),
+    *("size", "p_value", "since", "message", "rate"),
 )
 
 

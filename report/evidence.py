@@ -10,7 +10,7 @@ Floats = NDArray[np.float64]
 
 OF_THE_MEMBER = frozenset(
     ("changepoint", "zone", "local_anomaly", "deformation", "stationarity", "sensor_shifted")
-)
+) | {"response"}
 """The kinds of alert that say that the member may have changed."""
 
 

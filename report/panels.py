@@ -52,7 +52,7 @@ class Panel:
     def links(self) -> list[tuple[str, str]]:
         """The sensors that have curves, by position. A fibre has only the picture's rows."""
         sensors = sorted(self.array.sensors, key=lambda sensor: sensor.position)
-        links = [(one.name, self.link(one.name)) for one in sensors if one.state != "disabled"]
+        links = [(one.name, self.link(one.name)) for one in sensors if one.watched]
         links = [(name, address) for name, address in links if address]
         return links if len(links) <= _MOST_LINKS else []
 
@@ -65,11 +65,11 @@ class Panel:
 
     @cached_property
     def faulty(self) -> list[SensorView]:
-        return [sensor for sensor in self.array.sensors if sensor.state not in ("ok", "disabled")]
+        return [sensor for sensor in self.array.sensors if sensor.faulty]
 
     @cached_property
     def watched(self) -> int:
-        return sum(sensor.state != "disabled" for sensor in self.array.sensors)
+        return sum(sensor.watched for sensor in self.array.sensors)
 
     @cached_property
     def working(self) -> int:
@@ -115,14 +115,13 @@ class Panel:
     def tiles(self) -> list[tuple[str, str, str]]:
         array, faults = self.array, self.faulty
         based = array.baseline_time is not None
+        awaited = sum(sensor.state == "not_installed" for sensor in array.sensors)
+        remarks = [f"{counted(len(faults), 'fault')}, listed below"] * bool(faults)
+        remarks += [f"{awaited} not yet installed"] * bool(awaited)
         return [
             ("Is it sound?", *self._soundness),
             ("Smallest visible change", *self.visible),
-            (
-                "Sensors working",
-                f"{self.working} of {self.watched}",
-                f"{counted(len(faults), 'fault')}, listed below" if faults else "",
-            ),
+            ("Sensors working", f"{self.working} of {self.watched}", "; ".join(remarks)),
             (
                 "Last assessed",
                 self.assessed,
@@ -171,11 +170,11 @@ class Panel:
 
     @cached_property
     def rows(self) -> list[list[str]]:
-        sensors = sorted(self.array.sensors, key=lambda sensor: sensor.state == "ok")
+        sensors = sorted(self.array.sensors, key=lambda one: (not one.faulty, one.state == "ok"))
         return [
             [
                 sensor.name,
-                sensor.state.replace("_", " ") if sensor.state != "ok" or heard else "waiting",
+                _condition(sensor),
                 number(sensor.value, digits=4),
                 number(sensor.baseline, digits=4),
                 *[place(sensor.position, self.array.length_unit)] * self.array.placed,
@@ -184,6 +183,12 @@ class Panel:
             for sensor in sensors[:_MOST_ROWS]
             for heard in [sensor.last_seen]
         ]
+
+
+def _condition(sensor: SensorView) -> str:
+    if sensor.state == "ok" and not sensor.last_seen:
+        return "waiting"
+    return sensor.state.replace("not_", "not yet ").replace("_", " ")
 
 
 def worst(levels: Iterable[str]) -> str:

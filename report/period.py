@@ -162,6 +162,10 @@ class _Part:
         return f"These gave under {_percent(_POOR)} of their readings: {named}{more}."
 
     @property
+    def awaited(self) -> list[str]:
+        return [one.name for one in self.own.array.sensors if one.state == "not_installed"]
+
+    @property
     def reaches(self) -> list[tuple[str, ...]]:
         unit, rows = self.own.array.unit, []
         for reach in self.own.reaches:

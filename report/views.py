@@ -19,7 +19,8 @@ class SensorView:
         position: (x,) or (x, y), in the array's `length_unit`. Empty if the layout has none.
         value: Its value in the last snapshot, in the array's `unit`. None if it has none there.
         baseline: Its value in the baseline, likewise.
-        state: "ok", "disabled", or a fault: "silent", "stuck" or "out_of_range".
+        state: "ok", "disabled", "not_installed" (it has never reported), or a fault: "silent",
+            "stuck", "out_of_range" or "noisy".
         last_seen: The time of its last reading, in seconds since 1970. None if never heard.
     """
 
@@ -29,6 +30,15 @@ class SensorView:
     baseline: float | None = None
     state: str = "ok"
     last_seen: float | None = None
+
+    @property
+    def watched(self) -> bool:
+        """Whether readings are expected of it."""
+        return self.state not in ("disabled", "not_installed")
+
+    @property
+    def faulty(self) -> bool:
+        return self.watched and self.state != "ok"
 
 
 @dataclass(frozen=True, slots=True)

@@ -90,9 +90,8 @@ def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
     by_condition: dict[str, list[str]] = {}
     for name, sensor in array["sensors"].items():
         unheard = sensor["condition"] == "ok" and sensor["time"] is None
-        by_condition.setdefault("not heard yet" if unheard else sensor["condition"], []).append(
-            name
-        )
+        condition = "not heard yet" if unheard else sensor["condition"].replace("not_", "not yet ")
+        by_condition.setdefault(condition, []).append(name)
     sensors = [f"{len(by_condition.pop('ok', []))} ok"] + [
         f"{len(names)} {condition.replace('_', ' ')} ({', '.join(names[:8])}"
         + (", …)" if len(names) > 8 else ")")

@@ -21,11 +21,13 @@ STRUCTURAL: tuple[Kind, ...] = (
     "stationarity",
     "deformation",
     "limit",
+    "response",
 )
 STATES = ("no warning", "learning", "cannot tell", "warning", "critical")
 """An overview's `state` counts from 0 in this order, so a period's largest is its worst."""
 
 _BLINDING: tuple[Kind, ...] = ("too_few_sensors", "not_watched")
+_CONDITIONS = ("ok", *SYMPTOMS.values(), "noisy", "not_installed")
 _VERDICTS = {"holds": 1.0, "broken": 0.0}
 
 
@@ -40,10 +42,8 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
     health = outcome.state.health
     for name, now in conditions(health).items():
         if now != "disabled":
-            fields: dict[str, float | str] = {
-                state: float(now == state) for state in ("ok", *SYMPTOMS.values())
-            }
-            if (last := health.sensors[name].time) is not None:
+            fields: dict[str, float | str] = {state: float(now == state) for state in _CONDITIONS}
+            if name in health.sensors and (last := health.sensors[name].time) is not None:
                 fields["age"] = max(outcome.time - last, 0.0)
             found.append(InfluxPoint("sensor_state", tags | {"sensor": name}, fields))
     found.append(InfluxPoint("overview", tags, _sensor_counts(outcome)))
@@ -54,7 +54,8 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
 
 def _sensor_counts(outcome: Outcome) -> dict[str, float | str]:
     state = outcome.state
-    watched = {name: now for name, now in conditions(state.health).items() if now != "disabled"}
+    absent = "disabled", "not_installed"
+    watched = {name: now for name, now in conditions(state.health).items() if now not in absent}
     working = {name for name, now in watched.items() if now == "ok"}.difference(
         *(alert.finding.sensors for alert in state.firing if alert.finding.kind == "sensor_shifted")
     )

@@ -240,7 +240,7 @@ def _alerts(source: Source, array: WatchedArray) -> Iterator[Json]:
 
     if not array.placed:
         return
-    placed = one_of("kind", ("changepoint", "zone", "local_anomaly", "limit"))
+    placed = one_of("kind", ("changepoint", "zone", "local_anomaly", "limit", "response"))
     places = source.over_time(
         _extremes("x"), "alert", where=placed, tag="kind", alias="$tag_kind $col"
     )
@@ -249,7 +249,7 @@ def _alerts(source: Source, array: WatchedArray) -> Iterator[Json]:
 
 
 def _sensors(source: Source) -> Json:
-    fields = ("ok", "age", "silent", "stuck", "out_of_range")
+    fields = ("ok", "age", "silent", "stuck", "out_of_range", "noisy", "not_installed")
     panel = panels.table("Sensors now", source.now("sensor_state", *fields, by='"sensor"'), _STALE)
     panels.override(panel, "age", unit="s")
     return panel | {

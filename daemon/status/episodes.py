@@ -36,6 +36,6 @@ def episodes_of(events: Iterable[Record]) -> list[Episode]:
 
 
 def _gravity(one: Episode) -> tuple[object, ...]:
-    of_a_sensor = one.kind.startswith("sensor_") and one.kind != "sensor_shifted"
+    of_a_sensor = one.kind.startswith(("sensor_", "not_watched")) and one.kind != "sensor_shifted"
     grave = rank(one.severity)  # type: ignore[arg-type]
     return not grave, of_a_sensor, one.ended is not None, -grave, -one.fired, one.id

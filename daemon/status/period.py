@@ -40,6 +40,9 @@ def array_period(journal: Journal, array: WatchedArray, since: float, until: flo
     first = first_cycle(journal, array)
     start = first if since < first < until else since
     received, reaches, sensitivity = _measured(journal, array, limits, start, until)
+    received = {
+        one.name: received[one.name] for one in view.sensors if one.watched and one.name in received
+    }
     entries = [e for e in view.events if e.state in ("accepted", "edited") and e.time >= since]
     view = replace(view, evidence=evidence, sensitivity=sensitivity)
     return ArrayPeriod(view, start, received, reaches, episodes, entries)

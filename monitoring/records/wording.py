@@ -16,6 +16,8 @@ _ADVICE: dict[Kind, str] = {
     "local_anomaly": "Inspect the member there for a crack, then check the sensor for drift or a "
     "loose fixing",
     "deformation": f"Look for a support that has settled or moved, or a change of load; {_ACCEPT}",
+    "response": "Inspect the member there for lost stiffness or a seized bearing or joint, then "
+    f"check the sensor's fixing; {_ACCEPT}",
     "not_watched": "Damage can be missed meanwhile. Run `spanwatch check`, and see the log",
     "limit": "Follow the site's plan for this trigger level, and check the sensor",
     "stationarity": "Compare the profile with the baseline, and look for a change of load, "
@@ -27,6 +29,7 @@ _ADVICE: dict[Kind, str] = {
     "precision": "Check that the sensors all work, and that the member can give this epsilon",
     "sensor_silent": "Check its power, cable and radio link",
     "sensor_stuck": "It is left out until it moves. Check the sensor and its logger channel",
+    "sensor_noisy": "A small change there can be missed. Check its cable, connectors and shielding",
     "sensor_out_of_range": "It is left out. Check its wiring and calibration, and look for damage "
     "that has overloaded it",
     "sensor_shifted": "If it was replaced or refitted, run `spanwatch accept` with --sensor; "

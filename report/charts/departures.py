@@ -52,6 +52,7 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
     rows = _rows(along, axis)
     cells = np.empty((len(rows), outside.shape[1]), np.uint8)
     shown, heard = [], curves.heard[:, order].T > 0
+    heard[[not sensor.watched for sensor in sensors]] = True  # no data is missing there
     for at, row in enumerate(rows):
         sizes = abs(outside[row])
         largest = np.take_along_axis(outside[row], sizes.argmax(axis=0)[None], 0)[0]

@@ -165,7 +165,7 @@ def _names(array: ArrayView, sensors: Sequence[SensorView], values: Floats) -> l
 
 
 def _faulty(sensors: Sequence[SensorView]) -> list[int]:
-    return [at for at, sensor in enumerate(sensors) if sensor.state not in ("ok", "disabled")]
+    return [at for at, sensor in enumerate(sensors) if sensor.faulty]
 
 
 def _located(array: ArrayView) -> list[tuple[tuple[float, ...], str]]:

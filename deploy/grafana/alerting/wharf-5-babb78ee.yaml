@@ -20,7 +20,7 @@ groups:
         datasource:
           type: influxdb
           uid: spanwatch-shm-a0e6796f
-        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(changepoint|zone|local_anomaly|stationarity|deformation|limit)$/ AND $timeFilter GROUP BY "site", "array", "kind"
+        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(changepoint|zone|local_anomaly|stationarity|deformation|limit|response)$/ AND $timeFilter GROUP BY "site", "array", "kind"
         rawQuery: true
         resultFormat: time_series
         alias: ''
@@ -72,7 +72,7 @@ groups:
         datasource:
           type: influxdb
           uid: spanwatch-shm-a0e6796f
-        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(sensor_silent|sensor_stuck|sensor_out_of_range|sensor_shifted|too_few_sensors|not_watched)$/ AND $timeFilter GROUP BY "site", "array", "kind"
+        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(sensor_silent|sensor_stuck|sensor_out_of_range|sensor_shifted|too_few_sensors|not_watched|sensor_noisy)$/ AND $timeFilter GROUP BY "site", "array", "kind"
         rawQuery: true
         resultFormat: time_series
         alias: ''
