@@ -120,6 +120,8 @@ def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_acc
     hook.down = True
     # Pauses in this test's own sending must not count as a dead array.
     keys = 'every = "500ms"\nwindow = "2s"\nbaseline = "1s"\nfire_after = 6\nsilent_after = "1h"'
+    # A row is one message, so that no cycle sees half of it.
+    keys += '\ntopic = "quay/beam"\npayload = { value = "*" }'
     path = write_site(tmp_path, mosquitto.url, sensors=40, array=keys, tables=hook.table())
     site, daemon = load_site(path), running(Daemon(path))
     journal, random = running(Journal.open(site.site.state_dir)), np.random.default_rng(1)
@@ -130,20 +132,25 @@ def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_acc
     def steps():
         return [alert for alert in state().alerts if alert.finding.kind == "changepoint"]
 
+    def send_row():
+        values = random.normal(size=40) + 20 * (np.arange(40) >= 25)
+        send(site, [("quay/beam", json.dumps({f"s{i}": value for i, value in enumerate(values)}))])
+
     def send_until(condition):
         def tick():
-            values = random.normal(size=40) + 20 * (np.arange(40) >= 25)
-            send(site, [(f"quay/beam/s{i}", str(value)) for i, value in enumerate(values)])
+            send_row()
             return condition()
 
         return wait_for(tick, lambda: daemon.log, pause=0.25)
 
-    send_until(steps)
+    # One row lies in four windows at most, so the alert stays pending however late the kill comes.
+    send_row()
+    wait_for(steps, lambda: daemon.log)
     daemon.stop(signal.SIGKILL)
     (pending,) = steps()
     assert pending.fired is None
     daemon.start()
-    send_until(lambda: hook.refused)
+    send_until(lambda: hook.refused and any(alert.fired for alert in steps()))
     daemon.stop(signal.SIGKILL)
     (firing,) = steps()
     assert (firing.id, firing.since) == (pending.id, pending.since)
@@ -165,6 +172,7 @@ def test_an_alert_outlives_kills_reaches_a_receiver_that_was_down_and_can_be_acc
 
     assert spanwatch("accept", path, "--note", "a joint").returncode == 0
     accepted = time.time()
-    send_until(lambda: state().recent[0].time > accepted and len(hook.received) == 2)
-    assert "accepted (a joint)" in hook.received[1]["message"]
+    send_until(lambda: state().recent[0].time > accepted and len(hook.received) >= 2)
+    _, resolved = hook.received
+    assert "accepted (a joint)" in resolved["message"]
     assert not [alert for alert in state().firing if alert.finding.structural]
