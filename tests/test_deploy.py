@@ -27,6 +27,12 @@ DEPLOY = Path(__file__).resolve().parents[1] / "deploy"
 ROOT = "/etc/grafana/provisioning"
 
 
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """`Link.until` waits here for whole queues and for a bridge, not for one answer."""
+    monkeypatch.setattr("spanwatch.daemon.mqtt.broker._ANSWER_SECONDS", 120)
+
+
 def test_systemd_accepts_the_unit(tmp_path):
     unit = tmp_path / "spanwatch.service"
     text = (DEPLOY / unit.name).read_text()
@@ -140,7 +146,7 @@ def bridged_brokers(folder, running, *edits):
     text = (DEPLOY / "mosquitto.conf").read_text().replace("listener 1883", "")
     text = text.replace("/etc/mosquitto/passwords", str(passwords))
     gateway = running(Mosquitto(folder / "gateway", bridge, text))
-    wait_for(lambda: "Sending SUBACK" in server.log, lambda: gateway.log + server.log, 30)
+    wait_for(lambda: "Sending SUBACK" in server.log, lambda: gateway.log + server.log)
     return server, gateway
 
 

@@ -14,6 +14,7 @@ import yaml
 from benchmarks.durability import survive
 from spanwatch.config import load_site
 from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
 from tests.servers import HTTP, Daemon, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, make_site, send, timed, values
@@ -34,11 +35,14 @@ def history(tmp_path_factory, influxdb, spanwatch):
         text = text.replace('name = "site"', 'name = "o\'quay \\"5\\""')
         text += "" if "epsilon" in text else "epsilon = 50.0\n"
         path.write_text(text + influx_table(influxdb, database))
-        site = load_site(path)
+        site, launched = load_site(path), time.time()
         with Daemon(path) as daemon, Journal.open(site.site.state_dir) as journal:
             wait_for(lambda: journal.last_cycle("member"))
             step = ["--step", 2, "--step-after", STEP_AFTER, "--seconds", SECONDS]
             published = spanwatch("publish", path, "--simulate", "--theta", 0.75, *step)
+            count = int(re.search(r"took ([\d,]+) readings", published.stdout)[1].replace(",", ""))
+            # Readings that came late have had their cycles run again.
+            wait_for(lambda: read_state(journal, "member")[0].arrived == count, lambda: daemon.log)
             readings = list(journal.readings("member"))
             end = readings[0][0] + SECONDS
             wait_for(lambda: journal.last_cycle("member") >= end + 0.5)
@@ -50,8 +54,9 @@ def history(tmp_path_factory, influxdb, spanwatch):
                 site=site,
                 query=lambda statement: influxdb.query(statement, database),
                 published=published.stdout,
-                readings=list(journal.readings("member")),
+                readings=readings,
                 assessments=list(journal.records("assessment", until=end + 0.5)),
+                launched=launched,
                 start=readings[0][0],
                 end=end,
                 pages=pages,
@@ -124,7 +129,10 @@ def test_grafana_rules_fire_on_damage_and_on_silence_only(history, provisioned):
         for rule in provisioned[1]:
             query, _, threshold = (step["model"] for step in rule["data"])
             evaluator = threshold["conditions"][0]["evaluator"]
-            rows = ask(history, query, since, until)
+            # A slow cycle leaves a gap in these two, which follow the clock and not the readings.
+            clocked = rule["labels"]["subject"] in ("heartbeat", "backlog")
+            first = history.launched if clocked and since == history.start else since
+            rows = ask(history, query, first, until)
             (limit,), sign = evaluator["params"], {"gt": 1, "lt": -1}[evaluator["type"]]
             over = [sign * (row.get("last", row.get("max")) - limit) > 0 for row in rows]
             assert rows or since > history.end, rule["title"]

@@ -42,7 +42,6 @@ def start(tmp_path, mosquitto, running, monkeypatch):
     def start(inline=True, tables="", **options):
         if inline:
             monkeypatch.setattr(service_module, "Workers", InlineWorkers)
-        monkeypatch.setattr(service_module, "_LEAST_PATIENCE", 0.5)
         site = make_site(tmp_path, mosquitto.url, tables=tables + STATUS_TABLE, **options)
         service = running(Service(site))
         assert service.wait_subscribed(120)
@@ -120,11 +119,15 @@ def test_a_commit_that_sqlite_refuses_loses_nothing(start):
     wait_for(lambda: values(service.journal) == list(range(1000)))
 
 
-def test_a_hung_or_killed_worker_holds_up_neither_intake_nor_other_arrays(start):
+def test_a_hung_or_killed_worker_holds_up_neither_intake_nor_other_arrays(start, monkeypatch):
+    # No spare may start for a cycle that is merely slow, before the worker hangs.
+    monkeypatch.setattr(service_module, "_LEAST_PATIENCE", 3600)
+    monkeypatch.setattr(service_module, "_MOST_PATIENCE", 3600)
     service = start(inline=False, arrays=("beam", "pier"), array=FAST)
     wait_for(lambda: cycles(service) and cycles(service, "pier"))
     (worker,) = service.workers.pids()
     os.kill(worker, signal.SIGSTOP)
+    monkeypatch.setattr(service.workers, "_patience", 0.5)
     send(service.site, map(timed, range(50)))
     wait_for(lambda: len(values(service.journal)) == 50)
     before = {name: cycles(service, name) for name in ("beam", "pier")}

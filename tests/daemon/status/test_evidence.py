@@ -208,7 +208,8 @@ def mailed(gateway, running):
     return send
 
 
-def test_a_mail_carries_the_picture_and_the_link(mailed, drawing):
+def test_a_mail_carries_the_picture_and_the_link(mailed, drawing, monkeypatch):
+    monkeypatch.setattr(pictures, "_PATIENCE", 120)
     parts = mailed(drawing.picture)
     link = f"https://gateway.example.org/quay/?{urlencode({'array': ARRAY})}"
     assert parts["text/plain"].decode().split()[-1] == link
@@ -218,7 +219,7 @@ def test_a_mail_carries_the_picture_and_the_link(mailed, drawing):
 
 @pytest.mark.parametrize("fault", ["fails", "hangs", "refused"])
 def test_a_picture_never_holds_back_the_text(mailed, monkeypatch, fault):
-    monkeypatch.setattr(pictures, "_PATIENCE", 0.2)
+    monkeypatch.setattr(pictures, "_PATIENCE", 0.2 if fault == "hangs" else 120)
     draws = {
         "fails": lambda *_: 1 / 0,
         "hangs": lambda *_: threading.Event().wait(30),
