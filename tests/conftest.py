@@ -28,6 +28,12 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    """The folder of made-up files, in the shapes of real loggers' and inspectors' exports."""
+    return Path(__file__).with_name("cases")
+
+
+@pytest.fixture(scope="session")
 def spanwatch():
     """Run the command as a user would, and return the finished process."""
     return run_command

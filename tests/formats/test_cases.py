@@ -10,11 +10,6 @@ from spanwatch.formats import FormatError, TableOptions, read_readings, read_sur
 SENSORS = [f"s{number:02}" for number in range(1, 9)]
 
 
-@pytest.fixture
-def cases(real_data):
-    return real_data.parent / "cases"
-
-
 @pytest.mark.parametrize(
     ("name", "options", "day", "hour", "count"),
     [

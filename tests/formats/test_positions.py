@@ -180,8 +180,8 @@ def test_any_spelling_of_one_survey_gives_its_values(saved, seed):
         ("grid-short-last-step.csv", {"spacing": (0.5,)}, (40, 2), 0, 3.3),
     ],
 )
-def test_inspectors_surveys(real_data, name, options, shape, low, high):
-    survey = read_survey(real_data.parent / "cases/surveys" / name, TableOptions(**options))
+def test_inspectors_surveys(cases, name, options, shape, low, high):
+    survey = read_survey(cases / "surveys" / name, TableOptions(**options))
     x = survey.positions.reshape(len(survey.values), -1)[:, 0]
     assert survey.positions.ndim == (2 if shape else 1)
     assert shape in (None, 2, survey.positions.shape)
@@ -189,9 +189,7 @@ def test_inspectors_surveys(real_data, name, options, shape, low, high):
     assert not options or survey.values.mean() == pytest.approx(-258.7, abs=0.05)
 
 
-def test_inspectors_layouts(real_data):
-    feet, offsets = (
-        read_layout(real_data.parent / f"cases/surveys/{n}-layout.csv") for n in ("feet", "offset")
-    )
+def test_inspectors_layouts(cases):
+    feet, offsets = (read_layout(cases / f"surveys/{n}-layout.csv") for n in ("feet", "offset"))
     assert feet.positions[:3] == pytest.approx([1, 4.0833, 7.1667], abs=1e-4)
     assert np.ptp(offsets.positions, axis=0).tolist() == [8.5, 8]

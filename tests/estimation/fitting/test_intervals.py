@@ -22,8 +22,8 @@ def assert_estimates_lie_in_their_intervals(found):
 
 
 @pytest.mark.parametrize("nugget", ["auto", "off"])
-def test_a_code_for_no_value_leaves_the_estimates_in_their_intervals(nugget):
-    sounding = np.loadtxt(Path(__file__).with_name("void.csv"), delimiter=",", skiprows=1)
+def test_a_code_for_no_value_leaves_the_estimates_in_their_intervals(cases, nugget):
+    sounding = np.loadtxt(cases / "surveys/void.csv", delimiter=",", skiprows=1)
     found = fit(*sounding.T, nugget=nugget)
     assert found.mean < -4000
     assert found.theta_interval[0] == 0

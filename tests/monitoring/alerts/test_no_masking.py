@@ -153,36 +153,31 @@ def test_snapshots_around_an_outage_do_not_complete_the_baseline():
     assert member.state.baseline.time is not None
 
 
-@pytest.fixture
-def shared(real_data):
-    def outcomes(name):
-        folder = real_data / name
-        readings = read_readings(folder / "readings.csv")
-        return replay(load_site(folder / "site.toml"), readings, estimates=False)
-
-    return outcomes
+def outcomes_of(folder):
+    readings = read_readings(folder / "readings.csv")
+    return replay(load_site(folder / "site.toml"), readings, estimates=False)
 
 
-def test_a_sag_is_a_deformation(shared):
-    (alert,) = raised(shared("../cases/alerts/sag"))
+def test_a_sag_is_a_deformation(cases):
+    (alert,) = raised(outcomes_of(cases / "alerts/sag"))
     assert (alert["kind"], alert["time"][:10]) == ("deformation", "2025-01-23")
     assert alert["size"] == pytest.approx(10, abs=0.2)
 
 
-def test_sensors_that_report_every_second_cycle_are_watched(shared):
-    (alert,) = raised(shared("../cases/alerts/mixed-rates"))
+def test_sensors_that_report_every_second_cycle_are_watched(cases):
+    (alert,) = raised(outcomes_of(cases / "alerts/mixed-rates"))
     assert (alert["time"] < "2026-01-11", 10 < alert["position"] < 15) == (True, True)
 
 
-def test_every_outage_is_reported_within_a_few_cycles(shared):
-    found = raised(shared("../cases/alerts/outage"))
+def test_every_outage_is_reported_within_a_few_cycles(cases):
+    found = raised(outcomes_of(cases / "alerts/outage"))
     assert [event["kind"] for event in found] == ["too_few_sensors"] * 5
     waits = [np.datetime64(e["time"][:10]) - np.datetime64(e["since"][:10]) for e in found]
     assert max(waits) <= np.timedelta64(3, "D")
 
 
-def test_a_wide_peak_is_told_with_its_width_and_not_as_one_sensor(shared):
-    (alert,) = raised(shared("../cases/alerts/wide-peak"))
+def test_a_wide_peak_is_told_with_its_width_and_not_as_one_sensor(cases):
+    (alert,) = raised(outcomes_of(cases / "alerts/wide-peak"))
     assert alert["size"] == pytest.approx(2000, rel=0.05)
     assert "above its foot, and is 0.0" in alert["message"]
     assert "check the sensor" not in alert["message"]
@@ -190,8 +185,8 @@ def test_a_wide_peak_is_told_with_its_width_and_not_as_one_sensor(shared):
 
 @pytest.mark.rates
 @pytest.mark.parametrize(("name", "most"), [("glacier", 2), ("roof", 2)])
-def test_sound_sensors_that_barely_move_or_saturate_are_not_stuck(shared, name, most):
-    outcomes = list(shared(f"records/{name}"))
+def test_sound_sensors_that_barely_move_or_saturate_are_not_stuck(real_data, name, most):
+    outcomes = list(outcomes_of(real_data / "records" / name))
     assert "sensor_stuck" not in {event["kind"] for event in raised(outcomes)}
     assert ("too_few_sensors" in {event["kind"] for event in raised(outcomes)}) == (name == "roof")
     assert len(structural(outcomes)) <= most
