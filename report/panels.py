@@ -16,8 +16,10 @@ from .wording import (
     day,
     duration,
     interval,
+    least_sensitive,
     moment,
     number,
+    own_change,
     place,
     smallest_change,
 )
@@ -102,7 +104,9 @@ class Panel:
 
     @property
     def visible(self) -> tuple[str, str]:
-        return smallest_change(self.array.sensitivity, self.array.unit)
+        array = self.array
+        size, remark = smallest_change(array.sensitivity, array.unit)
+        return size, "; ".join([remark, *least_sensitive(array.sensitivities, array.unit)])
 
     @property
     def assessed(self) -> str:
@@ -165,18 +169,21 @@ class Panel:
     @property
     def header(self) -> list[str]:
         unit = f" ({self.array.unit})" if self.array.unit else ""
-        position = ["Position"] * self.array.placed
-        return ["Sensor", "State", f"Value{unit}", f"Baseline{unit}", *position, "Last heard"]
+        more = [f"Smallest visible change{unit}"] * bool(self.array.sensitivities)
+        more += ["Position"] * self.array.placed
+        return ["Sensor", "State", f"Value{unit}", f"Baseline{unit}", *more, "Last heard"]
 
     @cached_property
     def rows(self) -> list[list[str]]:
         sensors = sorted(self.array.sensors, key=lambda one: (not one.faulty, one.state == "ok"))
+        sizes = self.array.sensitivities
         return [
             [
                 sensor.name,
                 _condition(sensor),
                 number(sensor.value, digits=4),
                 number(sensor.baseline, digits=4),
+                *[own_change(sizes, sensor.name)] * bool(sizes),
                 *[place(sensor.position, self.array.length_unit)] * self.array.placed,
                 f"{duration(self.now - heard)}\u00a0ago" if heard else UNKNOWN,
             ]

@@ -1,5 +1,6 @@
 """The report on a period, as a monitoring contract asks for."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +10,21 @@ from .pages import render_page
 from .panels import worst
 from .pictures import Pictures
 from .views import ArrayView, EventView
-from .wording import UNKNOWN, counted, day, moment, number, smallest_change
+from .wording import (
+    UNKNOWN,
+    counted,
+    day,
+    least_sensitive,
+    moment,
+    number,
+    own_change,
+    smallest_change,
+)
 
 _ENOUGH = 0.5  # of the data, for a period without alerts to count as quiet
 _POOR = 0.9  # of a sensor's data, below which it is listed
 _MOST_LISTED = 60
+_MOST_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -134,8 +145,10 @@ class _Part:
         start = f", from the first on {day(self.own.since)}" * (self.own.since > self.start)
         sentences.append(f"{_percent(self.share)} of the readings were received{start}.")
         size = smallest_change(array.sensitivity, array.unit)[0]
+        weakest = "; ".join(least_sensitive(array.sensitivities, array.unit))
         sentences.append(
-            f"At the end, a change of {size} at one sensor would have been found nine times in ten."
+            f"At the end, a change of {size} at one sensor would have been found nine times in ten"
+            + (f" ({weakest})." if weakest else ".")
             if array.sensitivity
             else "Its past was only being learnt, so a change may have been missed."
         )
@@ -145,6 +158,7 @@ class _Part:
     def tiles(self) -> list[tuple[str, str, str]]:
         array, received = self.own.array, self.own.received
         size, remark = smallest_change(array.sensitivity, array.unit)
+        remark = "; ".join([remark, *least_sensitive(array.sensitivities, array.unit)])
         return [
             ("Warnings or worse", str(len(self.warnings)), _standing(self.warnings)),
             ("Smallest visible change", size if self.share else UNKNOWN, remark),
@@ -160,6 +174,13 @@ class _Part:
         named = ", ".join(f"{name} ({_percent(share)})" for share, name in poor[:_MOST_LISTED])
         more = f", and {len(poor) - _MOST_LISTED} more" * (len(poor) > _MOST_LISTED)
         return f"These gave under {_percent(_POOR)} of their readings: {named}{more}."
+
+    @property
+    def sensors(self) -> list[tuple[str, str, str]]:
+        """Each one's smallest visible change and share of the data, the least sensitive first."""
+        sizes, received = self.own.array.sensitivities, self.own.received
+        names = sorted(sizes, key=lambda name: -(sizes[name] or math.inf))[:_MOST_ROWS]
+        return [(one, own_change(sizes, one), _percent(received.get(one, 0.0))) for one in names]
 
     @property
     def awaited(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 from urllib.parse import urlencode
 
 from .evidence import Evidence
@@ -123,7 +124,8 @@ class ArrayView:
         alerts: The alerts that are firing.
         events: What fired, resolved or was accepted, oldest first.
         sensitivity: The "local" change and the "step" that would be found nine times in ten, in
-            `unit`. Default: the array is still learning.
+            `unit`. It may have "sensors": that change for each id, or None where a sensor cannot be
+            judged now. Default: the array is still learning.
         delay: The seconds by which its assessments usually come after their time.
         evidence: Its sensors over time. Default: the page has no such pictures.
     """
@@ -140,7 +142,7 @@ class ArrayView:
     history: Sequence[Moment] = ()
     alerts: Sequence[AlertView] = ()
     events: Sequence[EventView] = ()
-    sensitivity: Mapping[str, float | None] | None = None
+    sensitivity: Mapping[str, Any] | None = None
     delay: float = 0.0
     evidence: Evidence | None = None
 
@@ -148,6 +150,12 @@ class ArrayView:
     def placed(self) -> bool:
         """Whether its sensors have positions. Without them the page shows no θ."""
         return all(sensor.position for sensor in self.sensors)
+
+    @cached_property
+    def sensitivities(self) -> dict[str, float | None]:
+        """The smallest visible change of each watched sensor for which one is stated."""
+        sizes = (self.sensitivity or {}).get("sensors", {})
+        return {s.name: sizes[s.name] for s in self.sensors if s.watched and s.name in sizes}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -33,12 +34,31 @@ def against(beta: float | None, epsilon: float, unit: str | None) -> str:
     return f"target {number(epsilon, unit)}: {'met' if met else 'not met'}"
 
 
-def smallest_change(sensitivity: Mapping[str, float | None] | None, unit: str) -> tuple[str, str]:
+def smallest_change(sensitivity: Mapping[str, Any] | None, unit: str) -> tuple[str, str]:
     """The size that would be found, and a remark on it."""
     if not sensitivity:
         return "learning", "a change may be missed"
     step = f"; a step: {number(size, unit, 2)}" if (size := sensitivity.get("step")) else ""
     return number(sensitivity["local"], unit, 2), f"at one sensor{step}"
+
+
+def least_sensitive(sizes: Mapping[str, float | None], unit: str) -> list[str]:
+    """Remarks on the sensors that the array's figure hides."""
+    judged = {name: size for name, size in sizes.items() if size is not None}
+    remarks = []
+    if judged:
+        least = max(judged, key=judged.__getitem__)
+        remarks.append(f"least sensitive: {least}, {number(judged[least], unit, 2)}")
+    if blind := [name for name in sizes if name not in judged]:
+        named = ", ".join(blind) if len(blind) <= 3 else counted(len(blind), "sensor")
+        remarks.append(f"{named} cannot be judged")
+    return remarks
+
+
+def own_change(sizes: Mapping[str, float | None], sensor: str) -> str:
+    """A sensor's smallest visible change, for a table."""
+    size = sizes.get(sensor)
+    return "cannot be judged" if size is None and sensor in sizes else number(size, digits=2)
 
 
 def coordinate(value: float) -> str:

@@ -74,6 +74,8 @@ def _trace_points(array: WatchedArray, trace: Trace) -> list[InfluxPoint]:
         columns[edge] = {s: expected[s] + sign * margins[s] for s in expected if s in margins}
     for per in (limit.per for limit in array.settings.limits if limit.per):
         columns[rate_field(per)] = trace.of(rate_channel(per.total_seconds()))
+    sizes = (trace.sensitivity or {}).get("sensors", {})
+    columns["sensitivity"] = {name: size for name, size in sizes.items() if size is not None}
     found = []
     for name in trace.ids:
         fields: dict[str, float | str] = {

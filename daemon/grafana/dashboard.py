@@ -31,7 +31,8 @@ def dashboard(source: Source, array: WatchedArray) -> Json:
         (3, [_states(source)]),
         (9, [_measured_and_expected(source, array)]),
         (9, [_departures(source, array)]),
-        *_in_pairs([*_limits(source, array), *covariates, _sensitivity(source, array)]),
+        *_in_pairs([*_limits(source, array), *covariates]),
+        (8, [_sensitivity(source, array), _sensitivity_by_sensor(source, array)]),
         *_in_pairs([*_profiles(source, array), *_alerts(source, array), _sensors(source)]),
         *_in_pairs(list(_estimates(source, array.settings)) if array.placed else []),
         *_in_pairs(list(_gateway(source))),
@@ -205,6 +206,13 @@ def _sensitivity(source: Source, array: WatchedArray) -> Json:
     for label, (_, colour) in sizes.items():
         _envelope(panel, label, colour)
     return panel
+
+
+def _sensitivity_by_sensor(source: Source, array: WatchedArray) -> Json:
+    select = each("max", "sensitivity")
+    query = source.over_time(select, "trace", tag="sensor", alias="$tag_sensor")
+    heading, few = "Each sensor's smallest visible change", len(array.enabled) <= _MOST_IN_LEGEND
+    return panels.series(heading, query, array.settings.unit, legend=few, axisSoftMin=0)
 
 
 def _profiles(source: Source, array: WatchedArray) -> Iterator[Json]:

@@ -56,7 +56,7 @@ def _measured(
     watched = np.array([np.isin(array.enabled, one.sensors or array.enabled) for one in limits])
     shape = 2, len(limits), len(array.enabled)
     most, times, heard = np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape[2])
-    sensitivity = "null"
+    sensitivity, last = "null", since
     with journal.reading() as db:
         db.execute("BEGIN")
         for day in traces.read(db, array.name, since, until, traces.DAYS):
@@ -64,7 +64,10 @@ def _measured(
             sides = np.array([-day.low, day.high])
             further = (sides > most) & watched
             most[further], times[further] = sides[further], day.first
-            heard, sensitivity = heard + day.heard, day.sensitivity
+            heard, sensitivity, last = heard + day.heard, day.sensitivity, day.last
+        # Where the period ends within a day, the sensors' figures are those of that day's end.
+        daily = json.loads(traces.daily_sensitivity(db, array.name, last) or "null") or {}
+    stated = json.loads(sensitivity)
 
     def extreme(side: int, row: int) -> Extreme | None:
         if not np.isfinite(most[side, row]).any():
@@ -77,4 +80,4 @@ def _measured(
     cycles = max(math.ceil(until / every - 1e-6) - math.ceil(since / every - 1e-6), 1)
     shares = np.minimum(heard / (cycles * every), 1.0).tolist()
     reaches = [Reach(one, extreme(0, row), extreme(1, row)) for row, one in enumerate(limits)]
-    return dict(zip(array.enabled, shares, strict=True)), reaches, json.loads(sensitivity)
+    return dict(zip(array.enabled, shares, strict=True)), reaches, stated and daily | stated

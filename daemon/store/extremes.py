@@ -22,7 +22,7 @@ class Labels(NamedTuple):
 class Extremes(NamedTuple):
     """Of the cycles from `first` to `last`. `low` and `high` have a row for each channel and a
     column for each id. `heard` is the seconds for which each id had a value, and `sensitivity` is
-    that of the last cycle, as JSON."""
+    that of the last cycle, as JSON. Only the rows of days have each sensor's figure in it."""
 
     first: float
     last: float
@@ -37,7 +37,8 @@ class Extremes(NamedTuple):
 def of_trace(trace: Trace) -> Extremes:
     labels, table = Labels(trace.channels, trace.ids), trace.table
     heard = trace.every * np.isfinite(table[0])
-    sensitivity = json.dumps(trace.sensitivity)
+    stated = trace.sensitivity
+    sensitivity = json.dumps(stated and {key: stated[key] for key in stated if key != "sensors"})
     return Extremes(trace.time, trace.time, trace.every, labels, table, table, heard, sensitivity)
 
 

@@ -27,6 +27,13 @@ def write(
 ) -> None:
     """Unless `replacing`, a trace is left out where the journal has one for about that time."""
     stale: set[tuple[int, float]] = set()
+    written: dict[float, Trace] = {}
+
+    def whole(one: Extremes) -> Extremes:
+        if one.last in written:
+            return one._replace(sensitivity=json.dumps(written[one.last].sensitivity))
+        return one._replace(sensitivity=daily_sensitivity(db, array, one.last) or one.sensitivity)
+
     for trace in traces:
         time, near = trace.time, 0.99 * trace.every
         if not replacing and (
@@ -34,11 +41,23 @@ def write(
         ):
             continue
         own = sum(width < _FEWEST * trace.every for width in WIDTHS) - 1
-        _put(db, array, own, 0, time, of_trace(trace))
+        one, written[time] = of_trace(trace), trace
+        _put(db, array, own, 0, time, whole(one) if own == DAYS else one)
         stale |= {(level, _floor(time, level)) for level in range(own + 1, DAYS + 1)}
     for level, start in sorted(stale):
         finer = _rows(db, array, level - 1, start, start + WIDTHS[level], coarsest=level - 1)
-        _put(db, array, level, level, start, merged(list(finer)))
+        one = merged(list(finer))
+        _put(db, array, level, level, start, whole(one) if level == DAYS else one)
+
+
+def daily_sensitivity(db: sqlite3.Connection, array: str, time: float) -> str | None:
+    """As JSON, with each sensor's figure: that of the last cycle in the day's row of this time."""
+    query = (
+        "SELECT sensitivity FROM traces WHERE array = ?1 AND coarsest = ?2 "
+        "AND time BETWEEN ?3 AND ?4 AND last >= ?4"
+    )
+    row = db.execute(query, (array, DAYS, _floor(time, DAYS), time)).fetchone()
+    return row[0] if row else None
 
 
 class Batches:

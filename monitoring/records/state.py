@@ -6,7 +6,7 @@ never changes, as it is not stored.
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ...config.watch import Kind, Severity
 from ...estimation.history.memory import ComparedByValue, Past, Table
@@ -242,7 +242,7 @@ class State:
     next_id: int = 1
     history: History | None = None
     trail: Trail = field(default_factory=Trail)
-    sensitivity: dict[str, float | None] | None = None
+    sensitivity: dict[str, Any] | None = None
     setup: Setup | None = None
     ended: tuple[Alert, ...] = ()
     arrived: int | None = None

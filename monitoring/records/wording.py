@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -73,12 +74,19 @@ def few(sensors: Sequence[str]) -> str:
     return listed(list(sensors)) if len(sensors) <= 4 else f"{len(sensors)} sensors"
 
 
-def sensitivity_text(sensitivity: Mapping[str, float | None] | None, unit: str) -> str:
+def sensitivity_text(sensitivity: Mapping[str, Any] | None, unit: str) -> str:
     if not sensitivity:
         return "still learning this array's past, so a change may be missed"
     local, step = sensitivity["local"] or 0.0, sensitivity["step"]
     of_step = f", or a step of {amount(step, unit, 2)}," if step else ""
-    return f"a change of {amount(local, unit, 2)} at one sensor{of_step} is found nine times in ten"
+    text = f"a change of {amount(local, unit, 2)} at one sensor{of_step} is found nine times in ten"
+    sizes = sensitivity.get("sensors", {})
+    if judged := [name for name in sizes if sizes[name] is not None]:
+        least = max(judged, key=sizes.__getitem__)
+        text += f"; {least} is the least sensitive, at {amount(sizes[least], unit, 2)}"
+    if blind := [name for name in sizes if sizes[name] is None]:
+        text += f"; {few(blind)} cannot be judged now"
+    return text
 
 
 def firing_message(member: str, alert: Alert) -> str:

@@ -186,6 +186,8 @@ def test_every_column_of_every_panel_has_values(watched):
         for panel in watched.boards[array]["panels"]:
             names = set(re.findall(r'AS "([^"]+)"', panel["targets"][0]["query"]))
             rows = rows_of(watched, panel, array)
+            if names == {"sensitivity"} and "sensors" not in watched.assessments[-1]["sensitivity"]:
+                continue
             if array == "deck":
                 if panel["type"] == "stat" or panel["title"] in quiet:
                     continue
