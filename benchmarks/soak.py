@@ -20,7 +20,8 @@ import psutil
 from spanwatch.config import load_site
 from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.store.journal import Journal
-from spanwatch.estimation.history.memory import Stretch
+from spanwatch.estimation.history.lessons import MOST_ROWS
+from spanwatch.estimation.history.memory import Rows
 from spanwatch.monitoring.records.layouts import read_arrays
 from spanwatch.monitoring.records.outcome import Outcome
 from spanwatch.monitoring.records.state import State
@@ -42,22 +43,15 @@ def _cpu(daemon: Daemon) -> float:
 
 
 def give_a_past(path: Path) -> None:
-    """Start every array with as long a past as it ever keeps, at every scale of time."""
+    """Start every array with as long a past as it ever keeps."""
     site, random = load_site(path), np.random.default_rng(0)
     with Journal.open(site.site.state_dir, "own") as journal:
         for array in read_arrays(site).values():
-            history, shape = new_history(array), (24, len(array.sensors))
-            horizons = tuple(
-                replace(
-                    horizon,
-                    stretches=tuple(
-                        Stretch(time.time() - 3600 * age, random.normal(size=shape).astype("f4"))
-                        for age in range(24, 0, -1)
-                    ),
-                )
-                for horizon in history.past.horizons
-            )
-            state = State(history=replace(history, past=replace(history.past, horizons=horizons)))
+            history, ages = new_history(array), np.arange(MOST_ROWS, 0, -1)
+            times = (time.time() - ages * array.settings.every.total_seconds()) / array.day
+            values = random.normal(size=(MOST_ROWS, len(array.sensors)))
+            past = replace(history.past, kept=Rows(times, values, values[:, :0]))
+            state = State(history=replace(history, past=past))
             commit_outcome(journal, site, Outcome(array.name, time.time(), state), [], 0)
 
 

@@ -58,9 +58,9 @@ def say_what_was_read(
     sensors = [sensor for array in arrays for sensor in array.sensors]
     if len(set(sensors)) < len(sensors):
         notes.append("Arrays share sensor ids, and each got those readings; --array picks one.")
-    lacking = [one for one in arrays if set(one.settings.covariates).difference(readings.heard)]
+    lacking = [one for one in arrays if set(one.covariates).difference(readings.heard)]
     if lacking:
-        named = dict.fromkeys(name for one in lacking for name in one.settings.covariates)
+        named = dict.fromkeys(name for one in lacking for name in one.covariates)
         unheard = [f'"{name}"' for name in named if name not in readings.heard]
         has, its = ("has", "its") if len(lacking) == 1 else ("have", "their")
         notes.append(

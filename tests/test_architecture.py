@@ -19,8 +19,9 @@ MAY_IMPORT = {
 }
 # The parts of each package, lowest first. A part imports only those before it.
 ORDER = {
-    "estimation": "arrays options threads sample gaps covariance fitting simulation kriging fick "
-    "changepoints zones regions diagnostics precision history assessment groups",
+    "estimation": "arrays tables options threads sample gaps covariance fitting simulation "
+    "kriging fick changepoints zones regions diagnostics precision history "
+    "assessment groups",
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",
     "config": "fields watch notify servers site load minimal",

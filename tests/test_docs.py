@@ -14,7 +14,7 @@ import pytest
 from spanwatch.config import load_site
 from spanwatch.daemon.store.journal import Journal
 from tests.command import run_command
-from tests.released.surface import copy_site
+from tests.released.journals import copied
 from tests.servers import HTTP, Daemon, Mosquitto, free_port
 
 ROOT = Path(__file__).parents[1]
@@ -153,7 +153,7 @@ def test_the_python_example_of_a_survey_runs(capsys):
 
 
 def test_the_python_example_of_a_replay_runs(capsys, tmp_path, monkeypatch, spanwatch):
-    monkeypatch.chdir(copy_site(tmp_path))
+    monkeypatch.chdir(copied(tmp_path, "9be38df"))
     Journal.open(Path("state"), "own").close()
     spanwatch("export", "site.toml", "--out", "history.csv")
     exec(blocks("api.md", "python")[1], {})

@@ -81,7 +81,7 @@ def _rules(array: "WatchedArray") -> list[list[str]]:
     limits = f"{len(settings.limits)}, from the first cycle" if settings.limits else "none are set"
     rows = [["history rule", history], ["spatial rule", spatial], ["limits", limits]]
     for name in settings.covariates:
-        lender = array.lenders.get(name)
+        lender = array.lenders.get(name.replace("{sensor}", array.sensors[0]))
         source = "its own sender" if lender == COVARIATES else f"the array {lender}"
         rows.append(["covariate", f"{name}, from " + (source if lender else "this array's topic")])
     return rows

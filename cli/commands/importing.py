@@ -82,7 +82,7 @@ def import_(
 def _say_learnt(array: "WatchedArray", state: "State") -> None:
     from ...monitoring.rules.history import history_findings
 
-    if state.history and state.history.armed and state.history.past.horizons[0].model:
+    if state.history and state.history.armed and state.history.past.model:
         say(f"{array.name}: its past is learnt.")
     else:
         say(f"{array.name}: these readings do not cover its baseline, so it is still learning.")

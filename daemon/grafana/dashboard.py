@@ -25,7 +25,7 @@ _VERDICTS = ("stationarity", "gaussianity", "ergodicity", "resolution", "differe
 
 
 def dashboard(source: Source, array: WatchedArray) -> Json:
-    covariates = [_covariate(source, name) for name in array.settings.covariates]
+    covariates = [_covariate(source, name) for name in array.shared_covariates]
     rows = [
         (4, _questions(source, array.settings.unit)),
         (3, [_states(source)]),

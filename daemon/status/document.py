@@ -1,10 +1,9 @@
 """The state of a site, as one JSON document."""
 
-import math
-
 from ...config.site import Array, Site
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
+from ...monitoring.records.array import OWN
 from ...monitoring.records.outcome import Record, iso
 from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions
@@ -43,19 +42,13 @@ def _alerts(member: str, state: State) -> list[Record]:
 def _array(array: Array, journal: Journal) -> Record:
     state = read_state(journal, array.name)[0]
     known = state.health.sensors
-    history = state.history
-    last = history.covariates[-1:].ravel().tolist() if history else []
-    covariates = {
-        name: value
-        for name, value in zip(array.covariates, last, strict=False)
-        if math.isfinite(value)
-    }
+    names = [name for name in array.covariates if OWN not in name]
     return {
         "name": array.name,
         "time": _iso(state.time),
         "assessment": next(journal.records("assessment", array.name, last=1), None),
         "sensitivity": state.sensitivity,
-        "covariates": {name: covariates.get(name) for name in array.covariates},
+        "covariates": {name: known[name].value if name in known else None for name in names},
         "baseline": {"time": _iso(state.baseline.time), "accepted": state.baseline.accepted},
         "alerts": _alerts(array.name, state),
         "sensors": {

@@ -111,7 +111,7 @@ def _closeup(
     middle = np.mean([array.position_of(sensor) for sensor in sensors], axis=0)
     nearest = array.nearest(tuple(middle), others, 2) if array.placed else []
     neighbours = [array.sensors[at] for at in sorted(nearest)]
-    covariates = array.settings.covariates[:_MOST_COVARIATES]
+    covariates = array.shared_covariates[:_MOST_COVARIATES]
     ids = [*sensors, *neighbours, *covariates]
     curves = read_curves(journal, array, period, _channels(array), ids)
     return Closeup(curves, sensors, neighbours, covariates, episode)

@@ -1,5 +1,6 @@
-"""What an array's own past predicts, and where the array has left it.
+"""One model of what each sensor should read, and where the array has left it.
 
-Start at `tracking`. `memory` is what is carried between cycles, `learning` finds how the sensors
-move together, and `scan` tests the `shapes` of damage against that.
+Start at `tracking`. `memory` is what is carried between cycles. `drivers`, `weather` and `filters`
+make up the model, which `learning` fits to `lessons`. The `gate` stands before it. `scan` looks for
+the `shapes` of damage in the `evidence`, `events` records them, and `changes` follows them.
 """

@@ -1,60 +1,93 @@
-"""What becomes of a past when sensors come and go, or its changes are accepted."""
+"""Changing what the past holds: readings admitted or forgotten, an acceptance, other sensors."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .horizons import restarted, testable
-from .memory import LASTING, Horizon, Past, Stretch, Table
-from .scoring import score
-from .shapes import Shapes
+from . import gate
+from .memory import LASTING, Past, Recent, Rows, Shock, Table
+
+_MOST_SHOCKS = 48  # bounds the state
 
 
-def rearranged(past: Past, sources: Sequence[int | None]) -> Past:
-    """The past with new columns: each the old one at that index, or None for one without a past.
+def reporting(past: Past) -> np.ndarray:
+    return np.isfinite(past.recent.rows.values[-LASTING:]).sum(axis=0) > 0
 
-    A change is dropped if the columns that held most of it have gone.
+
+def forgotten(past: Past, sensors: np.ndarray, since: float, until: float) -> Past:
+    rows = past.rows
+    inside = np.outer((rows.times >= since) & (rows.times < until), sensors)
+    kept = replace(rows, values=np.where(inside, np.nan, rows.values))
+    return replace(past, kept=kept, new=rows[:0])
+
+
+def bounded(past: Past) -> Past:
+    """Beyond so many shocks, the two that are nearest in time become one."""
+    if len(past.shocks) <= _MOST_SHOCKS:
+        return past
+    shocks = sorted(past.shocks, key=lambda one: one.time)
+    i = int(np.diff([one.time for one in shocks[:-LASTING]]).argmin())
+    a, b = shocks[i : i + 2]
+    response = a.response or b.response
+    shocks[i : i + 2] = [Shock(b.time, a.sensors | b.sensors, 0, max(a.rate, b.rate), response)]
+    return bounded(forgotten(replace(past, shocks=tuple(shocks)), a.sensors, a.time, b.time))
+
+
+def accepted(past: Past) -> Past:
+    """The present is normal from now on, and the changes are forgotten. The habits stay.
+
+    A sensor that is silent now is left as it is, so that a change of its own is still found.
     """
-    known = np.array([source is not None for source in sources])
-    indices = [source or 0 for source in sources]
+    recent = past.recent
+    if not len(recent.held):
+        return past
+    for change in past.changes:
+        if change.nature == "noise":
+            past = forgotten(past, change.pattern != 0, -np.inf, change.since)
+    past = admitted(past, recent.rows.times[-1])
+    recent = replace(past.recent, scores=recent.scores * np.nan, held=np.zeros_like(recent.held))
+    shock = Shock(float(recent.rows.times[-1]), reporting(past))
+    return bounded(
+        replace(past, recent=recent, shocks=(*past.shocks, shock), changes=(), model=None)
+    )
+
+
+def admitted(past: Past, since: float) -> Past:
+    """With the readings that the gate has held since then, unless they are garbage."""
+    recent, rows = past.recent, past.rows
+    late, values = (recent.rows.times >= since) & ~gate.garbage(recent), rows.values.copy()
+    values[np.isin(rows.times, recent.rows.times[late])] = recent.rows.values[late]
+    wild = np.where(late[:, None], np.nan, recent.wild)
+    recent = replace(recent, held=recent.held & ~late[:, None], wild=wild)
+    return replace(past, kept=replace(rows, values=values), new=rows[:0], recent=recent)
+
+
+def rearranged(past: Past, sources: np.ndarray) -> Past:
+    """With new sensors: each the old one at that index, or one without a past for −1.
+
+    A change is dropped if the sensors that held most of it have gone.
+    """
 
     def moved(table: Table, fill: float = np.nan) -> Table:
-        return np.where(known, table[..., indices], fill).astype(table.dtype)
+        return np.where(sources < 0, fill, table[..., sources]).astype(table.dtype)
 
-    def horizon(old: Horizon) -> Horizon:
-        return replace(
-            old,
-            values=moved(old.values),
-            expected=moved(old.expected),
-            doubt=moved(old.doubt, 0.0),
-            reference=moved(old.reference),
-            stale=moved(old.stale, 0.0),
-            arriving=moved(old.arriving),
-            stretches=tuple(Stretch(one.time, moved(one.departures)) for one in old.stretches),
-            model=None,
-        )
+    def rows(old: Rows) -> Rows:
+        shared, own = np.split(old.covariates, [past.lags.means.size], axis=1)
+        own = moved(own.reshape(len(own), *past.lags.offsets.shape), 0.0)
+        own = own.reshape(len(own), own.shape[1] * len(sources))
+        return Rows(old.times, moved(old.values), np.hstack([shared, own]))
 
-    changes = tuple(
-        replace(change, pattern=moved(change.pattern, 0.0))
-        for change in past.changes
-        if abs(moved(change.pattern, 0.0)).max() > 0.5
+    old = past.recent
+    scores = np.c_[moved(old.scores), old.scores[:, -1]]
+    changes = (replace(one, pattern=moved(one.pattern, 0.0)) for one in past.changes)
+    return Past(
+        rows(past.kept),
+        rows(past.new),
+        Recent(rows(old.rows), scores, moved(old.held, False), moved(old.wild)),
+        replace(past.lags, offsets=moved(past.lags.offsets)),
+        moved(past.digits, 0.0),
+        None,
+        tuple(replace(one, sensors=moved(one.sensors, False)) for one in past.shocks),
+        tuple(change for change in changes if change.pattern.max() > 0.5),
+        past.next_id,
     )
-    horizons = tuple(map(horizon, past.horizons))
-    return replace(past, horizons=horizons, digits=moved(past.digits, 0.0), changes=changes)
-
-
-def accepted(shapes: Shapes, past: Past) -> Past:
-    """The present becomes the reference, and the changes are forgotten. The habits stay.
-
-    A sensor that is silent now is taken to have followed the others, so that a change of its own
-    is still found when it returns.
-    """
-    finest, *slower = past.horizons
-    if finest.model and len(finest.values):
-        predicted = (
-            finest.expected + score(shapes, finest.model, *testable(shapes, finest)).completed
-        )
-        finest = replace(finest, values=np.where(np.isnan(finest.values), predicted, finest.values))
-    horizons = (restarted(finest, LASTING), *(restarted(one, 0) for one in slower))
-    return replace(past, horizons=horizons, changes=())

@@ -1,94 +1,182 @@
-"""Grouping the shapes that a scan found as an engineer would count them.
+"""What becomes of the past when a change is found or ends.
 
-Two cracks are two events. A lopsided peak, which takes several shapes to describe, is one.
+Nothing is subtracted from any reading. A change frees the level and the rate of its sensors from
+its onset on, so that the model fits them again and can find the next one.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from ..arrays import Floats
-from .scan import Found
-from .shapes import BROAD, Shapes
+from ..tables import median_of, zeroed
+from . import gate
+from .changes import follow, moved_again
+from .departures import Departures, forecast, of_series
+from .edits import admitted, bounded, forgotten, reporting
+from .learning import learn
+from .lessons import alone
+from .memory import LASTING, Change, Nature, Past, Shock, Watch
+from .scan import Bars, Part, explain, part_at
+from .shapes import Shapes, shapes_of
+from .weather import factors_of, series_of, standardised
 
-_FLAT = 0.15  # of a patch's size: how far its sensors, and the others, may be from their level
-_MINOR = 0.4  # of a broad change's size: a smaller part found with it belongs to it
-
-
-@dataclass(frozen=True)
-class Event:
-    """`kind` is that of its main shape, and `total` what it adds to each column."""
-
-    kind: str
-    position: Floats
-    size: float
-    total: Floats
+_NOISY = 4.0  # times the usual noise: well beyond what a change of season brings
 
 
-def events(shapes: Shapes, found: Found, amounts: Floats, vectors: Floats) -> list[Event]:
-    """`vectors` are the found shapes, and last what they leave over if that is significant."""
-    if len(found.shapes) > 1 and (patch := _one_patch(shapes, amounts @ vectors)):
-        return [patch]
-    grouped: list[Event] = []
-    for shape, amount, vector in zip(found.shapes, amounts, vectors, strict=False):
-        part = Event(
-            str(shapes.kinds[shape]), shapes.positions[shape], float(amount), amount * vector
+def registered(
+    shapes: Shapes, past: Past, parts: Sequence[Part], onset: float, nature: Nature, watch: Watch
+) -> Past:
+    """With these parts as new changes, or as more of open ones, and learnt again."""
+    assert past.model
+    changes, shocks, next_id = list(past.changes), list(past.shocks), past.next_id
+    time = float(past.recent.rows.times[-1])
+    step = nature in ("step", "sudden")
+    for part in parts:
+        owner, moving, scatter = 0, not step, float(past.model.scatters[part.pattern.argmax()])
+        if part.known is not None and changes[part.known].nature != "noise":
+            owner = changes[part.known].id
+            changes[part.known] = moved_again(changes[part.known], part.size, onset, nature, time)
+            moving |= changes[part.known].nature in ("ramp", "creep")
+        elif onset >= watch.quiet_until or nature == "creep":
+            owner, next_id = next_id, next_id + 1
+            change = Change(
+                owner,
+                str(part.kind),
+                "step" if step else nature,
+                tuple(part.position.tolist()),
+                onset,
+                part.pattern,
+                part.size,
+                part.score,
+                origin=(time, part.size) if step else (onset, 0.0),
+                peak=(part.size, 0.0),
+                trail=np.zeros((0, 3)),
+                floor=scatter * (nature == "noise"),
+            )
+            changes.append(change)
+        rate = moving * 2 * abs(part.size) / scatter / max(time - onset, watch.step)
+        shock = Shock(onset, _freed(past, part.pattern), owner, rate)
+        shocks += [shock] * (nature != "noise")
+    past = replace(past, changes=tuple(changes), shocks=tuple(shocks), next_id=next_id)
+    past = learn(shapes, bounded(past), watch)
+    recent, followed = past.recent, past.changes
+    for row in np.flatnonzero(~gate.garbage(recent)) if past.model else ():
+        assert past.model
+        held = recent.held[row] & (nature != "noise")
+        followed = follow(past.model, followed, recent.rows[[row]], held, 0.0 * held)[0]
+    pairs = zip(followed, past.changes, strict=True)
+    return replace(
+        past, changes=tuple(replace(a, gone=min(a.gone, 1), jumps=b.jumps) for a, b in pairs)
+    )
+
+
+def _freed(past: Past, pattern: Floats) -> np.ndarray:
+    """A change that leaks into the weather frees every sensor."""
+    return (pattern != 0) | (reporting(past) & (not alone(pattern)))
+
+
+def sudden(shapes: Shapes, past: Past, rows: np.ndarray, doubt: Floats, watch: Watch) -> Past:
+    """Admit the held readings of these recent rows, and explain them by the past before them."""
+    recent, n = past.recent, shapes.sensors
+    onset = float(recent.rows.times[rows[0]])
+    past = learn(shapes, past, watch, also=[onset])
+    if not (model := past.model):
+        return past
+    doubt = np.append(doubt[:n], watch.doubt(model.counts[n:]))
+    each = [
+        forecast(model, model.references[-1], recent.rows[[row]], doubt).departures for row in rows
+    ]
+    own = np.vstack([one.own for one in each])
+    # The weather is taken out row by row, so that the median is of what remains.
+    weather = np.vstack([one.weather for one in each]) @ each[0].loadings.T
+    left = np.where(own < np.inf, np.vstack([one.sizes for one in each]) - weather, np.nan)
+    own = np.where(np.isfinite(left).sum(axis=0) >= LASTING - 1, own.min(axis=0), np.inf)
+    sizes = zeroed(median_of(left) + weather.mean(axis=0))
+    found = Departures(sizes[None], own[None], each[0].shared, each[0].loadings)
+    bars = Bars(watch.needed() * model.widths[:1], model.scatters)
+    # A sensor that jumped between these rows has a change of its own, with a later onset.
+    later = (abs(left - median_of(left)) > 2 * gate.WILD * np.sqrt(own)).any(axis=0)
+    known, later = [change.pattern for change in past.changes], later & (4 * later.sum() <= n)
+    parts = explain(shapes, found.without(later), bars, known) or explain(
+        shapes, found, bars, known
+    )
+    if not parts:  # A broad shape that fits, but falls short of its bar, must hide no sensor.
+        single = shapes_of(shapes.positions[:n], placed=False)
+        parts = explain(
+            single, found, Bars(bars.scores[:, : n + (n > 1)], bars.scatters[: n + (n > 1)]), known
         )
-        owner = next((i for i, one in enumerate(grouped) if _belongs(shapes, part, one)), None)
-        if owner is None:
-            grouped.append(part)
-        else:
-            grouped[owner] = replace(grouped[owner], total=grouped[owner].total + part.total)
-    if not found.regular:
-        kind = "irregular" if abs(amounts[-1]) > _MINOR * abs(amounts[0]) else grouped[0].kind
-        grouped = [replace(grouped[0], kind=kind, total=amounts @ vectors)]
-    return [one for one in (_measured(shapes, event) for event in grouped) if one.size]
+    past = admitted(past, onset)
+    if parts:
+        scores = np.where(recent.rows.times[:, None] >= onset, np.nan, recent.scores)
+        past = replace(past, recent=replace(past.recent, scores=scores))
+    return registered(shapes, past, parts, onset, "sudden", watch)
 
 
-def _one_patch(shapes: Shapes, total: Floats) -> Event | None:
-    """Adjoining sensors that have all moved alike, however many shapes their outline took."""
-    own = total[: shapes.sensors]
-    shares = own / (own[abs(own).argmax()] or 1.0)
-    inside = shares > 1 - 2 * _FLAT
-    if not 1 < inside.sum() < len(own) - 1 or (abs(shares[~inside]) > _FLAT).any():
-        return None
-    at = shapes.coordinates[inside]
-    spacing = np.median(np.asarray(KDTree(shapes.coordinates).query(at, k=2)[0])[:, 1])
-    links = KDTree(at).sparse_distance_matrix(KDTree(at), 1.5 * spacing)
-    if connected_components(links, directed=False)[0] > 1:
-        return None
-    return Event("patch", at.mean(axis=0), float(np.median(own[inside])), total)
+def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change]]:
+    """Without the changes that have gone, or the readings that held them: damage is not learnt.
+
+    A change that has turned out to be one of response frees its sensor's coefficients.
+    """
+    gone = [change for change in past.changes if change.gone >= watch.resolve_after]
+    freed = {shock.change for shock in past.shocks if shock.response}
+    turned = [one for one in past.changes if one.nature == "response" and one.id not in freed]
+    if not (gone or turned):
+        return past, []
+    for change in gone:
+        until = change.trail[-min(watch.resolve_after, len(change.trail)), 0]
+        past = forgotten(past, change.pattern != 0, change.since, until)
+    ids = {change.id for change in gone}
+    shocks = [Shock(one.since, _freed(past, one.pattern), one.id, response=True) for one in turned]
+    shocks = tuple(shock for shock in (*past.shocks, *shocks) if shock.change not in ids)
+    changes = tuple(change for change in past.changes if change.id not in ids)
+    return learn(shapes, replace(past, changes=changes, shocks=shocks), watch), gone
 
 
-def _measured(shapes: Shapes, event: Event) -> Event:
-    """With the size and place of its largest part, where its kind has no other."""
-    total = event.total[: shapes.sensors]
-    if event.kind == "patch" and (inside := abs(total) >= abs(event.size) / 2).any():
-        return replace(event, position=shapes.coordinates[inside].mean(axis=0))
-    if event.kind not in (*BROAD, "peak", "sensor"):
-        return event
-    largest = abs(total).argmax()
-    near = np.linalg.norm(shapes.coordinates - shapes.coordinates[largest], axis=1).argsort()
-    narrow = (total[near[: max(shapes.sensors // 6, 1)]] ** 2).sum() > 0.7 * (total**2).sum()
-    kind = "peak" if event.kind == "irregular" and narrow else event.kind
-    return Event(kind, shapes.coordinates[largest], float(total[largest]), event.total)
+def noisy(shapes: Shapes, past: Past, rough: Floats, watch: Watch) -> Past:
+    """With a change for a sensor that is far noisier than it has ever been, unless many are."""
+    n, model = shapes.sensors, past.model
+    if not (model and (loud := rough > np.fmax(_NOISY, 2 * model.roughest[:n])).any()):
+        return past
+    noise = rough * np.sqrt(model.variances[:n]) * model.weather.unit
+    loud &= (noise > _NOISY * model.scatters[:n]) & (model.counts[:n] > 4 * gate.RECENT)
+    loud &= rough > 2 * (median_of(rough[:, None])[0] if n > 2 else 1.0)
+    for change in past.changes:
+        if change.nature in ("noise", "response") or len(change.trail) < gate.RECENT // 2:
+            loud &= change.pattern == 0
+    if not loud.any():
+        return past
+    sensor = int(loud.argmax())
+    onset = float(past.recent.rows.times[(abs(past.recent.scores[:, sensor]) > _NOISY).argmax()])
+    part = part_at(shapes, sensor, float(noise[sensor]), float(rough[sensor]))
+    return registered(shapes, past, [part], onset, "noise", watch)
 
 
-def _belongs(shapes: Shapes, part: Event, event: Event) -> bool:
-    if event.kind in BROAD or part.kind in BROAD:
-        minor = abs(part.size) < _MINOR * abs(event.size)
-        if event.kind not in BROAD:
-            return minor and (part.kind == "shift" or event.kind in ("peak", "bend"))
-        return minor or part.kind in (*BROAD, "bend")
-    own, other = _extent(shapes, event), _extent(shapes, part)
-    gap = np.linalg.norm(own[:, None] - other[None], axis=2).min()
-    around = np.sort(np.linalg.norm(shapes.coordinates - event.position, axis=1))
-    return bool(gap <= around[: 1 + 2 * shapes.coordinates.shape[1]].max())
+def creeping(shapes: Shapes, past: Past, watch: Watch) -> Past:
+    """With a change for a sensor that has moved far more than its neighbours from the start.
 
-
-def _extent(shapes: Shapes, event: Event) -> Floats:
-    """The positions that it covers: those of its sensors, or for a border only its own."""
-    inside = shapes.coordinates[event.total[: shapes.sensors] != 0]
-    return inside if event.kind in ("peak", "patch") and len(inside) else event.position[None]
+    Such growth has no onset, so the scan takes it for the trend.
+    """
+    model, rows, n = past.model, past.kept, shapes.sensors
+    ends = min(len(rows.times) // 4, 2 * gate.RECENT)
+    if model is None or ends < gate.RECENT:
+        return past
+    table = standardised(model.weather, rows)
+    factors = factors_of(model.weather, rows.times, table)
+    series = series_of(model.weather, table, factors, np.isfinite(table))
+    moves = median_of(series[-ends:]) - median_of(series[:ends])
+    for shock in past.shocks:
+        moves[:n][shock.sensors] = np.nan
+    variances = np.append(1 / model.variances[:n], np.full(len(moves) - n, np.inf))
+    found = of_series(model, model.bank, moves[None], variances[None])
+    if (there := found.own[0] < np.inf).sum() < LASTING**2:
+        return past
+    sensor = int(abs(found.scores[0]).argmax())
+    others = abs(found.without(np.arange(n) == sensor).scores[0, there])
+    score = abs(found.scores[0, sensor]) / max(2 * float(np.quantile(others, 0.75)), 1.0)
+    size = float(found.scores[0, sensor] / np.sqrt(found.information()[0, sensor]))
+    if score < watch.needed() or abs(size) < watch.needed() * model.scatters[sensor]:
+        return past
+    onset = float(rows.times[2 * LASTING])
+    return registered(shapes, past, [part_at(shapes, sensor, size, score)], onset, "creep", watch)

@@ -1,19 +1,25 @@
 """What the history rule carries from one cycle to the next. It loads without scipy.
 
-A *row* has one value for each column: the sensors, then the covariates. NaN is a missing value. A
-*departure* is a row less the reference that stood when it came. No array here is changed in place,
-so a store need only write those that are new.
+Times are in days, and NaN is a missing value. The model splits the sensors' readings into *series*:
+first what each sensor does by itself, then the factors of the weather that they share. No array
+here is changed in place, so a store need only write those that are new.
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from statistics import NormalDist
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import core_schema
 
 LASTING = 3
-"""A change must show in each of this many rows."""
+"""A change must show in each of this many readings."""
+
+YEAR = 365.25
+
+SPANS = (1, 8, 32)
+"""Rows over which a shape's past scores are summed, to see how far they stray together."""
 
 
 class _Stored:
@@ -48,76 +54,147 @@ def _equal(a: Any, b: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Habits(ComparedByValue):
-    """The departures' covariance, as its inverse L′(I − V diag(`absorbed`) V′)L.
+class Rows(ComparedByValue):
+    """Readings that were admitted, and the covariates with their lags, a row for each time."""
 
-    L takes `persistence` times the mean of its neighbours from each sensor, and divides by `noise`.
-    The columns of V, the `patterns`, are the ways in which the weather moves the whole array.
+    times: Table
+    values: Table
+    covariates: Table
+
+    def __getitem__(self, rows: Any) -> "Rows":
+        return Rows(self.times[rows], self.values[rows], self.covariates[rows])
+
+    def __add__(self, later: "Rows") -> "Rows":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Rows(*map(np.concatenate, pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Weather(ComparedByValue):
+    """Readings are `centre` + `unit` × (own series + `loadings` × factors).
+
+    The factors are the `weights` times the readings in those units. Each kind of the sensors' own
+    covariates adds its offsets times a row of `gains`.
     """
 
-    persistence: float
-    noise: Table
-    patterns: Table
-    absorbed: Table
+    centre: Table
+    unit: Table
+    loadings: Table
+    weights: Table
+    gains: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Bank(ComparedByValue):
+    """Kalman filters at `time`, one for each series, with their `states`.
+
+    Series with the same `settings` and gaps share a group, and so a matrix.
+    It holds the states' covariance, and then the states that each signature would have left.
+    `idle` counts the rows that each series has missed.
+    """
+
+    time: float
+    groups: Table
+    settings: Table
+    matrices: Table
+    states: Table
+    idle: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence(ComparedByValue):
+    """For a step and then a ramp from each of the `onsets`, and for each series, the sums of
+    innovation × signature (`products`) and of the signature's `squares`. The ramps start from the
+    row before, at `starts`. `ages` counts the rows since."""
+
+    onsets: Table
+    starts: Table
+    ages: Table
+    products: Table
+    squares: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Scales(ComparedByValue):
+    """The covariates' `centres`, NaN for those not in use, and `spreads`. Their lags begin at
+    `start`, and rows are usually `step` apart."""
+
+    start: float
+    step: float
+    centres: Table
+    spreads: Table
 
 
 @dataclass(frozen=True, eq=False)
 class Model(ComparedByValue):
-    """The habits, and how far each shape's score strayed from them in the past.
+    """What was learnt from the rows.
 
-    `information` is s′Σ⁻¹s for each shape s, and `shares` how much of its variance is the
-    weather's. `scales` and `thresholds` have a row for each window and a column for each shape.
-    `roughness` is a high but ordinary value of d′Σ⁻¹d for a departure d, and `roughest` the largest
-    that lasted. `weather` is a high but ordinary strength of the patterns. `spread` is each
-    column's usual departure, and `counts` how many of the `rows` that it was learnt from have that
-    column. The thresholds are `restless` times as wide as steady noise would need.
+    Each series has the `variances` of its noise and weather together, learnt from `counts`
+    readings; `roughest` is the most that they were exceeded for long. For each shape, `widths` says
+    how much wider than expected its scores were over each of the `SPANS`, and `scatters` is its
+    long-run scatter. `references` are the filters as they stood before each open change. The model
+    is learnt again after `due` rows, and `unchosen` ones have come since its settings were chosen.
     """
 
-    habits: Habits
-    information: Table
-    scales: Table
-    thresholds: Table
-    roughness: float
-    roughest: float
-    weather: float
-    shares: Table
-    spread: Table
+    weather: Weather
+    scales: Scales
+    bank: Bank
+    evidence: Evidence
+    variances: Table
     counts: Table
-    rows: int
-    restless: float
+    roughest: Table
+    widths: Table
+    scatters: Table
+    references: tuple[Bank, ...]
+    due: int
+    unchosen: int
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch(ComparedByValue):
-    """Consecutive departures, the last of them at `time`."""
+class Shock(ComparedByValue):
+    """From `time` on these `sensors` have a new level, and perhaps a new `response`. Their rate may
+    change by about `rate` standard deviations a day. It is part
+    of the `change` with that id."""
 
     time: float
-    departures: Table
+    sensors: Table
+    change: int = 0
+    rate: float = 0.0
+    response: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Horizon(ComparedByValue):
-    """The array at one scale of time. Each of its rows is the mean of several of the one before.
+@dataclass(frozen=True)
+class Watch:
+    """How an array is watched. Its rows are usually `step` days apart, and Gaussian noise may raise
+    `budget` false alerts a year at each sensor. A change ends once it has been gone for
+    `resolve_after` readings. One that began before `quiet_until` is taken as normal.
+    Where windows overlap, only the share `fresh` of each row is new."""
 
-    A row waits in `values`, beside what was `expected`, while it is tested. Then it is *settled*:
-    it enters the `reference`, the `stretches` that are learnt from, and the next horizon's
-    `arriving` (a sum of rows, and how many had each value). `stale` counts the rows for which each
-    column's reference has not been kept up, and `doubt` is what that meant for each waiting row.
-    `averaged` rows make the reference, and `unlearnt` ones have settled since the model was fitted.
-    """
+    step: float
+    budget: float
+    resolve_after: int = 6
+    quiet_until: float = -np.inf
+    fresh: float = 1.0
 
-    times: tuple[float, ...]
-    values: Table
-    expected: Table
-    doubt: Table
-    reference: Table
-    stale: Table
-    arriving: Table
-    arrived: int = 0
-    averaged: int = 0
-    unlearnt: int = 0
-    stretches: tuple[Stretch, ...] = ()
-    model: Model | None = None
+    def needed(self, days: float = 0.0, tries: float = 1.0) -> float:
+        """The score for a change that is so many days old, and one of so many `tries`.
+
+        A year holds fewer chances for a false alert from a long signature than from a short one.
+        """
+        chances = 2 * tries * YEAR / min(max(days, LASTING * self.step), YEAR)
+        return -NormalDist().inv_cdf(min(self.budget / chances, 0.01))
+
+    def doubt(self, counts: Any) -> Any:
+        """What multiplies a variance that was learnt from so many readings, by Student's t.
+
+        Half of them count as degrees of freedom, since they also chose the settings.
+        """
+        ratio = 2 * self.needed() ** 2 / np.maximum(counts * self.fresh, 1)
+        return np.expm1(np.minimum(ratio, 50)) / ratio
+
+
+Nature = Literal["step", "sudden", "ramp", "creep", "response", "noise"]
+"""How a change came. The gate held a `sudden` step, and `creep` began with the first readings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,44 +202,81 @@ class Change(ComparedByValue):
     """A change that was found, followed for as long as it stays.
 
     `kind` is that of its main shape, which lies at `position`. `pattern` is what one unit of `size`
-    adds to each column. The reference of its `horizon` has moved on by `absorbed` units since
-    `since`, so the size is that plus what the latest departures hold. Of those, scans have
-    `detected` so many. Below `least` the change counts as gone, as it has for the last `gone`
-    cycles. It last `moved` by that much at `moved_at`, `idle` rows ago, and `jumps` counts the
-    times that it has clearly grown again after a rest. It `waits` so many
-    more cycles before it is reported.
+    adds to each sensor. Its `rate` counts from the time and size at its `origin`, and `peak` is the
+    size and what was expected when it was largest. `trail` has its last few measures, each with its
+    time and what was expected. Their standard `error` was `floor` at the origin, when the forecast
+    had strayed by `drift`. It changes by `gain` for each unit of what is expected. It has moved
+    anew `jumps` times, and been `gone` for so many readings.
     """
 
     id: int
     kind: str
+    nature: Nature
     position: tuple[float, ...]
     since: float
-    size: float
-    p_value: float
-    horizon: int
     pattern: Table
-    absorbed: float
-    detected: float
-    least: float
-    moved: float
-    moved_at: float
-    idle: int = 0
+    size: float
+    score: float
+    origin: tuple[float, float]
+    peak: tuple[float, float]
+    trail: Table
+    error: float = 0.0
+    drift: float = 0.0
+    floor: float = 0.0
+    rate: float | None = None
+    gain: float = 0.0
     jumps: int = 0
-    waits: int = 0
     gone: int = 0
 
     @property
     def key(self) -> str:
-        return f"change {self.id} since {self.since}"
+        return f"change {self.id} since {self.since}" + " of noise" * (self.nature == "noise")
+
+
+@dataclass(frozen=True, eq=False)
+class Recent(ComparedByValue):
+    """The last few `rows` as they came, and which readings the gate has `held`.
+
+    `scores` are the standard deviations from what was expected of each sensor, and then of the
+    strongest factor. Where most of a row was wild, `wild` has its departures.
+    """
+
+    rows: Rows
+    scores: Table
+    held: Table
+    wild: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Lags(ComparedByValue):
+    """Each covariate's last value and its running `means`, the last few `times` at which it came,
+    and the `doubted` values that it has sent since. `offsets` are those of each sensor's own
+    covariates from their mean. After an outage, the means are `unknown_until` some time."""
+
+    means: Table
+    times: Table
+    doubted: Table
+    offsets: Table
+    unknown_until: Table
 
 
 @dataclass(frozen=True, eq=False)
 class Past(ComparedByValue):
-    """`horizons` run from the finest. `digits` is each column's resolution, and `found` the
-    times at which the last few changes began."""
+    """A sample of the rows of all its life is `kept`, and those since it was learnt are `new`.
 
-    horizons: tuple[Horizon, ...]
+    `digits` is each sensor's resolution.
+    """
+
+    kept: Rows
+    new: Rows
+    recent: Recent
+    lags: Lags
     digits: Table
+    model: Model | None = None
+    shocks: tuple[Shock, ...] = ()
     changes: tuple[Change, ...] = ()
     next_id: int = 1
-    found: tuple[float, ...] = ()
+
+    @property
+    def rows(self) -> Rows:
+        return self.kept + self.new

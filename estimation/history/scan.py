@@ -1,153 +1,206 @@
-"""Testing every shape against a horizon's latest departures, and naming what is found.
+"""The scan: which shapes explain the departures, and how small a change it would find.
 
-The constants were set by simulation and on real records. `python -m benchmarks.history` measures
-the false alerts and the changes found.
+A change must be larger than the long-run scatter of its shape, with the confidence that the budget
+of false alerts asks for. Significance alone is not enough, as real innovations have heavy tails.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from .learning.habits import weather_strength
-from .memory import LASTING, Model
-from .scoring import Scores, score
+from .departures import Departures
+from .memory import LASTING
 from .shapes import Shapes
-from .windows import SPELL, WINDOWS, Window, median, summed
 
-# A departure this many times rougher than any that lasted before is reported whatever its shape.
-# A short past needs 1 + 24 / rows times as much.
-_OVERWHELMING, _SHORT = 200.0, 24
-_MOST_PARTS, _SENSORS_PER_PART = 16, 3
-# In squared score, the lead of a step or a lean over a peak, and of one sensor over both. One
-# sensor also wins where it explains within 2 % as much.
-_SIMPLER, _NEARLY = 4.0, 1.02
-_FAR_BETTER = 1.3
+NEARLY = 0.85
+"""The share of the bar from which a change is on the watch list: about one standard error less."""
+
+_MOST_PARTS = 4  # that a message can tell apart; more make one irregular change
+_MINOR = 0.25  # of a broad shape's size: no real settlement fits a tried shape much better
 
 
-@dataclass(frozen=True)
-class Found:
-    """Shapes that together explain a change, the clearest first.
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """A row of `scores` that each shape needs for each row of departures, and their `scatters`."""
 
-    `sizes` has a row for each departure and a column for each shape. `regular` is False if a
-    significant part of the change is left over.
+    scores: Floats
+    scatters: Floats
+
+    def __getitem__(self, rows: list[int] | np.ndarray) -> "Bars":
+        return Bars(self.scores[rows], self.scatters)
+
+    def shares(self, pulls: Floats, information: Floats) -> Floats:
+        """Of its bar that each of the first shapes reaches. A pull is size × information."""
+        count = pulls.shape[-1]
+        bars = self.scores[:, :count] * np.sqrt(information) + self.scatters[:count] * information
+        return abs(pulls) / bars
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A `shape` in the departures. `known` is the index of the open change whose pattern it has."""
+
+    shape: int
+    kind: str
+    position: Floats
+    pattern: Floats
+    size: float = 0.0
+    score: float = 0.0
+    known: int | None = None
+
+
+def strongest(shapes: Shapes, found: Departures, bars: Bars) -> tuple[int, float]:
+    """The row in which a shape reaches the largest share of its bar, and that share."""
+    weighed = found.weigh(found.sizes)
+    whole = (weighed * found.sizes).sum(axis=1)
+    if not (whole >= (NEARLY * bars.scores[:, : shapes.sensors].min(axis=1)) ** 2).any():
+        return 0, 0.0
+    # No shape can score more than the whole row, so only the most promising rows are scanned.
+    single = bars.shares(weighed, found.information()).max(axis=1)
+    rows = np.append(np.argsort(-whole)[:LASTING], single.argmax())
+    shares = bars[rows].shares(shapes.dot(weighed[rows]), found[rows].information(shapes))
+    return int(rows[shares.max(axis=1).argmax()]), float(shares.max())
+
+
+def explain(
+    shapes: Shapes, found: Departures, bars: Bars, known: Sequence[Floats], share: float = 1.0
+) -> list[Part]:
+    """The fewest shapes that explain one row, each beyond this share of its bar.
+
+    They are taken one by one, the `known` patterns first where those do nearly as well. Then any
+    two give way to one that does as well as both.
     """
+    whole, parts = found.information(shapes)[0], []
 
-    shapes: list[int]
-    sizes: Floats
-    window: Window
-    p_value: float
-    regular: bool
+    def beside(others: list[Part]) -> tuple[Part, Floats, Floats, float]:
+        """The best shape, each one's pull and information, and the squares that it would leave."""
+        patterns = np.reshape([one.pattern for one in others], (-1, shapes.sensors))
+        weights = found.weigh(patterns)
+        inverse = np.linalg.pinv(weights @ patterns.T, rcond=1e-12, hermitian=True)
 
+        def apart(vector: Floats) -> Floats:
+            return found.weigh(vector[None])[0] - weights @ vector @ inverse @ weights
 
-def _ratios(model: Model, scores: Floats, least: float = 0.5) -> Floats:
-    """Each window's and shape's lasting score over its threshold, or 0 if it cannot be `least`."""
-    ratios = np.zeros(model.thresholds.shape)
-    highest, lowest = np.fmax.reduce(scores), np.fmin.reduce(scores)
-    for i, window in enumerate(WINDOWS):
-        bound = highest - lowest if window.before else np.maximum(highest, -lowest)
-        near = bound >= least * model.thresholds[i]
-        if len(scores) >= window.span and near.any():
-            ratios[i, near] = summed(scores[:, near], window)[1] / model.thresholds[i, near]
-    return ratios
+        weighed, shared = apart(found.sizes[0]), shapes.dot(weights)
+        left = np.maximum(whole - (inverse @ shared * shared).sum(axis=0), 1e-6 * whole)
+        pulls = shapes.dot(weighed[None])[0] * (left > 1e-6 * whole)
+        squares = (pulls / np.sqrt(left)) ** 2
+        best = int((squares - shapes.costs * (1 + squares.max() / 400)).argmax())
+        part = part_at(shapes, best)
+        for index, pattern in enumerate(known):
+            if (weighed @ pattern) ** 2 > 0.9 * squares[best] * abs(apart(pattern) @ pattern) > 0:
+                part = replace(part, pattern=pattern, known=index)
+        return part, pulls, left, float(weighed @ found.sizes[0] - squares[best])
 
-
-def _stands_out(
-    shapes: Shapes, model: Model, ratios: Floats, window: Window, after: Scores, chosen: list[int]
-) -> bool:
-    """Whether any shape passes its threshold even when that is widened for the present: for the
-    roughness that is left `after` the chosen shapes, and for weather stronger than usual."""
-    rough = np.median(after.roughness[-window.length :]) / model.roughness
-    left = after.completed - np.nan_to_num(after.sizes) @ shapes.vectors(chosen)
-    strength = weather_strength(shapes, model.habits, left[-max(window.length, SPELL) :]).mean()
-    stormy = 1 + model.shares * max(strength / model.weather - 1, 0)
-    return bool((ratios**2 >= np.maximum(rough, stormy)).any())
-
-
-def search(
-    shapes: Shapes, model: Model, departures: Floats, doubt: Floats, scored: Scores
-) -> Found | None:
-    """The fewest shapes that explain what is significant in the departures, if anything is."""
-    if _ratios(model, scored.scores, 1.0).max() < 1:
-        return None
-    ratios = _ratios(model, scored.scores)
-    explain = partial(_explanation, shapes, model, departures, doubt, scored, ratios)
-    found = explain(np.full(len(shapes.kinds), True))
-    if found is None or len(found.shapes) > 1:
-        # The shape that fits two cracks best is often neither of them.
-        simple = explain(shapes.kinds == "sensor")
-        if simple and simple.regular and (not found or len(simple.shapes) <= len(found.shapes)):
-            return simple
-    return found
-
-
-def _explanation(
-    shapes: Shapes,
-    model: Model,
-    departures: Floats,
-    doubt: Floats,
-    scored: Scores,
-    ratios: Floats,
-    allowed: np.ndarray,
-) -> Found | None:
-    """Add the best `allowed` shape for as long as what remains is significant.
-
-    The explanation then ends with its last shape that stands out from what is left after it. So a
-    storm that shakes every sensor raises nothing, and two cracks do not hide each other.
-    """
-    window = WINDOWS[ratios.max(axis=1).argmax()]
-    lasting = scored.roughness[-LASTING:].min()
-    overwhelming = lasting > _OVERWHELMING * (1 + _SHORT / model.rows) * model.roughest
-    chosen, p_value, found = [], 1.0, None
-    plain = np.isin(shapes.kinds, ("step", "edge", "shift", "lean", "sag"))
-    # Of shapes that differ only at sensors that are missing, the one that claims least is best.
-    unseen = shapes.dot(np.isnan(departures[-LASTING:]).astype(float).min(axis=0, keepdims=True))[0]
-    lead = _SIMPLER * (plain + 2 * (shapes.kinds == "sensor")) - np.minimum(unseen, _SIMPLER) / 4
-    most = min(_MOST_PARTS, 1 + shapes.sensors // _SENSORS_PER_PART)
-    while ratios[:, allowed].max() >= 1 and len(chosen) < most:
-        which = int(ratios[:, allowed].max(axis=1).argmax())
-        lasted = summed(scored.scores, WINDOWS[which])[1]
-        merit = _explained(scored, WINDOWS[which]) / np.median(model.scales[which]) ** 2
-        merit = merit * np.where(shapes.kinds == "sensor", _NEARLY, 1.0) + lead
-        best = int(np.where(allowed & (ratios[which] >= 0.5), merit, -1).argmax())
-        if not chosen:
-            # Where a shape that is only two rows old fits far better, the next row will decide.
-            young = (lasted == 0) & (abs(scored.scores[-2:]).min(axis=0) > model.thresholds[which])
-            if (merit[young] > _FAR_BETTER * merit[best]).any():
-                return None
-            p_value = 2 * float(special.ndtr(-lasted[best] / model.scales[which, best]))
-        chosen.append(best)
-        scored = score(shapes, model, departures, doubt, shapes.vectors(chosen))
-        stands_out = _stands_out(shapes, model, ratios[which], WINDOWS[which], scored, chosen)
-        ratios = _ratios(model, scored.scores)
-        if stands_out or (overwhelming and not found):
-            found = Found(list(chosen), scored.sizes, window, p_value, ratios.max() < 1)
-    return found and _pruned(shapes, model, departures, doubt, found)
+    while len(parts) < min(LASTING * _MOST_PARTS, shapes.sensors):
+        part, pulls, left, _ = beside(parts)
+        if bars.shares(pulls, left).max() < share:
+            break
+        parts.append(part)
+    if not parts:
+        return []
+    for pair in itertools.combinations(parts[: 2 * _MOST_PARTS], 2):
+        if len(others := [one for one in parts if one not in pair]) == len(parts) - 2:
+            part, *_, rest = beside(others)
+            if rest < beside(parts[:-1])[-1] + bars.scores.min() ** 2:
+                parts = [*others, part]
+    sizes, errors = found.fitted(np.array([part.pattern for part in parts]))
+    # Where the sensors that no shape explains are far out too, the weather is not as it was learnt.
+    _, pulls, left, _ = beside(parts)
+    if (
+        len(scores := abs(pulls / np.sqrt(left))[np.flatnonzero(pulls[: shapes.sensors])])
+        >= 2 * LASTING
+    ):
+        errors *= max(float(np.median(scores)), 1.0)
+    indices = [part.shape for part in parts]
+    beyond = abs(sizes) >= share * (bars.scores[0, indices] * errors + bars.scatters[indices])
+    parts = [
+        replace(part, size=float(size), score=float(abs(size) / error))
+        for part, size, error in zip(parts, sizes, errors, strict=True)
+    ]
+    kept = _folded(shapes, parts, beyond)
+    broad = [part for part in kept if np.count_nonzero(part.pattern) > 1]
+    moved = sum((part.size * part.pattern for part in broad), np.zeros(shapes.sensors))
+    apart = [one for one in kept if one not in broad and moved[one.shape] / one.size > -_MINOR]
+    if (
+        len(kept) > _MOST_PARTS
+        or (len(parts) > _MOST_PARTS and not kept)
+        or len(parts) >= _most(found)
+    ):
+        return [_irregular(shapes, found, parts)]
+    if any(
+        abs(a.pattern @ b.pattern) > 0.5
+        for a, b in itertools.combinations(broad, 2)
+        if a.known == b.known
+    ):
+        return [_irregular(shapes, found, [one for one in kept if one not in apart]), *apart]
+    return kept
 
 
-def _explained(scored: Scores, window: Window) -> Floats:
-    """The mean squared score that each shape explains in the window, at one size for all rows."""
-    sizes = scored.scores / np.sqrt(scored.information)
-    level = median(sizes[-window.span : -window.length]) if window.before else 0.0
-    sizes = sizes[-window.length :] - level
-    weights = np.where(np.isfinite(sizes), scored.weights[-window.length :], 0.0)
-    total = (weights * np.nan_to_num(sizes)).sum(axis=0)
-    return total**2 / np.maximum(weights.sum(axis=0), 1e-300) / window.length
+def _most(found: Departures) -> int:
+    """So many shapes, beside the weather, would fit any row."""
+    return max(int((found.own < np.inf).sum() - found.loadings.shape[1]) * 2 // 3, _MOST_PARTS + 1)
 
 
-def _pruned(shapes: Shapes, model: Model, departures: Floats, doubt: Floats, found: Found) -> Found:
-    """Without the shapes that later ones have made needless."""
-    window = found.window
-    before = median(found.sizes[-window.span : -window.length]) if window.before else 0.0
-    sizes = np.nan_to_num(median(found.sizes[-window.length :]) - before)
-    needed = model.thresholds[:, found.shapes].min(axis=0) / np.sqrt(
-        model.information[found.shapes]
+def part_at(shapes: Shapes, index: int, size: float = 0.0, score: float = 0.0) -> Part:
+    pattern = shapes.vectors([index])[0]
+    return Part(index, str(shapes.kinds[index]), shapes.positions[index], pattern, size, score)
+
+
+def _folded(shapes: Shapes, parts: list[Part], beyond: np.ndarray) -> list[Part]:
+    """Real damage never has quite a shape that was tried, so what refines one is added to it."""
+    kept: list[tuple[Part, bool]] = []
+    for part, counts in sorted(zip(parts, beyond, strict=True), key=lambda pair: -pair[0].score):
+        for i, (main, counted) in enumerate(kept):
+            single, broad = np.count_nonzero(part.pattern) == 1, np.count_nonzero(main.pattern) > 1
+            within = abs(main.pattern @ part.pattern) > _MINOR * (part.pattern @ part.pattern)
+            refines = broad and abs(part.size) < _MINOR * (int(within) + (not single)) * abs(
+                main.size
+            )
+            local = {part.kind, main.kind} <= {"sensor", "patch", "peak"} and main.known is None
+            borders = local and (within or part.size / main.size > 0.5)
+            borders = borders and shapes.touch(main.pattern, part.pattern)
+            if part.known is None and (refines or borders):
+                whole = main.size * main.pattern + part.size * part.pattern
+                size = float(whole[abs(whole).argmax()])
+                kind = "patch" if main.kind == "sensor" else main.kind
+                main = replace(main, kind=kind, pattern=whole / size, size=size)
+                kept[i] = main, counted or bool(borders and counts)
+                break
+        else:
+            kept.append((part, counts))
+    return [part for part, counts in kept if counts]
+
+
+def _irregular(shapes: Shapes, found: Departures, parts: list[Part]) -> Part:
+    """The sum of the parts if there was room for all, and else each sensor's own departure, counted
+    from the middle one."""
+    left, there = (
+        np.sum([part.size * part.pattern for part in parts], axis=0),
+        found.own[0] < np.inf,
     )
-    clear = abs(sizes) >= min(0.5, (abs(sizes) / needed).max()) * needed * 0.999
-    kept = [shape for shape, keep in zip(found.shapes, clear, strict=True) if keep]
-    if len(kept) == len(found.shapes):
-        return found
-    sizes = score(shapes, model, departures, doubt, shapes.vectors(kept)).sizes
-    return replace(found, shapes=kept, sizes=sizes)
+    if len(parts) >= min(LASTING * _MOST_PARTS, _most(found)):
+        left = found.sizes[0] - found.loadings @ found.weather[0]
+    left = np.where(there, left - np.sort(left[there])[there.sum() // 2], 0.0)
+    top, score = int(abs(left).argmax()), max(part.score for part in parts)
+    return Part(
+        top, "irregular", shapes.positions[top], left / (left[top] or 1), float(left[top]), score
+    )
+
+
+def sensitivity(shapes: Shapes, found: Departures, bars: Bars) -> tuple[Floats, float]:
+    """The size that is found nine times in ten at each sensor, and of a step across the array.
+
+    `found` has rows for the steps that began no longer ago than one may take to be found.
+    """
+    own, shared = (table.min(axis=0, keepdims=True) for table in (found.own, found.shared))
+    found = Departures(found.sizes[:1], own, shared, found.loadings)
+    errors = found.information(shapes)[0] ** -0.5
+    sizes = (bars.scores[0] + special.ndtri(0.9)) * errors + bars.scatters
+    sizes[sizes > 1e100] = np.nan
+    steps = np.sort(sizes[shapes.steps & np.isfinite(sizes)])
+    return sizes[: shapes.sensors], float(steps[3 * len(steps) // 4]) if len(steps) else np.nan

@@ -13,8 +13,6 @@ from scipy.spatial import KDTree
 from ..arrays import Floats, Indices
 
 Kind = Literal["sensor", "peak", "patch", "step", "bend", "edge", "shift", "lean", "sag", "bulge"]
-BROAD: tuple[str, ...] = ("shift", "lean", "sag", "bulge", "irregular")
-"""The kinds that move much of the array."""
 
 _MOST_PLACES = 24  # for a bend on a line, and for an edge in one direction on a surface
 _MOST_STEPS = 512
@@ -35,89 +33,89 @@ class Shapes:
     """The shapes of one layout. The first are the single sensors, in the layout's order.
 
     A shape is kept as the differences between its consecutive entries, in `order` along the
-    member. That makes steps as sparse as peaks, which a fibre of thousands of gauges needs.
-    `neighbours` averages, for each column, the nearest sensors before it in that order, and
-    `followers` is its transpose.
+    member, and so is its square. That makes steps as sparse as peaks, which a fibre of thousands of
+    gauges needs.
     """
 
-    coordinates: Floats
-    columns: int
+    sensors: int
     kinds: np.ndarray
     positions: Floats
+    nearest: Indices
+    reach: float
     order: Indices
-    differences: sparse.csr_array
-    neighbours: sparse.csr_array
-    followers: sparse.csr_array
+    differences: tuple[sparse.csr_array, sparse.csr_array]
 
-    @property
-    def sensors(self) -> int:
-        return len(self.coordinates)
-
-    def dot(self, table: Floats) -> Floats:
-        """Each row of the table times each shape."""
+    def dot(self, table: Floats, squared: bool = False) -> Floats:
+        """Each row of the table times each shape, or its square."""
         if self.sensors <= _MOST_DENSE:
-            return table @ self._dense.T
+            return table @ self._dense[squared]
         sums = np.cumsum(table[:, self.order[::-1]], axis=1)[:, ::-1]
-        return (self.differences @ sums.T).T
+        return (self.differences[squared] @ sums.T).T
 
-    def vectors(self, which: Indices | slice | list[int]) -> Floats:
-        return self._dense[which] if self.sensors <= _MOST_DENSE else self._expanded(which)
+    def vectors(self, which: slice | list[int]) -> Floats:
+        ordered = np.cumsum(self.differences[0][which].toarray(), axis=1)
+        return ordered[:, np.argsort(self.order)].round(12)
+
+    def touch(self, a: Floats, b: Floats) -> bool:
+        """Whether two patterns have sensors that are neighbours, on a layout that has places."""
+        tree = KDTree(self.positions[: self.sensors][abs(a) > 0.5])
+        return bool(
+            np.min(tree.query(self.positions[: self.sensors][abs(b) > 0.5])[0]) < self.reach
+        )
 
     @cached_property
-    def nearest(self) -> Indices:
-        """The sensor nearest to each shape's position."""
-        others = np.asarray(KDTree(self.coordinates).query(self.positions[self.sensors :])[1])
-        return np.concatenate([np.arange(self.sensors), others])
+    def costs(self) -> Floats:
+        """What a shape's squared score gains from being the best of so many of its kind.
+
+        Where one sensor does as well as a broad shape, it is the sensor.
+        """
+        _, kinds, counts = np.unique(self.kinds, return_inverse=True, return_counts=True)
+        return 2 * np.log(np.maximum(counts[kinds], self.sensors + (self.kinds != "sensor")))
 
     @cached_property
-    def _dense(self) -> Floats:
-        return self._expanded(slice(None))
+    def steps(self) -> np.ndarray:
+        return np.isin(self.kinds, ("step", "edge"))
 
-    def _expanded(self, which: Indices | slice | list[int]) -> Floats:
-        ordered = np.cumsum(self.differences[which].toarray(), axis=1)
-        vectors = np.zeros((len(ordered), self.columns))
-        vectors[:, self.order] = ordered.round(12)
-        return vectors
+    @cached_property
+    def _dense(self) -> tuple[Floats, Floats]:
+        vectors = np.ascontiguousarray(self.vectors(slice(None)).T)
+        return vectors, vectors**2
 
 
-def shapes_of(coordinates: Floats, covariates: int = 0) -> Shapes:
-    """`coordinates` has shape (n, 1) or (n, 2). No shape touches the covariates' columns."""
-    return _shapes(coordinates.astype(float).tobytes(), coordinates.shape[1], covariates)
+def shapes_of(coordinates: Floats, placed: bool = True) -> Shapes:
+    """`coordinates` has shape (n, 1) or (n, 2). Unless `placed`, sensors move alone or all."""
+    return _shapes(coordinates.astype(float).tobytes(), coordinates.shape[1], placed)
 
 
 @lru_cache(maxsize=64)
-def _shapes(packed: bytes, dimensions: int, covariates: int) -> Shapes:
+def _shapes(packed: bytes, dimensions: int, placed: bool) -> Shapes:
     at = np.frombuffer(packed).reshape(-1, dimensions)
     order = np.lexsort(at.T[::-1])
-    kinds, positions, values, places = [], [], [], []
-    for kind, vector, position in _all_shapes(at):
-        differences = np.diff(vector[order], prepend=0.0)
-        places.append(np.flatnonzero(differences))
-        values.append(differences[places[-1]])
+    kinds, positions, places, values = [], [], [], []
+    for kind, vector, position in _all_shapes(at, placed):
+        differences = np.diff([vector[order], vector[order] ** 2], prepend=0.0)
+        places.append(np.flatnonzero(differences[0]))
+        values.append(differences[:, places[-1]])
         kinds.append(kind)
         positions.append(position)
-    starts = np.cumsum([0, *map(len, places)])
-    matrix = (np.concatenate(values), np.concatenate(places), starts)
-    neighbours = _earlier_neighbours(at, order, len(at) + covariates)
+    indices = np.concatenate(places), np.cumsum([0, *map(len, places)])
+    plain, squares = (
+        sparse.csr_array((one, *indices), shape=(len(kinds), len(at))) for one in np.hstack(values)
+    )
+    reach = 1.5 * _spacing(at) * placed if len(at) > 2 else 0.0
+    nearest = np.append(np.arange(len(at)), np.asarray(KDTree(at).query(positions)[1])[len(at) :])
     return Shapes(
-        at,
-        len(at) + covariates,
-        np.array(kinds),
-        np.array(positions),
-        order,
-        sparse.csr_array(matrix, shape=(len(kinds), len(at))),
-        neighbours,
-        sparse.csr_array(neighbours.T),
+        len(at), np.array(kinds), np.array(positions), nearest, reach, order, (plain, squares)
     )
 
 
-def _all_shapes(at: Floats) -> Iterator[_Shape]:
+def _all_shapes(at: Floats, placed: bool) -> Iterator[_Shape]:
     n = len(at)
     for sensor in range(n):
         yield _Shape("sensor", 1.0 * (np.arange(n) == sensor), at[sensor])
     if n > 1:
         yield _Shape("shift", np.ones(n), at.mean(axis=0))
-    if n > 2 and np.ptp(at, axis=0).any():
+    if placed and n > 2 and np.ptp(at, axis=0).any():
         others = [*_broad(at), *_steps(at)], _bends(at), _bumps(at), _hats(at)
         yield from (one for some in others for one in some if np.count_nonzero(one.vector) > 1)
 
@@ -179,11 +177,15 @@ def _hats(at: Floats) -> Iterator[_Shape]:
                 yield _Shape("bulge", hat / hat.max(), np.array([apex]))
 
 
+def _spacing(at: Floats) -> float:
+    distinct = np.unique(at, axis=0)
+    return float(min(np.median(np.asarray(KDTree(distinct).query(distinct, k=2)[0])[:, 1]), 1e300))
+
+
 def _bumps(at: Floats) -> Iterator[_Shape]:
     """Pointed peaks and flat patches, each size half as wide again as the last."""
     distinct = np.unique(at, axis=0)
-    tree = KDTree(distinct)
-    spacing = float(np.median(np.asarray(tree.query(distinct, k=2)[0])[:, 1]))
+    spacing = _spacing(at)
     on_line, seen = at.shape[1] == 1, set()
     radius = (0.75 if on_line else 1.05) * spacing
     middles = (distinct[1:] + distinct[:-1]) / 2 if on_line else distinct[:0]
@@ -203,14 +205,3 @@ def _bumps(at: Floats) -> Iterator[_Shape]:
                 broad = count > max(len(at) / 3, 3)
                 yield _Shape("bulge" if broad else "peak", cone / cone.max(), centre)
         radius *= 1.5
-
-
-def _earlier_neighbours(at: Floats, order: Indices, columns: int) -> sparse.csr_array:
-    count = 1 if at.shape[1] == 1 else 2
-    matrix = sparse.lil_array((columns, columns))
-    for rank, sensor in enumerate(order[1:], 1):
-        earlier = order[max(0, rank - 200) : rank][::-1]
-        distances = np.linalg.norm(at[earlier] - at[sensor], axis=1)
-        nearest = earlier[np.argsort(distances, kind="stable")[:count]]
-        matrix[sensor, nearest] = 1 / len(nearest)
-    return sparse.csr_array(matrix)

@@ -1,172 +1,194 @@
-"""Advance an array's past by one row: test it, learn from it, and follow what has changed."""
+"""One row through the history rule: expect, admit, follow, scan, and now and then learn again."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
-from ..threads import one_thread
-from .changes import record
-from .following import absorb, follow
-from .horizons import (
-    OLDEST,
-    WAITING,
-    Settled,
-    empty,
-    learnt_rows,
-    receive,
-    settle,
-    testable,
-    waiting_rows,
-    weeded,
-)
-from .learning.calibration import FEWEST_ROWS, Terms, calibrate
-from .memory import Change, Horizon, Past
-from .scan import search
-from .scoring import Scores, score
+from . import evidence, gate
+from .changes import follow
+from .departures import Departures, Forecast, forecast, of_series, with_factors
+from .drivers import lagged, no_lags, present
+from .events import creeping, noisy, registered, settled, sudden
+from .learning import learn
+from .lessons import usable
+from .memory import LASTING, SPANS, Change, Model, Past, Recent, Rows, Watch
+from .scan import NEARLY, Bars, Part, explain, sensitivity, strongest
 from .shapes import Shapes
+from .weather import series_of, standardised
 
-BLOCK = 8
-"""The rows of one horizon that make one row of the next."""
-
-_SLOWEST = 20 * 86_400.0  # seconds that the slowest horizon's waiting rows span, at least
-_FEWEST_SLOW_ROWS = 24
-_LARGEST = 1e18  # Beyond it a value is a logger's code, whose square would overflow.
-_REFIT = 48  # rows, at most
-_REMEMBERED = 400  # cycles for which a change that has gone is kept
+_WITHIN = 12  # rows in which a change of the stated sensitivity is found
 
 
-@dataclass(frozen=True)
-class Watch:
-    """`every` is the seconds between cycles, and `budget` the false alerts a year that Gaussian
-    noise may cause. Nothing is looked for until `armed`. A change that has been gone for
-    `resolved_after` cycles is over. The weather takes a `day` of so many seconds to change."""
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """What the past makes of one row.
 
-    every: float
-    armed: bool = True
-    budget: float = 0.2
-    resolved_after: int = 6
-    day: float = 86_400.0
-
-
-def begin(columns: int, every: float) -> Past:
-    """With enough horizons that the slowest sees growth over weeks, however short the cycle."""
-    count = 1 + max(1, math.ceil(math.log(_SLOWEST / (WAITING * every), BLOCK)))
-    return Past((empty(columns),) * count, np.zeros(columns))
-
-
-@one_thread()
-def advance(
-    shapes: Shapes, past: Past, row: Floats, digits: Floats, time: float, watch: Watch
-) -> tuple[Past, Scores | None]:
-    """The past with this row, and the scores of the finest horizon's waiting rows if it is watched.
-
-    `digits` is the resolution of each column.
+    Each sensor was `expected` to read so much without the open changes, give or take its standard
+    `deviation`. It is `unusual` if the past does not explain it, or knows too little. `local` and
+    `step` are the sensitivities. `nearly` are the shapes that fall just short, and `ended` the
+    changes that have gone. The row may be `garbage`.
     """
-    if (digits < past.digits / 3).any():
-        past = replace(past, horizons=tuple(replace(one, model=None) for one in past.horizons))
-    past, row = replace(past, digits=digits), np.where(abs(row) < _LARGEST, row, np.nan)
-    past, latest, settled = _step(shapes, past, 0, row, time, watch)
-    queue = [(1, one) for one in settled]
-    while queue:
-        level, one = queue.pop(0)
-        if level == len(past.horizons):
-            continue
-        horizon = past.horizons[level]
-        arriving, arrived = horizon.arriving + np.array([one.values, one.seen]), horizon.arrived + 1
-        if arrived < BLOCK:
-            past = _with(past, level, replace(horizon, arriving=arriving, arrived=arrived))
-            continue
-        past = _with(past, level, replace(horizon, arriving=np.zeros_like(arriving), arrived=0))
-        mean = np.where(arriving[1] > 0, arriving[0] / BLOCK, np.nan)
-        past, _, settled = _step(shapes, past, level, mean, one.time, watch)
-        queue += [(level + 1, one) for one in settled]
-    return replace(past, changes=_aged(past.changes, watch.resolved_after)), latest
+
+    expected: Floats
+    deviation: Floats
+    unusual: np.ndarray
+    local: Floats
+    step: float
+    nearly: Sequence[Part]
+    ended: Sequence[Change]
+    garbage: bool
 
 
-def _aged(changes: tuple[Change, ...], resolved_after: int) -> tuple[Change, ...]:
-    """Count the cycles for which each has been gone. One that is over cannot drift back."""
-
-    def gone(change: Change) -> int:
-        absent = change.gone >= resolved_after or abs(change.size) < change.least
-        return change.gone + 1 if absent else 0
-
-    aged = (
-        replace(change, gone=gone(change), waits=max(change.waits - 1, 0)) for change in changes
-    )
-    return tuple(change for change in aged if change.gone < _REMEMBERED + resolved_after)
+def begin(sensors: int, shared: int = 0, own: int = 0) -> Past:
+    """Of an array with so many covariates that all its sensors share, and kinds of their own."""
+    lags, none = no_lags(shared, own, sensors), np.zeros((0, sensors))
+    rows = Rows(np.zeros(0), none, np.zeros((0, lags.means.size + lags.offsets.size)))
+    recent = Recent(rows, np.zeros((0, sensors + 1)), none > 0, none)
+    return Past(rows, rows, recent, lags, np.zeros(sensors))
 
 
-def _with(past: Past, level: int, horizon: Horizon) -> Past:
-    return replace(past, horizons=(*past.horizons[:level], horizon, *past.horizons[level + 1 :]))
+def advance(
+    shapes: Shapes,
+    past: Past,
+    time: float,
+    values: Floats,
+    shared: Floats,
+    own: Floats,
+    watch: Watch,
+) -> tuple[Past, Sight | None]:
+    """`shared` and `own` are the covariates. The sight is None if the row cannot be judged."""
+    if time <= max([*past.kept.times[-1:], *past.new.times[-1:], -np.inf]):
+        # The clock has been put back, so the rows from this time on had the wrong one.
+        rows, fresh = past.rows, begin(len(values), len(shared), len(own))
+        past = replace(past, kept=rows[rows.times < time], new=fresh.new, model=None)
+        past = replace(past, recent=fresh.recent, lags=fresh.lags)
+    lags, covariates = lagged(past.lags, past.kept, time, shared, own)
+    row = Rows(np.array([time]), np.clip(values, -1e18, 1e18)[None], covariates[None])
+    past, sight = replace(past, lags=lags), None
+    if past.model is None:
+        past = learn(shapes, past, watch)
+    if past.model and present(lags, row)[0, np.isfinite(past.model.scales.centres)].all():
+        past, sight = _watched(shapes, past, past.model, row, watch)
+    else:
+        past = replace(past, new=past.new + row)
+    if past.model and _stale(past, past.model):
+        past = creeping(shapes, learn(shapes, past, watch), watch)
+    return past, sight
 
 
-def _step(
-    shapes: Shapes, past: Past, level: int, row: Floats, time: float, watch: Watch
-) -> tuple[Past, Scores | None, list[Settled]]:
-    if past.horizons[level].model is None:
-        past = _refitted(shapes, past, level, watch)
-    horizon, settled = receive(past.horizons[level], row, time), []
-    # Until it is watched, a short past is better spent on learning.
-    hurried = not horizon.model or not (watch.armed or learnt_rows(horizon) >= WAITING)
-    waiting = 0 if hurried else waiting_rows(horizon) - 1
-    scored = _scores(shapes, horizon)
-    for _ in range(1 + shapes.sensors // 4):
-        cleaner = scored and weeded(shapes, horizon, scored, len(horizon.values) - waiting)
-        if not cleaner:
-            break
-        horizon, scored = cleaner, _scores(shapes, cleaner)
-    past = _with(past, level, horizon)
-    latest = scored if watch.armed else None
-    if latest and horizon.model:
-        if found := search(shapes, horizon.model, *testable(shapes, horizon), latest):
-            past = record(shapes, past, level, latest, found, watch.resolved_after)
-            horizon = past.horizons[level]
-            latest = scored = _scores(shapes, horizon)
-        past = follow(shapes, past, level)
-    while horizon.averaged and len(horizon.values) > waiting:
-        horizon, one = settle(shapes, horizon, _scores(shapes, horizon) if settled else scored)
-        past = absorb(shapes, _with(past, level, horizon), level, one.moved)
-        settled.append(one)
-    return _refitted(shapes, past, level, watch), latest, settled
-
-
-def _refitted(shapes: Shapes, past: Past, level: int, watch: Watch) -> Past:
-    horizon = past.horizons[level]
-    if not _due(horizon, level):
-        return past
-    before = horizon.model.habits if horizon.model else None
-    step, floor = watch.every * BLOCK**level, _floor(past, horizon)
-    changes = (
-        sum(horizon.times[-1] - since < OLDEST for since in past.found) if horizon.times else 0
-    )
-    finest = past.horizons[0].model
-    restless = finest.restless if level and finest else 1.0
-    terms = Terms(floor, step, watch.day, watch.budget, changes, before, restless)
-    model = calibrate(shapes, horizon.stretches, terms)
-    return _with(past, level, replace(horizon, model=model, unlearnt=0))
-
-
-def _scores(shapes: Shapes, horizon: Horizon) -> Scores | None:
-    if not (horizon.model and horizon.averaged and len(horizon.values)):
-        return None
-    return score(shapes, horizon.model, *testable(shapes, horizon))
-
-
-def _due(horizon: Horizon, level: int) -> bool:
-    """Whether to fit the model again: whenever the past of any column has grown by an eighth."""
-    rows = learnt_rows(horizon)
-    if rows < (_FEWEST_SLOW_ROWS if level else FEWEST_ROWS):
-        return False
-    if horizon.model is None:
+def _stale(past: Past, model: Model) -> bool:
+    """Whether many rows are new, a new sensor has a few, or a covariate has come or gone."""
+    new, used = past.new, np.isfinite(model.scales.centres)
+    unknown = new.values[:, np.isnan(model.variances[: len(past.digits)])]
+    if len(new.times) >= model.due or (np.isfinite(unknown).sum(axis=0) >= 2 * LASTING).any():
         return True
-    learning = np.isfinite(horizon.stretches[-1].departures[-1])
-    fewest = max(int(horizon.model.counts[learning].min(initial=rows)), min(rows, 32))
-    return horizon.unlearnt >= np.clip(fewest // 8, 1, _REFIT)
+    turned = len(new.times) > 1 and (present(past.lags, new)[-2:] != used).all(axis=0).any()
+    return bool(turned and (usable(past) != used).any())
 
 
-def _floor(past: Past, horizon: Horizon) -> Floats:
-    """The least noise that each column is believed to have. A flip of the last digit is no news."""
-    size = np.nan_to_num(abs(horizon.reference))
-    return np.maximum(past.digits / 2, 1e-6 * np.maximum(size, np.median(size)) + 1e-30)
+def _watched(
+    shapes: Shapes, past: Past, model: Model, row: Rows, watch: Watch
+) -> tuple[Past, Sight]:
+    time, n = float(row.times[0]), shapes.sensors
+    rough = gate.present_noise(past.recent)
+    doubt = watch.doubt(model.counts)
+    doubt[:n] *= np.fmax(rough / gate.ROUGH, 1) ** 2
+    found, bank = evidence.renewed(model.evidence, model.bank, time)
+    seen = forecast(model, bank, row, doubt)
+    verdict = gate.judge(seen)
+    admitted = replace(row, values=np.where(verdict.held, np.nan, row.values))
+    model = _taught(replace(model, evidence=found), seen, verdict, admitted)
+    recent = gate.with_row(past.recent, row, verdict, doubt[:n])
+    changes, without = follow(model, past.changes, row, verdict.held, rough)
+    past = replace(past, model=model, recent=recent, new=past.new + admitted, changes=changes)
+
+    signatures, bars = _signatures(past, model, doubt, watch)
+    past, nearly = _scanned(shapes, past, model, signatures, bars, doubt, watch)
+    past, gone = settled(shapes, noisy(shapes, past, rough, watch), watch)
+
+    young = np.flatnonzero(model.evidence.ages <= _WITHIN)
+    local, step = sensitivity(
+        shapes, signatures[young], bars[[young[model.evidence.ages[young].argmax()]]]
+    )
+    unusual = _unusual(shapes, model, signatures, doubt, verdict.held)
+    expected = np.where(np.isnan(without), verdict.expected, without)
+    unusual, garbage = unusual & np.isfinite(row.values[0]), bool(gate.garbage(recent)[-1])
+    deviation = np.where(model.counts[:n] > gate.RECENT, verdict.deviation, np.nan)
+    return past, Sight(expected, deviation, unusual, local, step, nearly, gone, garbage)
+
+
+def _scanned(
+    shapes: Shapes,
+    past: Past,
+    model: Model,
+    found: Departures,
+    bars: Bars,
+    doubt: Floats,
+    watch: Watch,
+) -> tuple[Past, list[Part]]:
+    """The past with what the gate or the signatures show, and the shapes that fall just short."""
+    if len(rows := gate.lasting(past.recent, doubt[: shapes.sensors])):
+        return sudden(shapes, past, rows, doubt, watch), []
+    index, share = strongest(shapes, found, bars)
+    (ramp, slot), known = divmod(index, evidence.ONSETS), [one.pattern for one in past.changes]
+    if model.evidence.ages[slot] < LASTING:
+        return past, []
+    candidate = shapes, found[[index]], bars[[index]], known
+    if share < 1 or not (parts := explain(*candidate)):
+        nearly = explain(*candidate, NEARLY) if share >= NEARLY else []
+        return past, [part for part in nearly if part.known is None]
+    # The filters have not seen the readings that are held, so they may have the wrong shape.
+    moved = np.any([(part.pattern != 0) | (part.kind != "sensor") for part in parts], axis=0)
+    held = (past.recent.held[:, moved].sum(axis=1) > (moved.sum() > 1)) & ~gate.garbage(past.recent)
+    if held[-LASTING:].any():
+        rows = np.arange(len(held))[-2 * LASTING :]
+        rows = rows[held[rows].argmax() :]
+        return sudden(shapes, past, rows, doubt, watch) if len(rows) >= LASTING else past, []
+    ramp &= model.evidence.ages[slot] >= gate.RECENT / 2  # Fewer rows give no rate.
+    onset = float(model.evidence.onsets[slot])
+    return registered(shapes, past, parts, onset, "ramp" if ramp else "step", watch), []
+
+
+def _taught(model: Model, seen: Forecast, verdict: gate.Verdict, row: Rows) -> Model:
+    """With this row in its filters. What is missing counts as expected, in the present weather."""
+    weather = model.weather
+    table = standardised(weather, row)
+    there = np.isfinite(table)
+    usual = standardised(weather, replace(row, values=verdict.usual))
+    factors = np.where(there, table, usual) @ weather.weights.T
+    series, design = (
+        series_of(weather, table, factors, there),
+        with_factors(seen.design, factors[0]),
+    )
+    found, bank = evidence.stepped(model.evidence, seen.bank, design, series[0])
+    return replace(model, evidence=found, bank=bank)
+
+
+def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[Departures, Bars]:
+    """What each step and ramp has reached by now, and the bars that it must pass."""
+    found, time, n = model.evidence, model.bank.time, len(past.digits)
+    sizes, variances = evidence.sizes(found, time)
+    for shock in past.shocks:  # What began before a shock can no longer be seen after it.
+        sizes[np.tile(found.onsets <= shock.time, 2), :n] += np.where(shock.sensors, np.nan, 0)
+    needed = np.array([watch.needed(time - start) for start in found.starts.tolist()])
+    spans = np.searchsorted(2 * np.array(SPANS[:-1]) + LASTING, found.ages)
+    bars = Bars(np.tile(needed[:, None] * model.widths[spans], (2, 1)), model.scatters)
+    return of_series(model, model.bank, sizes, variances * doubt), bars
+
+
+def _unusual(
+    shapes: Shapes, model: Model, signatures: Departures, doubt: Floats, held: np.ndarray
+) -> np.ndarray:
+    """Where the spatial rule may know better: at sensors with few readings, and, while the array
+    is young, wherever a step of the last rows stands out."""
+    unusual = model.counts[: shapes.sensors] <= gate.RECENT
+    if model.counts.max() < 8 * gate.RECENT and not unusual.all():
+        unusual |= held
+        latest = signatures[np.flatnonzero(model.evidence.ages <= LASTING)]
+        scores = shapes.dot(latest.weigh(latest.sizes)) / np.sqrt(latest.information(shapes))
+        unusual[
+            shapes.nearest[abs(scores).max(axis=0) * np.median(doubt) ** 0.25 > gate.WILD - 1]
+        ] = True
+    return unusual

@@ -55,7 +55,7 @@ def accept_sensors(
 
 def _ends_with_the_baseline(alert: Alert) -> bool:
     finding = alert.finding
-    return finding.structural or (finding.source == "limits" and finding.key.startswith("change"))
+    return finding.structural or finding.key.startswith("change")
 
 
 def _accepted(

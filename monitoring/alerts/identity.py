@@ -31,7 +31,9 @@ def _touches(a: Finding, b: Finding) -> bool:
 
 def subject(finding: Finding) -> object:
     """A key that equal findings share, so that not every pair of findings need be compared."""
-    return "the member" if finding.structural else finding.key or (finding.kind, finding.sensors)
+    if finding.structural and not finding.watched:
+        return "the member"
+    return finding.key or (finding.kind, finding.sensors)
 
 
 def continues(alert: Alert, finding: Finding, state: State) -> bool:

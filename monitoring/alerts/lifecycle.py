@@ -8,17 +8,19 @@ from typing import Literal
 
 from ...config.watch import Severity, WatchSettings, rank
 from ...estimation.history.memory import LASTING
-from ..records.state import Alert, Finding, State
+from ..records.state import Alert, Finding, Standing, State
 from ..records.wording import firing_message
 from .identity import GROWN, continues, subject
 
 _REMEMBERED = 20  # alerts that have ended
 
-Standing = Literal["present", "clear", "unknown", "unwatched"]
-"""What a cycle says of an alert that none of its findings matches."""
+_ENDINGS: dict[Standing, str] = {
+    "gone": "back to normal",
+    "replaced": "another alert now tells of this",
+    "unwatched": "this is no longer watched, as the site file has changed",
+}
 
-
-Repeat = Literal["grown", "severity", "reminder"]
+Repeat = Literal["grown", "changed", "severity", "reminder"]
 """Why people are told again of an alert that is firing."""
 
 
@@ -62,25 +64,18 @@ def update_alerts(
                 state = replace(state, ended=(*state.ended, alert))
         elif alert.ahead and time <= (alert.fired or 0.0):
             kept.append(alert)
-        elif severity == "off" or now == "unwatched":
+        elif severity == "off" or now in _ENDINGS:
             if alert.fired is not None:
-                resolved.append((alert, "this is no longer watched, as the site file has changed"))
+                resolved.append((alert, _ENDINGS.get(now, _ENDINGS["unwatched"])))
         elif alert.fired is not None:
             new = _refresh(member, alert, matched.get(alert.id), severity, now)
             if new.clear >= _cycles_to_resolve(settings, alert.finding):
-                resolved.append((new, "back to normal"))
+                why = "off the watch list" if new.finding.watched else _ENDINGS["gone"]
+                resolved.append((new, why))
                 continue
             if why := _repeat(settings, alert, new, time):
-                repeated[alert.id], new = (
-                    why,
-                    replace(
-                        new,
-                        told=new.finding.size,
-                        told_at=time,
-                        larger=0,
-                        jumps=max(new.jumps, new.finding.jumps),
-                    ),
-                )
+                repeated[alert.id], grown = why, new.grown + (why == "grown" and new.larger > 0)
+                new = replace(_told(new, time), grown=grown)
             kept.append(new)
         elif alert.id in matched:
             alert = _build_up(settings, alert, matched[alert.id], novelty)
@@ -89,9 +84,7 @@ def update_alerts(
                     # It has outgrown the mention that it got with another alert.
                     alert = replace(alert, incident=None)
                 message = firing_message(member, alert)
-                alert = replace(
-                    alert, fired=time, message=message, told=alert.finding.size, told_at=time
-                )
+                alert = replace(_told(alert, time), fired=time, message=message)
                 fired.append(alert.id)
             kept.append(alert)
         elif now == "unknown":
@@ -99,6 +92,12 @@ def update_alerts(
     ended = (*state.ended, *(replace(alert, ended=time) for alert, _ in resolved))[-_REMEMBERED:]
     state = replace(state, time=time, alerts=tuple(kept), next_id=next_id, ended=ended)
     return Update(state, tuple(fired), tuple(resolved), repeated)
+
+
+def _told(alert: Alert, time: float) -> Alert:
+    finding = alert.finding
+    known = {"told": finding.size, "quote": finding.what, "jumps": finding.jumps}
+    return replace(alert, told_at=time, larger=0, **known)
 
 
 def _match(
@@ -143,7 +142,7 @@ def _repeat(settings: WatchSettings, old: Alert, new: Alert, time: float) -> Rep
     if new.larger >= (1 if new.finding.source == "limits" else settings.fire_after):
         return "grown"
     if new.finding.jumps > new.jumps:
-        return "grown"
+        return "grown" if (new.finding.size or 0.0) / (new.told or math.inf) > 1 else "changed"
     pause = settings.remind_after
     due = pause and time - (new.told_at or new.fired or time) >= pause.total_seconds()
     return "reminder" if due and rank(new.severity) and not new.clear else None
@@ -171,7 +170,7 @@ def _build_up(settings: WatchSettings, alert: Alert, finding: Finding, novelty: 
 
 
 def _proven(settings: WatchSettings, alert: Alert) -> bool:
-    if alert.finding.source == "history":
+    if alert.finding.source == "history" and not alert.finding.watched:
         # Its first finding already rests on several cycles.
         return alert.seen + LASTING - 1 >= settings.fire_after
     return alert.finding.since is not None or min(alert.seen, alert.evidence) >= settings.fire_after
@@ -180,7 +179,8 @@ def _proven(settings: WatchSettings, alert: Alert) -> bool:
 def _refresh(
     member: str, alert: Alert, finding: Finding | None, severity: Severity, now: Standing
 ) -> Alert:
-    """A firing alert keeps its kind and the shape that raised it, and takes the latest size.
+    """A firing alert takes the latest size. It keeps the shape that raised it, and its kind unless
+    it turns out to be a changed response.
 
     It passes to the history rule once that has found it too, since that rule follows it best.
     """
@@ -188,12 +188,18 @@ def _refresh(
     alert = replace(alert, ahead=False, told=old.size if alert.told is None else alert.told)
     if finding and finding.key and (finding.key == old.key or finding.kind == old.kind):
         shape = old.shape if old.source == "difference" else finding.shape
-        alert = replace(alert, finding=replace(finding, kind=old.kind, shape=shape))
+        kind = finding.kind if finding.kind == "response" else old.kind
+        jumps = alert.jumps if finding.key == old.key else finding.jumps
+        alert = replace(alert, finding=replace(finding, kind=kind, shape=shape), jumps=jumps)
     elif finding and (finding.kind, finding.source) == (old.kind, old.source):
         alert = replace(alert, finding=replace(finding, shape=old.shape))
     clear = {"present": 0, "clear": alert.clear + 1}.get(now, alert.clear)
-    doubled = abs(alert.finding.size or 0.0) >= GROWN * abs(alert.told or 0.0) > 0
-    larger = (alert.larger + bool(finding)) * doubled
+    # Steady growth is told when it has doubled, then tripled, and so on. A response's size follows
+    # the weather, so its rule says when it has grown.
+    factor = GROWN + alert.grown * (old.source == "history")
+    grown = (alert.finding.size or 0.0) / (alert.told or math.inf) >= factor
+    grown &= alert.finding.kind != "response" and not old.watched
+    larger = (alert.larger + bool(finding)) * grown
     return replace(
         alert, severity=severity, clear=clear, larger=larger, message=firing_message(member, alert)
     )

@@ -28,6 +28,7 @@ def alert_record(member: str, alert: Alert, time: float, state: str, message: st
         "sensors": list(finding.sensors),
         "source": finding.source,
         "size": finding.size,
+        "rate": finding.rate,
         "p_value": finding.p_value,
         "since": iso(alert.since),
         "at_start": finding.at_start,
@@ -53,13 +54,14 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     alerts, just_fired = update.state.alerts, set(update.fired)
     fired = [alert for alert in alerts if alert.id in just_fired]
     news = [alert for alert in fired if alert.incident is None and not alert.finding.quiet]
-    leaders = [alert for alert in news if alert.finding.structural]
+    leaders = [a for a in news if a.finding.structural and not a.finding.watched]
     followers: list[Alert] = []
     if leaders:
         followers = [
             alert
             for alert in alerts
             if alert.fired is None and alert.incident is None and alert.finding.structural
+            if not alert.finding.watched
             if _rank(alert) <= max(map(_rank, leaders))
         ]
         joined = {alert.id for alert in leaders + followers if _rank(alert)}

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ...config.watch import WatchSettings
 
 Floats = NDArray[np.float64]
+DAY = 86_400.0
+OWN = "{sensor}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,32 @@ class WatchedArray:
     @property
     def ids(self) -> tuple[str, ...]:
         """The sensors and the covariates."""
-        return (*self.sensors, *self.settings.covariates)
+        return (*self.sensors, *self.covariates)
+
+    @cached_property
+    def watched(self) -> list[int]:
+        """The indices of the enabled sensors."""
+        return [self.index[sensor] for sensor in self.enabled]
+
+    @cached_property
+    def shared_covariates(self) -> tuple[str, ...]:
+        return tuple(name for name in self.settings.covariates if OWN not in name)
+
+    @cached_property
+    def own_covariates(self) -> tuple[tuple[str, ...], ...]:
+        """For each covariate such as "{sensor}_T", its id at each enabled sensor."""
+        names = (name for name in self.settings.covariates if OWN in name)
+        return tuple(tuple(name.replace(OWN, s) for s in self.enabled) for name in names)
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:
+        return (*self.shared_covariates, *(name for one in self.own_covariates for name in one))
+
+    @property
+    def day(self) -> float:
+        """In seconds. A baseline of under a day says that this is a test rig, and is its week."""
+        baseline = self.settings.baseline.total_seconds()
+        return DAY if baseline >= DAY else baseline / 7
 
     @property
     def fewest(self) -> int:

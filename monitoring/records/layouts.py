@@ -55,7 +55,7 @@ def _lenders(
 ) -> tuple[dict[str, str], list[str]]:
     """Where the covariates that are not on the array's own topic come from, and every fault."""
     lenders, faults = {}, []
-    for name in array.covariates:
+    for name in arrays[array.name].covariates:
         owners = [other.name for other in arrays.values() if name in other.index]
         if fault := name_fault(name):
             faults.append(f"{name[:60]!r} cannot be an id, as {fault}; rename it")

@@ -11,13 +11,15 @@ from typing import Any, Literal, NamedTuple
 from ...config.watch import Kind, Severity
 from ...estimation.history.memory import ComparedByValue, Past, Table
 
-VERSION = 2
+VERSION = 3
 
 Values = dict[str, float]
 Source = Literal[
     "snapshot", "difference", "history", "limits", "sensors", "layout", "outbox", "monitor"
 ]
-
+Standing = Literal["present", "clear", "gone", "replaced", "unknown", "unwatched"]
+"""What a cycle says of an alert that none of its findings matches. It must be "clear" for some
+cycles to end, whereas "gone" says that its rule has counted those."""
 
 HISTORY_FAILS, SPATIAL_FAILS, CYCLES_FAIL = (
     "the history rule fails",
@@ -25,6 +27,11 @@ HISTORY_FAILS, SPATIAL_FAILS, CYCLES_FAIL = (
     "its cycles fail",
 )
 """The keys of `not_watched`."""
+
+
+def reason(error: Exception) -> str:
+    """Ours are sentences; any other is a fault of the program."""
+    return str(error).rstrip(".") if type(error).__name__ == "EstimationError" else repr(error)
 
 
 class StateError(ValueError):
@@ -49,7 +56,7 @@ class Finding:
     it. `since` is set where the finding has already proved that it lasts, so it fires at once.
     `key` is an exact identity, where the rule has one, and `severity` overrides that of the kind.
     A `quiet` finding fires without a notification. `at_start` marks what was there before the
-    baseline, and `jumps` counts the times that it has suddenly grown.
+    baseline, `jumps` counts the times that it has moved anew, and `rate` is its growth in a year.
     """
 
     kind: Kind
@@ -67,11 +74,17 @@ class Finding:
     quiet: bool = False
     at_start: bool = False
     jumps: int = 0
+    rate: float | None = None
 
     @property
     def structural(self) -> bool:
         """Whether it is a change of the member's pattern, which `accept` can end."""
         return self.source in ("snapshot", "difference", "history")
+
+    @property
+    def watched(self) -> bool:
+        """Whether it is on the watch list: just short of a change."""
+        return self.source == "history" and self.severity == "info"
 
 
 @dataclass(frozen=True)
@@ -79,9 +92,10 @@ class Alert:
     """A finding followed over time: pending until `fired`, and gone once resolved.
 
     Alerts that were announced in one notification share an `incident`. `told` is the size that
-    people were last told, at `told_at`, and it has been twice that for `larger` cycles. They know
-    of `jumps` sudden increases. `heard_by` is the highest severity with which its incident was
-    told, and `ended` is when it resolved. It is `ahead` while cycles before it fired are run again.
+    people were last told, at `told_at` and in the words `quote`. It has been far larger for
+    `larger` cycles. They were told of growth `grown` times, and know of `jumps` further moves.
+    `heard_by` is the highest severity with which its incident was told, and `ended` is when it
+    resolved. It is `ahead` while cycles before it fired are run again.
     """
 
     id: int
@@ -101,6 +115,8 @@ class Alert:
     heard_by: Severity = "info"
     ended: float | None = None
     ahead: bool = False
+    quote: str = ""
+    grown: int = 0
 
 
 @dataclass(frozen=True)
@@ -134,6 +150,7 @@ class Sensor:
     returned: float | None = None
     repeats: float = 0.0
     extremes: tuple[float, float] | None = None
+    noisy: bool = False
 
 
 @dataclass(frozen=True)
@@ -184,18 +201,19 @@ class Relearning:
 
 @dataclass(frozen=True, eq=False)
 class History(ComparedByValue):
-    """The array's own past. Its first columns are these `sensors`, and it was learnt under `basis`.
+    """The array's own past, a column for each of these `sensors`, learnt under `basis`.
 
-    `covariates` holds their last few values, and `digit` is the logger's last digit. It is `armed`
-    once it has covered a baseline. Changes that began by `quiet_until` lie in imported files, and
-    page nobody.
+    `usual` has each one's usual sensitivity, and since when it has lost most of that. `digit` is
+    the logger's last digit. It began at `start`, and is `armed` once it has covered a baseline.
+    Changes that began by `quiet_until` lie in imported files, and page nobody.
     """
 
     basis: str
     sensors: tuple[str, ...]
     past: Past
-    covariates: Table
+    usual: Table
     digit: float = 1e300
+    start: float = 1e300
     armed: bool = False
     relearning: Relearning | None = None
     quiet_until: float = -1.0

@@ -4,8 +4,10 @@ A table is named by a hash of its contents. Most stay the same from one cycle to
 not be written again.
 """
 
+import ast
 import base64
 import hashlib
+import json
 import re
 from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
@@ -52,7 +54,24 @@ def load_state(text: str | None, tables: Mapping[str, bytes] | None = None) -> S
     version = re.search(r'"version": ?(\d+)', text)
     if version and int(version[1]) > VERSION:
         raise StateError("the journal was written by a newer spanwatch; upgrade this one")
+    if version and int(version[1]) < VERSION:
+        text = _upgraded(text)
     return replace(_STORED.validate_json(text, context=unpack), version=VERSION)
+
+
+def _upgraded(text: str) -> str:
+    """Up to version 2 the history was of another kind, so it is learnt again from the journal.
+
+    It also held the covariates' last values.
+    """
+    document = json.loads(text)
+    if (history := document.pop("history", None)) and "base64" in history["covariates"]:
+        names = ast.literal_eval(history["basis"])[2]
+        values = np.frombuffer(base64.b64decode(history["covariates"]["base64"]))
+        for name, value in zip(names, values[-len(names) :].tolist(), strict=False):
+            known = {"value": value} if value == value else {}
+            document["health"].setdefault("sensors", {})[name] = known
+    return json.dumps(document)
 
 
 def table_keys(document: str) -> list[str]:

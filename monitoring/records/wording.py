@@ -57,6 +57,13 @@ def place(array: WatchedArray, position: tuple[float, ...]) -> str:
     return ", ".join(f"{a} = {n} {unit}".rstrip() for a, n in zip("xy", numbers, strict=False))
 
 
+def located(array: WatchedArray, name: str) -> str:
+    """A sensor or a covariate, with its place if it has one."""
+    if not array.placed or name not in array.index:
+        return name
+    return f"{name} ({place(array, array.position_of(name))})"
+
+
 def moment(time: float) -> str:
     text = datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
     return text.removesuffix(":00") + " UTC"
@@ -94,12 +101,15 @@ def firing_message(member: str, alert: Alert) -> str:
     advice = _ADVICE[finding.kind]
     if finding.kind == "local_anomaly" and len(finding.sensors) > 1:
         advice = f"Inspect the member there for a crack or a local load; {_ACCEPT}"
+    if finding.watched:
+        advice = "It is on the watch list, and needs no action yet"
     return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {advice}."
 
 
 def repeated_message(alert: Alert, why: str) -> str:
     lead = {
         "grown": "It has grown since it was last told.",
+        "changed": "It has moved again since it was last told.",
         "severity": f"Its severity is now {alert.severity}.",
         "reminder": "This is a reminder: it is still firing.",
     }
@@ -107,4 +117,5 @@ def repeated_message(alert: Alert, why: str) -> str:
 
 
 def resolved_message(member: str, alert: Alert, why: str) -> str:
-    return f"{member}: {why}. The alert, from {moment(alert.since)}, was: {alert.finding.what}."
+    told = alert.quote or alert.finding.what
+    return f"{member}: {why}. The alert, from {moment(alert.since)}, was: {told}."

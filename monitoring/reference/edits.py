@@ -102,7 +102,7 @@ def _repositioned(
     One has really moved if it went further than half the usual spacing, unless most did: then it is
     the origin, the direction or the unit of length that changed.
     """
-    moved = [s for s, old in known.items() if old[:-2] != array.position_of(s)]
+    moved = [s for s, old in known.items() if old[:-2] != setup_of(array, s)[:-2]]
     if not moved:
         return state, []
     old = np.array([(*setup[:-2], 0.0)[:2] for setup in known.values()])
@@ -112,7 +112,9 @@ def _repositioned(
     kept = [sensor for sensor in moved if sensor not in really]
     sensors = dict(state.health.sensors)
     for name in kept:
-        sensors[name] = replace(sensors[name], setup=(*array.position_of(name), *known[name][-2:]))
+        sensors[name] = replace(
+            sensors[name], setup=(*setup_of(array, name)[:-2], *known[name][-2:])
+        )
 
     def carried(position: tuple[float, ...]) -> tuple[float, ...]:
         """A place keeps its position among its two nearest sensors."""
@@ -133,8 +135,7 @@ def _repositioned(
     if history := state.history:
         past = history.past
         changes = tuple(replace(one, position=carried(one.position)) for one in past.changes)
-        horizons = tuple(replace(one, model=None) for one in past.horizons)
-        history = replace(history, past=replace(past, changes=changes, horizons=horizons))
+        history = replace(history, past=replace(past, changes=changes, model=None))
     health = replace(state.health, sensors=sensors)
     return replace(state, health=health, alerts=alerts, history=history), kept
 

@@ -1,70 +1,38 @@
 """An array's own past, by sensor id: feeding it each snapshot, and keeping it through edits."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from ...estimation.history.edits import accepted, rearranged
-from ...estimation.history.expectation import expectation
-from ...estimation.history.sensitivity import sensitivity, surprise
-from ...estimation.history.shapes import Shapes, shapes_of
-from ...estimation.history.tracking import Watch, advance, begin
+from ...estimation.history.gate import RECENT
+from ...estimation.history.memory import LASTING, YEAR, Watch
+from ...estimation.history.shapes import shapes_of
+from ...estimation.history.tracking import Sight, advance, begin
 from ..records.array import Floats, WatchedArray
-from ..records.state import Baseline, Health, History, Relearning, Values
+from ..records.state import History, Relearning, State, Values
 from ..sensors.resolution import last_digit
 from ..sensors.snapshot import calibration
 from .baseline import scaled
 
-_LAGS = (1, 4, 16)
-"""A member follows the weather with a delay, so a covariate counts as its mean over each of these
-numbers of cycles."""
-
-_DAY = 86_400.0
-_BUDGET = 200  # false alerts a year from Gaussian noise, for each unit of `alert_level`
-# The past explains a snapshot whose scores stay under this share of their thresholds: 0.15 at
-# first, and all of them from 150 cycles on. Set by simulation; `python -m benchmarks.alerts`
-# measures the result.
-_LEAST_BAR, _GROWN = 0.15, 150
-_FEWEST_TO_EXPLAIN = 6  # cycles
-
-
-@dataclass(frozen=True)
-class View:
-    """What the past makes of this cycle.
-
-    `unexplained` holds the sensors at which the snapshot is unusual, or of which the past knows too
-    little. `sensitivity` is by kind. Each enabled sensor was `expected` to read so much, give or
-    take its `margin`. All are on the scale of change.
-    """
-
-    unexplained: frozenset[str]
-    sensitivity: dict[str, float | None] | None = None
-    observed: bool = True
-    expected: Floats | None = None
-    margin: Floats | None = None
+_BLIND = 4.0  # times its usual sensitivity, from which a sensor has lost most of it
 
 
 def basis(array: WatchedArray) -> str:
     """The settings that a past is learnt under. When they change, it must be learnt again."""
     settings = array.settings
-    return repr((bool(settings.transform), settings.every.total_seconds(), settings.covariates))
+    every = settings.every.total_seconds()
+    return repr((bool(settings.transform), every, settings.covariates, array.day))
 
 
 def new_history(array: WatchedArray) -> History:
-    covariates = len(array.settings.covariates)
-    columns = len(array.enabled) + len(_LAGS) * covariates
-    past = begin(columns, array.settings.every.total_seconds())
-    return History(basis(array), array.enabled, past, np.zeros((0, covariates)))
+    past = begin(len(array.enabled), len(array.shared_covariates), len(array.own_covariates))
+    return History(basis(array), array.enabled, past, np.full((2, len(array.enabled)), np.nan))
 
 
 def unlearnt(array: WatchedArray) -> History:
     return replace(new_history(array), relearning=Relearning())
-
-
-def shapes_for(array: WatchedArray) -> Shapes:
-    watched = [array.index[sensor] for sensor in array.enabled]
-    return shapes_of(array.coordinates[watched], len(_LAGS) * len(array.settings.covariates))
 
 
 def renewed(array: WatchedArray, history: History, sensors: Collection[str] = ()) -> History:
@@ -72,91 +40,72 @@ def renewed(array: WatchedArray, history: History, sensors: Collection[str] = ()
     if history.sensors == array.enabled and set(sensors).isdisjoint(array.enabled):
         return history
     old = {sensor: i for i, sensor in enumerate(history.sensors) if sensor not in sensors}
-    covariates = range(len(history.sensors), len(history.past.digits))
-    sources = [*map(old.get, array.enabled), *covariates]
-    if all(source is None for source in sources[: len(array.enabled)]):
-        return replace(new_history(array), relearning=history.relearning)
-    return replace(history, sensors=array.enabled, past=rearranged(history.past, sources))
+    sources = np.array([old.get(sensor, -1) for sensor in array.enabled], int)
+    if (sources < 0).all():
+        kept = {"relearning": history.relearning, "quiet_until": history.quiet_until}
+        return replace(new_history(array), **kept)
+    usual = np.where(sources < 0, np.nan, history.usual[:, sources])
+    past = rearranged(history.past, sources)
+    return replace(history, sensors=array.enabled, past=past, usual=usual)
 
 
 def with_present_accepted(array: WatchedArray, history: History) -> History:
     history = renewed(array, history)
-    return replace(history, past=accepted(shapes_for(array), history.past))
+    return replace(history, past=accepted(history.past))
 
 
 def observe(
-    array: WatchedArray,
-    history: History,
-    values: Values,
-    covariates: Mapping[str, float],
-    health: Health,
-    baseline: Baseline,
-    time: float,
-) -> tuple[History, View]:
-    """Test a snapshot against the past, once there is a baseline, and learn from it."""
-    settings, shapes = array.settings, shapes_for(array)
-    own = scaled(array, values)[[array.index[sensor] for sensor in array.enabled]]
-    now = [covariates.get(name, np.nan) for name in settings.covariates]
-    # The weather before an outage must not pass for that of the last few cycles.
-    last = (history.past.horizons[0].times or (time,))[-1]
-    missed = int(np.clip(round((time - last) / settings.every.total_seconds()) - 1, 0, max(_LAGS)))
-    unknown = np.full((missed, len(now)), np.nan)
-    recent = np.vstack([history.covariates, unknown, now])[-max(_LAGS) :]
-    row = np.concatenate([own, *(_mean_of_last(recent, cycles) for cycles in _LAGS)])
-
-    digit = min(history.digit, _digit_as_sent(array, health, values))
-    digits = np.zeros(len(row))
-    digits[: len(own)] = np.maximum(_digits(array, digit, own), baseline.resolution)
-    digits = np.where(np.isnan(digits), history.past.digits, digits)
+    array: WatchedArray, state: State, values: Values, time: float
+) -> tuple[History, Sight | None]:
+    """Test the sensors' and covariates' values against the past, and learn from them."""
+    settings, history = array.settings, state.history
+    if history is None or history.basis != basis(array):
+        history = new_history(array)
+    own = scaled(array, values)[array.watched]
+    if np.isfinite(own).sum() < array.fewest_for_history or history.relearning:
+        return history, None
+    past, digit = history.past, history.digit
+    if len(past.new.times) < LASTING:  # The digits count only when the past is learnt.
+        digit = min(digit, _digit_as_sent(array, state, values))
+        scales = np.abs([calibration(settings, sensor)[0] for sensor in array.enabled])
+        digits = digit * scales / (np.exp(own) if settings.transform else 1.0)
+        digits = np.maximum(digits, state.baseline.resolution)
+        past = replace(past, digits=np.where(np.isnan(digits), past.digits, digits))
+    start, day = min(history.start, time), array.day
     watch = Watch(
-        settings.every.total_seconds(),
-        armed=history.armed or baseline.time is not None,
-        budget=_BUDGET * settings.alert_level,
-        resolved_after=settings.resolve_after,
-        day=_day(settings.baseline.total_seconds()),
+        settings.every.total_seconds() / day,
+        settings.alert_level / len(own),
+        settings.resolve_after,
+        quiet_until=(start + settings.baseline.total_seconds() / 2) / day,
+        fresh=min(settings.every / settings.span, 1.0),
     )
-    past, scored = advance(shapes, history.past, row, digits, time, watch)
-    history = replace(history, past=past, covariates=recent, digit=digit, armed=watch.armed)
-
-    model = past.horizons[0].model
-    if not (model and scored):
-        return history, View(frozenset(array.enabled))
-    bar = np.clip(model.rows / _GROWN, _LEAST_BAR, 1.0)
-    explained = (surprise(shapes, model, scored) < bar) & (model.rows >= _FEWEST_TO_EXPLAIN)
-    explained |= np.isnan(own)
-    sizes = {
-        "local": sensitivity(shapes, model, scored, ("sensor",)),
-        "step": sensitivity(shapes, model, scored, ("step", "edge")),
-    }
-    unexplained = frozenset(
-        s for s, known in zip(array.enabled, explained, strict=True) if not known
-    )
-    expected, margin = expectation(shapes, past, row)
-    return history, View(unexplained, sizes if sizes["local"] else None, True, expected, margin)
+    shared = np.array([values.get(name, np.nan) for name in array.shared_covariates])
+    each = [[values.get(name, np.nan) for name in names] for names in array.own_covariates]
+    shapes = shapes_of(array.coordinates[array.watched], array.placed)
+    covariates = shared, np.reshape(each, (len(each), len(own)))
+    past, sight = advance(shapes, past, time / day, own, *covariates, watch)
+    armed = history.armed or state.baseline.time is not None
+    grown = sight and past.model and past.model.counts.max() > 4 * RECENT
+    usual = _usual(history.usual, sight, own, time, watch) if sight and grown else history.usual
+    return replace(history, past=past, usual=usual, digit=digit, start=start, armed=armed), sight
 
 
-def _day(baseline: float) -> float:
-    """A baseline of under a day says that this is a test rig, whose week is as long as that."""
-    return _DAY if baseline >= _DAY else baseline / 7
+def _usual(usual: Floats, sight: Sight, own: Floats, time: float, watch: Watch) -> Floats:
+    """A sensor's usual sensitivity follows the present one: down in a month, and up in a year.
+
+    One that was lost is back once it is halfway there.
+    """
+    size, since = usual
+    lost = ~(sight.local <= size * _BLIND / (1 + np.isfinite(since))) & np.isfinite(size)
+    pace = min(watch.step / YEAR, 1 / 12) * np.where(sight.local < size, 12, 1)
+    slowly = np.where(np.isnan(size), sight.local, size * np.fmax(sight.local / size, 1e-3) ** pace)
+    since = np.where(np.isnan(own), since, np.where(lost, np.fmin(since, time), np.nan))
+    return np.array([np.where(lost, size, slowly), since])
 
 
-def _mean_of_last(table: Floats, rows: int) -> Floats:
-    """NaN unless the last row, and three quarters of them all, have the value."""
-    seen = np.isfinite(table[-rows:])
-    total = np.sum(table[-rows:], axis=0, where=seen)
-    enough = seen[-1] & (seen.sum(axis=0) >= 0.75 * rows)
-    return np.where(enough, total / np.maximum(seen.sum(axis=0), 1), np.nan)
-
-
-def _digit_as_sent(array: WatchedArray, health: Health, values: Values) -> float:
+def _digit_as_sent(array: WatchedArray, state: State, values: Values) -> float:
     def as_sent(sensor: str) -> float:
         scale, offset = calibration(array.settings, sensor)
-        return ((health.sensors[sensor].value or 0.0) - offset) / scale
+        return ((state.health.sensors[sensor].value or 0.0) - offset) / scale
 
-    return last_digit(float(f"{as_sent(sensor):.12g}") for sensor in values)
-
-
-def _digits(array: WatchedArray, digit: float, own: Floats) -> Floats:
-    """Each sensor's last digit on the scale of change."""
-    scales = np.abs([calibration(array.settings, sensor)[0] for sensor in array.enabled])
-    return digit * scales / (np.exp(own) if array.settings.transform else 1.0)
+    return last_digit(float(f"{as_sent(s):.12g}") for s in array.enabled if s in values)

@@ -13,7 +13,8 @@ _MARKS = 48  # snapshots kept over each rate's period
 def extended(array: WatchedArray, state: State, values: Values, time: float) -> Trail:
     """The trail with this cycle's values, thinned to what the limits need."""
     limits, trail = array.settings.limits, state.trail
-    first = {s: v for s, v in (values | trail.first).items() if s not in state.baseline.values}
+    known = {*state.baseline.values, *array.covariates}
+    first = {s: v for s, v in (values | trail.first).items() if s not in known}
     first = first if any(limit.on == "change" for limit in limits) else {}
     periods = [limit.per.total_seconds() for limit in limits if limit.per]
     if not periods:

@@ -1,26 +1,67 @@
 """The history rule: where, when and by how much the array has left its own habits."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ...config.watch import Kind
-from ...estimation.history.memory import Change
-from ..records.array import Floats, WatchedArray
-from ..records.state import Finding, History, State
-from ..records.wording import amount, listed, place
+from ...estimation.history.memory import YEAR, Change
+from ...estimation.history.scan import Part
+from ..records.array import DAY, Floats, WatchedArray
+from ..records.state import HISTORY_FAILS, Alert, Finding, History, Standing, State
+from ..records.wording import amount, few, listed, located, place
 from ..sensors.health import just_returned
 from .places import in_units, reach_of, tidy
+from .seen import Seen, Verdict
 
 _MOST_NAMED = 3
+_BLIND, _WATCH = "lost sensitivity", "watch "
+
+
+def judge(seen: Seen) -> Verdict:
+    array, history, sight = seen.array, seen.state.history, seen.sight
+    if seen.failure:
+        return Verdict(
+            [
+                Finding(
+                    "not_watched", "monitor", f"{HISTORY_FAILS} ({seen.failure})", key=HISTORY_FAILS
+                )
+            ]
+        )
+    findings = history_findings(array, seen.state) if sight else []
+    if history and history.armed and sight:
+        findings += [_watched(seen, history, part) for part in sight.nearly]
+        findings += _blind(seen, history)
+    findings = [one for one in findings if not one.structural or _large(array, one)]
+
+    def standing(alert: Alert) -> Standing | None:
+        finding = alert.finding
+        if finding.key in (HISTORY_FAILS, _BLIND):
+            return "clear" if seen.values and (sight or finding.key != _BLIND) else "unknown"
+        if finding.source != "history" and finding.kind != "sensor_noisy":
+            return None
+        if finding.sensors and seen.checkup.changed.issuperset(finding.sensors):
+            return "unwatched"
+        if history is None or history.relearning or finding.key in history.keys or not sight:
+            return "unknown"
+        if finding.key in (change.key for change in sight.ended):
+            return "gone"
+        if not finding.watched and finding.source == "history":
+            return None  # It was found by a past that has been learnt again since.
+        others = (one for one in findings if one.structural and not one.watched)
+        return "replaced" if any({*one.sensors} & {*finding.sensors} for one in others) else "clear"
+
+    return Verdict(findings, standing)
 
 
 def history_findings(array: WatchedArray, state: State) -> list[Finding]:
-    """One for each change that is present, the largest first."""
+    """One for each change that shows, the largest first."""
     history = state.history
-    if history is None:
+    if history is None or not history.armed:
         return []
-    present = [change for change in history.past.changes if not (change.gone or change.waits)]
-    findings = [_finding(array, state, history, change) for change in present]
-    findings = [one for one in findings if abs(one.size or 0.0) >= array.settings.min_change]
+    present = (change for change in history.past.changes if not change.gone)
+    findings = [_of_a_change(array, state, history, change) for change in present]
     return sorted(findings, key=lambda finding: -abs(finding.size or 0.0))
 
 
@@ -32,7 +73,55 @@ def known_changes(array: WatchedArray, history: History | None) -> Floats:
     return array.vector(dict(zip(history.sensors, total.tolist(), strict=False)))
 
 
-def _finding(array: WatchedArray, state: State, history: History, change: Change) -> Finding:
+def _large(array: WatchedArray, finding: Finding) -> bool:
+    return abs(finding.size or 0.0) >= array.settings.min_change
+
+
+def _blind(seen: Seen, history: History) -> list[Finding]:
+    """Of the sensors that have lost most of their sensitivity, but for those told as noisy."""
+    sensors, lasting = seen.state.health.sensors, seen.array.settings.baseline.total_seconds()
+    lost = zip(history.sensors, history.usual[1].tolist(), strict=True)
+    lost = {s: since for s, since in lost if seen.time - since > lasting and not sensors[s].noisy}
+    if not lost:
+        return []
+    what = f"at {few(list(lost))} a change must now be several times as large as usual to be found"
+    since = min(lost.values())
+    return [Finding("not_watched", "monitor", what, None, tuple(lost), since=since, key=_BLIND)]
+
+
+def _watched(seen: Seen, history: History, part: Part) -> Finding:
+    finding = _finding(seen.array, seen.state, history, part)
+    what = f"it is not yet certain, but {finding.what}"
+    return replace(finding, what=what, reach=(), key=_WATCH + finding.sensors[0], severity="info")
+
+
+def _of_a_change(array: WatchedArray, state: State, history: History, change: Change) -> Finding:
+    found, unit = _finding(array, state, history, change), array.settings.unit
+    since, size, sensor = round(change.since * array.day, 3), found.size or 0.0, found.sensors[0]
+    found, what = replace(found, since=since, key=change.key), found.what
+    if change.nature == "noise":
+        what = f"{located(array, sensor)} scatters by {amount(size, unit, 2)}, far more than it did"
+        return replace(found, kind="sensor_noisy", source="sensors", what=what, size=None, reach=())
+    if change.nature == "response":
+        found = replace(found, kind="response")
+        what = (
+            f"{located(array, sensor)} moves {abs(change.gain):.0%} "
+            f"{'more' if change.gain > 0 else 'less'} with the weather or the load, and is now "
+            f"{amount(abs(size), unit)} {'above' if size > 0 else 'below'} what was expected"
+        )
+    elif change.rate and change.size:
+        found = replace(found, rate=change.rate / change.size * size * DAY / array.day)
+        does = "growing" if change.rate * change.size > 0 else "shrinking"
+        per, times = ("year", 1) if array.day == DAY else ("minute", YEAR * DAY / 60)
+        what += f", and has been {does} by {amount(abs(found.rate or 0) / times, unit, 2)} a {per}"
+    what = f"against its {'neighbours' if change.nature == 'creep' else 'own past'}, {what}"
+    if len(found.sensors) == 1 and just_returned(array, state.health, sensor, since):
+        found, what = replace(found, kind="sensor_shifted"), f"back from a fault, {what}"
+    p_value, quiet = max(math.erfc(change.score / 2**0.5), 1e-300), since <= history.quiet_until
+    return replace(found, what=what, p_value=p_value, jumps=change.jumps, quiet=quiet)
+
+
+def _finding(array: WatchedArray, state: State, history: History, change: Change | Part) -> Finding:
     pattern = array.vector(dict(zip(history.sensors, change.pattern.tolist(), strict=False)))
     position = tidy(change.position)
     size = in_units(array, change.size, position, array.vector(state.baseline.values))
@@ -40,25 +129,13 @@ def _finding(array: WatchedArray, state: State, history: History, change: Change
         kind, sensors, what, size = _of_a_border(array, change.kind, position, pattern, size)
     else:
         kind, sensors, what = _of_a_part(array, change.kind, position, pattern, size)
-    if len(sensors) == 1 and just_returned(array, state.health, sensors[0], change.since):
-        kind, what = "sensor_shifted", f"back from a fault, {what}"
+    if change.kind == "irregular" or (
+        kind == "deformation" and change.kind != "shift" and not array.covariates
+    ):
+        what += ", relative to the rest"
     reach = reach_of(array, sensors, pattern)
     shape = {sensor: change.size * float(pattern[array.index[sensor]]) for sensor in reach}
-    return Finding(
-        kind,
-        "history",
-        f"against its own past, {what}",
-        position,
-        tuple(sensors),
-        reach,
-        size,
-        change.p_value,
-        shape,
-        since=change.since,
-        key=change.key,
-        jumps=change.jumps,
-        quiet=change.since <= history.quiet_until,
-    )
+    return Finding(kind, "history", what, position, tuple(sensors), reach, size, shape=shape)
 
 
 def _of_a_border(
@@ -88,11 +165,14 @@ def _of_a_part(
 ) -> tuple[Kind, list[str], str]:
     """Some sensors have moved: those that show at least half of the change are named."""
     moved, where = _moved(size, array.settings.unit), place(array, position)
-    members = np.where(abs(pattern) >= min(0.5, np.nanmax(abs(pattern))), pattern, np.nan)
-    indices = array.nearest(position, members, len(members))
+    members = np.where(pattern >= min(0.5, np.nanmax(pattern)), pattern, np.nan)
+    indices = sorted(
+        array.nearest(position, members, len(members)),
+        key=lambda i: -pattern[i] * (shape != "patch"),
+    )
     sensors = [array.sensors[i] for i in indices]
     if shape in ("sensor", "peak") and len(sensors) == 1:
-        return "local_anomaly", sensors, f"{sensors[0]} ({where}) {moved}"
+        return "local_anomaly", sensors, f"{located(array, sensors[0])} {moved}"
     count = f"{len(sensors)} of {len(array.enabled)} sensors"
     named = listed(sensors) if len(sensors) <= _MOST_NAMED else f"{count} around {sensors[0]}"
     width = np.ptp(array.coordinates[indices], axis=0).max()
@@ -110,8 +190,8 @@ def _of_a_part(
     if shape == "shift":
         return "deformation", sensors, f"the whole array {moved}"
     does = {"lean": "leans", "sag": "bows", "bulge": "bows"}.get(shape, "has changed its shape")
-    what = f"the array {does}: {sensors[0]} ({where}) {moved}, and {count} by half as much or more"
-    return "deformation", sensors, what
+    most = f"{located(array, sensors[0])} {moved}, and {count} by half as much or more"
+    return "deformation", sensors, f"the array {does}: {most}"
 
 
 def _moved(size: float, unit: str) -> str:

@@ -4,20 +4,20 @@ from typing import TYPE_CHECKING
 
 from ...config.watch import Kind
 from ..records.array import WatchedArray
-from ..records.state import SPATIAL_FAILS, Finding, State
+from ..records.state import SPATIAL_FAILS, Alert, Finding, Standing, State
 from ..records.wording import clause
 
 if TYPE_CHECKING:
     from ...estimation import Assessment
 
 
-_STRIDE = 16  # cycles
+_STRIDE = 64  # cycles
 _FIRST_CYCLES = 48
 
 
 def layout_is_due(array: WatchedArray, state: State) -> bool:
     """A layout does not change by itself, so where its alerts page nobody, it is looked at in the
-    first cycles, while one is starting or ending, and otherwise once in 16 cycles."""
+    first cycles, while one is starting or ending, and otherwise once in 64 cycles."""
     settings, cycles = array.settings, state.health.cycles
     pages = settings.epsilon is not None or any(
         settings.severity(kind) in ("warning", "critical") for kind in ("ergodicity", "resolution")
@@ -46,6 +46,18 @@ def layout_findings(
         what = f"θ is not known to the target precision: {clause(adaptive.advice)}"
         findings.append(Finding("precision", "layout", what))
     firing = [alert.finding for alert in state.firing]
-    if any(finding.reach for finding in others + firing):
+    changed = state.history and state.history.past.changes
+    if changed or any(finding.reach for finding in others + firing):
         return [finding for finding in findings if finding.kind in {old.kind for old in firing}]
     return findings
+
+
+def layout_standing(array: WatchedArray, assessment: "Assessment | None", alert: Alert) -> Standing:
+    kind = alert.finding.kind
+    if kind == "precision" and array.settings.epsilon is None:
+        return "unwatched"
+    if assessment is None or assessment.fit is None:
+        return "unknown"
+    if kind == "precision" or alert.fired is None:
+        return "clear"
+    return "clear" if assessment.hypotheses[kind].verdict == "holds" else "unknown"

@@ -4,18 +4,19 @@ A limit sees every reading, also those that the other rules leave out as faulty,
 first cycle beyond it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import median
 
 import numpy as np
 
 from ...config.fields import format_duration
 from ...config.watch import Limit
+from ...estimation.history.gate import RECENT, WILD
+from ...estimation.tables import mean_of, median_of
 from ..records.array import WatchedArray
-from ..records.state import Finding, State, Values
-from ..records.wording import amount, place
-from ..sensors.snapshot import Heard
+from ..records.state import Alert, Finding, Standing, State, Values
+from ..records.wording import amount, located
+from .seen import Seen, Verdict
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,23 @@ class Gauge:
     finding: Finding | None = None
 
 
-def limit_values(snapshot: Mapping[str, Heard]) -> Values:
-    """Each sensor's median, valid or not."""
-    return {s: median(value for _, value in heard.readings) for s, heard in snapshot.items()}
+def judge(seen: Seen) -> Verdict:
+    found = gauges(seen.array, seen.state, seen.heard, seen.time)
+
+    def standing(alert: Alert) -> Standing | None:
+        """A sensor is clear four of its usual departures inside the limit, so that its swings do
+        not cross it again; or one inside, once it has not crossed for as long as a baseline."""
+        if alert.finding.source != "limits":
+            return None
+        if (gauge := found.get(alert.finding.key)) is None:
+            return "unwatched"
+        if gauge.excess is None:
+            return "unknown"
+        inside = seen.time - (alert.finding.since or alert.since)
+        long = inside >= seen.array.settings.baseline.total_seconds()
+        return "clear" if gauge.room > (1 if long else 4) else "present"
+
+    return Verdict([gauge.finding for gauge in found.values() if gauge.finding], standing)
 
 
 def gauges(array: WatchedArray, state: State, values: Values, time: float) -> dict[str, Gauge]:
@@ -60,9 +75,14 @@ def _sides(limit: Limit) -> Iterator[tuple[str, float]]:
 
 def _swings(array: WatchedArray, state: State, values: Values) -> Values:
     history = state.history
-    if not history or not (model := history.past.horizons[0].model):
+    if not history or not history.past.model:
         return {}
-    swings = dict(zip(history.sensors, model.spread.tolist(), strict=False))
+    recent = history.past.rows.values[-4 * RECENT :]
+    away = abs(recent - median_of(recent))
+    usual = np.where(away <= WILD * median_of(away), away, np.nan)
+    spread = np.fmax(mean_of(usual**2) ** 0.5, history.past.digits)
+    spread *= 1 + 2 / len(recent) ** 0.5  # Few readings may understate it.
+    swings = {s: one for s, one in zip(history.sensors, spread.tolist(), strict=True) if one > 0}
     if array.settings.transform:
         return {
             s: swing * max(abs(values[s]), 1e-300) for s, swing in swings.items() if s in values
@@ -111,9 +131,7 @@ def _finding(
     does = f"reads {shown}" if limit.on == "value" else f"has changed by {shown} since the baseline"
     if limit.per:
         does = f"has changed by {shown} in {format_duration(limit.per)}"
-    what = (
-        f"{sensor} ({place(array, position)}) {does}, {side} the limit of {amount(level, unit, 9)}"
-    )
+    what = f"{located(array, sensor)} {does}, {side} the limit of {amount(level, unit, 9)}"
     return Finding(
         "limit",
         "limits",

@@ -13,7 +13,7 @@ def tidy(position: Iterable[float]) -> tuple[float, ...]:
 
 def reach_of(array: WatchedArray, sensors: Sequence[str], field: Floats) -> tuple[str, ...]:
     """These sensors, then their neighbours that have a value in the field, nearest first."""
-    around = 5 if array.is_line else 9
+    around = (5 if array.is_line else 9) * array.placed
     near = (i for s in sensors for i in array.nearest(array.position_of(s), field, around))
     return tuple(dict.fromkeys([*sensors, *(array.sensors[i] for i in near)]))
 

@@ -3,19 +3,25 @@
 import re
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from ...config.watch import Kind
 from ...estimation import Assessment, Changepoint, OddPoint, Zone, assess
 from ..records.array import Floats, WatchedArray
-from ..records.state import Finding, Source, State, Values
+from ..records.outcome import Record
+from ..records.state import SPATIAL_FAILS, Alert, Finding, Source, Standing, State
 from ..records.wording import amount, clause, listed, moment, place
 from ..reference.baseline import difference, dithered, scaled
 from ..sensors.health import just_returned
 from .history import known_changes
-from .persistence import shape_of, share_present
+from .layout import layout_findings, layout_is_due, layout_standing
+from .persistence import pattern_standing, shape_of, share_present
 from .places import reach_of, tidy
+from .seen import Seen, Verdict
+
+_OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,61 @@ class Examined:
         return 2 * level * float(np.sinh(np.clip(size / 2, -50, 50)))
 
 
-def examine(
-    array: WatchedArray, state: State, values: Values, time: float, estimates: bool
-) -> list[Examined]:
-    """The difference from the baseline, once there is one, and then the snapshot."""
-    settings = array.settings
+def judge(seen: Seen) -> Verdict:
+    """Where the past explains the snapshot, it is only examined for its estimates or its layout."""
+    array, state, values = seen.array, seen.state, seen.values
+    enough = len(values) >= array.fewest_for_spatial
+    due = enough and layout_is_due(array, state)
+    unusual = seen.sight.unusual if seen.sight else np.ones(len(array.enabled), bool)
+    # What was there from the start is in the past too, which must not explain it away untold.
+    starting = (a.finding for a in state.alerts if a.fired is None and a.finding.at_start)
+    unexplained = frozenset(compress(array.enabled, unusual))
+    unexplained = unexplained.union(*(finding.reach or array.enabled for finding in starting))
+    findings, examined, record = [], [], no_estimates(seen)
+    if array.placed and seen.heard and (seen.estimates or due or (enough and unexplained)):
+        examined = examine(seen, compare=seen.estimates or bool(unexplained))
+        if enough and unexplained:
+            findings = structural_findings(examined, state, unexplained, seen.time)
+        record = _estimates(seen, examined) if seen.estimates else {}
+    layout = examined[-1].assessment if due and examined else None
+    if layout:
+        findings += layout_findings(array, layout, state, findings)
+
+    def standing(alert: Alert) -> Standing | None:
+        if alert.finding.key == SPATIAL_FAILS:
+            return "unknown" if layout is None else "clear"
+        if alert.finding.source == "layout":
+            return layout_standing(array, layout, alert)
+        return pattern_standing(seen, alert) if alert.finding.structural else None
+
+    return Verdict(findings, standing, record)
+
+
+def no_estimates(seen: Seen) -> Record:
+    if not seen.estimates:
+        return {}
+    return assess(np.zeros(0), np.zeros(0)).to_dict() | {
+        "n": len(seen.values),
+        "left_out": [],
+        "difference": None,
+    }
+
+
+def _estimates(seen: Seen, examined: list[Examined]) -> Record:
+    *change, whole = (one.assessment for one in examined)
+    compared = None
+    if change:
+        # The difference's θ describes only the weather, and its intervals would double the cost.
+        verdict = {"stationarity": change[0].hypotheses["stationarity"]}
+        compared = replace(change[0], fit=None, hypotheses=verdict, regions=()).to_dict()
+        compared = {key: compared[key] for key in _OF_DIFFERENCE}
+    left_out = [s for s in seen.array.enabled if s in seen.heard and s not in seen.values]
+    return whole.to_dict() | {"left_out": left_out, "difference": compared}
+
+
+def examine(seen: Seen, compare: bool) -> list[Examined]:
+    """The difference from the baseline, if there is one to `compare` with, then the snapshot."""
+    array, state, values, settings = seen.array, seen.state, seen.values, seen.array.settings
     snapshot = array.vector(values)
     shared = partial(
         assess,
@@ -65,14 +121,14 @@ def examine(
         anisotropic=settings.anisotropic,
         epsilon=settings.epsilon,
         rule=settings.rule,
-        adaptive=estimates or settings.epsilon is not None,
+        adaptive=seen.estimates or settings.epsilon is not None,
     )
     examined = [Examined(array, "snapshot", whole, scaled(array, values), snapshot)]
-    if state.baseline.time is not None:
+    if compare and state.baseline.time is not None:
         # The site file's model describes the concrete, which cancels here. What is left is weather
         # and sensor noise, so it gets the plainest model, and always a nugget.
         change = difference(array, state.baseline, values)
-        noisy = dithered(change, _digits(array, state), time)
+        noisy = dithered(change, _digits(array, state), seen.time)
         found = shared(noisy, nugget=True, adaptive=False)
         examined.insert(0, Examined(array, "difference", found, change, snapshot))
     return examined

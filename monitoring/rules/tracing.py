@@ -2,30 +2,27 @@
 
 import numpy as np
 
-from ..records.array import WatchedArray
 from ..records.outcome import CHANNELS, Record, Trace, rate_channel
-from ..records.state import State, Values
-from ..reference.history import View
+from ..records.state import Values
 from .limits import changes, limited
-from .places import in_units
+from .seen import Seen
+
+_BAND = 3.0  # standard deviations
 
 
-def trace(
-    array: WatchedArray, state: State, heard: Values, trusted: Values, view: View, time: float
-) -> Trace:
-    """`heard` has every sensor's and covariate's value, and `trusted` those of working sensors.
-
-    A faulty sensor has a value and an expected value, but no departure.
-    """
-    ids = (*array.enabled, *array.settings.covariates)
+def trace(seen: Seen) -> Trace:
+    """A faulty sensor has a value and an expected value, but no departure."""
+    array, state, heard, time = seen.array, seen.state, seen.heard, seen.time
+    ids = (*array.enabled, *array.covariates)
     own = {sensor: heard[sensor] for sensor in array.enabled if sensor in heard}
 
     def row(values: Values) -> list[float]:
         return [values.get(name, np.nan) for name in ids]
 
     expected, margin = np.full((2, len(ids)), np.nan)
-    if view.expected is not None and view.margin is not None:
-        middle, reach = view.expected, view.margin
+    if seen.sight:
+        middle, reach = seen.sight.expected, _BAND * seen.sight.deviation
+        middle, reach = np.where(np.isfinite(reach), [middle, reach], np.nan)
         if array.settings.transform:
             middle = np.exp(np.minimum(middle, 200))
             reach = middle * np.sinh(np.minimum(reach, 10))
@@ -35,18 +32,27 @@ def trace(
         for limit in array.settings.limits
         if limit.per
     }
-    table = [row(heard), expected, margin, row(trusted) - expected, row(changes(state, own))]
+    table = [row(heard), expected, margin, row(seen.values) - expected, row(changes(state, own))]
     every = array.settings.every.total_seconds()
-    table, sensitivity = np.array([*table, *rates.values()]), _sensitivity(array, view, trusted)
-    return Trace(time, every, ids, (*CHANNELS, *rates), table, sensitivity)
+    table = np.array([*table, *rates.values()])
+    return Trace(time, every, ids, (*CHANNELS, *rates), table, _sensitivity(seen))
 
 
-def _sensitivity(array: WatchedArray, view: View, trusted: Values) -> Record | None:
-    if view.sensitivity is None:
+def _sensitivity(seen: Seen) -> Record | None:
+    """`local` is found nine times in ten at a sensor taken at random, which is about the size that
+    three sensors in four state."""
+    array, sight, history = seen.array, seen.sight, seen.state.history
+    if not (history and history.armed):
         return None
-    middle, levels = tuple(array.coordinates.mean(axis=0).tolist()), array.vector(trusted)
-
-    def stated(size: float) -> float:
-        return float(f"{max(in_units(array, size, middle, levels), array.settings.min_change):.3g}")
-
-    return {kind: size and stated(size) for kind, size in view.sensitivity.items()}
+    if not sight:  # One row without a covariate changes nothing.
+        return seen.state.sensitivity if history.past.model and seen.values else None
+    sizes = np.append(sight.local, sight.step)
+    if array.settings.transform:
+        levels = np.exp(np.minimum(sight.expected, 200))
+        sizes = np.append(levels, np.median(levels)) * np.expm1(np.minimum(sizes, 100))
+    sizes = np.maximum(sizes, array.settings.min_change).tolist()
+    *stated, step = (float(f"{size:.3g}") if size < np.inf else None for size in sizes)
+    if not (known := sorted(filter(None, stated))):
+        return None
+    sensors = dict(zip(array.enabled, stated, strict=True))
+    return {"local": known[3 * len(known) // 4], "step": step, "sensors": sensors}

@@ -1,4 +1,7 @@
-"""Learning an array's past from stored readings: after an upgrade, an import or an edit."""
+"""Learning an array's past from stored readings: after an upgrade, an import or an edit.
+
+The readings go through a cycle's own first steps, with a state of their own and no rules.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,11 +10,10 @@ from dataclasses import replace
 from ..records.array import WatchedArray
 from ..records.outcome import Record, Trace, seconds
 from ..records.state import Baseline, History, Relearning, State
-from ..reference.history import View, basis, observe, renewed, unlearnt, with_present_accepted
-from ..rules.limits import limit_values
+from ..reference.history import basis, renewed, unlearnt, with_present_accepted
+from ..rules.seen import see
 from ..rules.tracing import trace
-from ..sensors.health import check_sensors
-from ..sensors.snapshot import Reading, covariates_in, take_snapshot
+from ..sensors.snapshot import Reading
 from .windows import micros
 
 Source = Callable[[float | None, float | None], Iterator[Reading]]
@@ -68,21 +70,18 @@ def relearn(
     while (upcoming := next(source(progress.time, until), None)) is not None:
         time = cycle_of(array, upcoming[0])
         history = _after(array, history, acceptances, progress.time, time)
+        start = time if progress.start is None else progress.start
+        based = Baseline(start if time - start >= settings.baseline.total_seconds() else None)
+        state = State(health=progress.health, history=replace(history, relearning=None))
         readings = list(source(time - span, time))
-        snapshot, covariates = take_snapshot(array, readings), covariates_in(array, readings)
-        checkup = check_sensors(array, progress.health, snapshot, time)
-        start, view = time if progress.start is None else progress.start, View(frozenset())
-        if len(checkup.values) >= array.fewest_for_history:
-            based = time - start >= settings.baseline.total_seconds()
-            known = checkup.values, covariates, checkup.health, Baseline(start if based else None)
-            history, view = observe(array, renewed(array, history), *known, time)
-        progress = Relearning(start, time, checkup.health)
-        then = State(baseline=baseline if time >= (baseline.time or 0.0) else Baseline())
-        heard = limit_values(snapshot) | covariates
+        seen = see(array, replace(state, baseline=based), readings, time, estimates=False)
+        history, progress = (
+            replace(seen.state.history or history, armed=history.armed or based.time is not None),
+            Relearning(start, time, seen.state.health),
+        )
         # No alert is raised here, so no sensitivity may be claimed.
-        if not going(
-            trace(array, then, heard, checkup.values, replace(view, sensitivity=None), time)
-        ):
+        then = State(baseline=baseline if time >= (baseline.time or 0.0) else Baseline())
+        if not going(trace(replace(seen, state=then))):
             break
     return replace(history, relearning=progress)
 

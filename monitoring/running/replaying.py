@@ -116,15 +116,17 @@ def _replay_array(
     """The cycles with estimates are at least `apart` seconds apart. With None there are none."""
     settings, estimated = array.settings, -math.inf
     every, span = (micros(length.total_seconds()) for length in (settings.every, settings.span))
-    time = NEVER
-    while (upcoming := history.first_after(array.name, time)) is not None:
+    # A covariate's file may be longer than the sensors', which is no outage.
+    time, (first, last) = NEVER, history.extent_of(array)
+    while (
+        time < last
+        and (upcoming := history.first_after(array.name, max(time, first - 1))) is not None
+    ):
         # Once an outage has been reported and learnt from, more empty cycles change nothing.
         outage = state.health.too_few
         settled = outage.faulty and outage.length > 2 * outage.usual + settings.fire_after
         time = -(-upcoming // every) * every if time == NEVER or settled else time + every
-        estimates = apart is not None and (
-            time / 1e6 - estimated >= apart or history.first_after(array.name, time) is None
-        )
+        estimates = apart is not None and (time / 1e6 - estimated >= apart or time >= last)
         estimated = time / 1e6 if estimates else estimated
         try:
             readings = history.window(array.name, time - span, time)

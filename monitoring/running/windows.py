@@ -1,5 +1,6 @@
 """A history's readings, sorted so that each cycle's window can be looked up."""
 
+import json
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -73,6 +74,15 @@ class SortedReadings:
     def first_after(self, array: str, time: int = NEVER) -> int | None:
         query = "SELECT min(time) FROM readings WHERE array = ? AND time > ?"
         return self._db.execute(query, (array, time)).fetchone()[0]
+
+    def extent_of(self, array: WatchedArray) -> tuple[int, int]:
+        """The times of its sensors' first and last reading, in microseconds."""
+        query = (
+            "SELECT min(time), max(time) FROM readings "
+            "WHERE array = ? AND sensor NOT IN (SELECT value FROM json_each(?))"
+        )
+        first, last = self._db.execute(query, (array.name, json.dumps(array.covariates))).fetchone()
+        return (NEVER + 1, NEVER) if first is None else (first, last)
 
     @property
     def extent(self) -> tuple[float, float]:

@@ -7,13 +7,12 @@ fifty years.
 
 import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from statistics import median, median_low
 
 from ...config.watch import Kind, WatchSettings
-from ..records.array import WatchedArray
+from ..records.array import DAY, WatchedArray
 from ..records.state import Finding, Health, Sensor, Streak, Values
-from ..records.wording import amount, place
+from ..records.wording import amount, located
 from .snapshot import Heard, calibration
 
 SYMPTOMS: dict[Kind, str] = {
@@ -21,14 +20,15 @@ SYMPTOMS: dict[Kind, str] = {
     "sensor_stuck": "stuck",
     "sensor_out_of_range": "out_of_range",
 }
-_DAY = 86_400.0
-_FIFTY_YEARS = 50 * 365.25 * _DAY
+_FIFTY_YEARS = 50 * 365.25 * DAY
 _RATE_MEMORY = 100  # cycles
 _USUAL_DECAY = 0.998  # per cycle
 _MOST_USUAL = 45.0  # cycles, or two days if that is more
-_LONGEST_LAG = 2 * _DAY
+_LONGEST_LAG = 2 * DAY
 _LATE = 1.5  # times the usual lag, before readings are missed
 _SUSPECT = 4.0  # −log of the chance of a run of repeats that is kept out of the assessment
+_COARSE = 0.1  # the share of its values that a sound covariate may repeat
+_NONE = Streak()
 _FIRST_CONTACT = 600.0  # seconds that a new site is given to connect its sensors
 
 
@@ -47,7 +47,8 @@ def check_sensors(
 ) -> Checkup:
     settings = array.settings
     sensors, changed = _enrol(array, health.sensors)
-    fresh = any(heard.readings[-1][0] != sensors[s].time for s, heard in snapshot.items())
+    own = {name: heard for name, heard in snapshot.items() if name in array.index}
+    fresh = any(heard.readings[-1][0] != sensors[s].time for s, heard in own.items())
     health = replace(health, layout=array.sensors, fresh=fresh, sensors=sensors)
     values = {}
     if fresh:
@@ -60,7 +61,7 @@ def check_sensors(
     # A sensor that is only suspected of being stuck is not lost yet.
     working = {
         s
-        for s, heard in snapshot.items()
+        for s, heard in own.items()
         if fresh and heard.value is not None and not health.sensors[s].stuck.faulty
     }
     too_few = _advance(health.too_few, len(working) < array.fewest, time, settings)
@@ -86,10 +87,11 @@ def usual_lag(health: Health, sensor: str) -> float:
 
 
 def condition(sensor: Sensor | None) -> str:
-    """The sensor's fault, or else "ok" or "disabled"."""
+    """The sensor's fault, or else "ok", "not_installed" or "disabled"."""
     if sensor is None:
         return "disabled"
-    return next((name for name in SYMPTOMS.values() if getattr(sensor, name).faulty), "ok")
+    sound = "not_installed" if sensor.time is None else "noisy" if sensor.noisy else "ok"
+    return next((name for name in SYMPTOMS.values() if getattr(sensor, name).faulty), sound)
 
 
 def conditions(health: Health) -> dict[str, str]:
@@ -110,12 +112,14 @@ def just_returned(array: WatchedArray, health: Health, sensor: str, time: float)
 
 def setup_of(array: WatchedArray, sensor: str) -> tuple[float, ...]:
     """Its position, then its scale and offset."""
-    return (*array.position_of(sensor), *calibration(array.settings, sensor))
+    position = array.position_of(sensor) if array.placed else (0.0,)
+    return (*position, *calibration(array.settings, sensor))
 
 
 def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
     # Sensors that left the layout are remembered, so a row deleted by mistake keeps its reference.
     sensors = {name: sensor for name, sensor in known.items() if name not in array.index}
+    sensors = {name: Sensor() for name in array.covariates} | sensors
     for name in array.enabled:
         setup = setup_of(array, name)
         same = name in known and known[name].setup == setup
@@ -133,7 +137,9 @@ def _repeats(sensor: Sensor, heard: Heard | None) -> bool | None:
 
 def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float) -> Health:
     settings, cycles = array.settings, health.cycles + 1
-    before = {name: health.sensors[name] for name in array.enabled}
+    # One that has never reported is not yet installed, and so not silent.
+    everyone = ((name, health.sensors[name]) for name in (*array.enabled, *array.covariates))
+    before = {name: one for name, one in everyone if one.time is not None or name in snapshot}
     symptoms = {
         "silent": {name: name not in snapshot for name in before},
         "stuck": {name: _repeats(sensor, snapshot.get(name)) for name, sensor in before.items()},
@@ -143,7 +149,9 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
         sound = [
             shows
             for name, shows in shown.items()
-            if shows is not None and not getattr(before[name], symptom).faulty
+            if shows is not None
+            and name in array.index
+            and not getattr(before[name], symptom).faulty
         ]
         if sound:
             share = sum(sound) / len(sound)
@@ -154,26 +162,37 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
     sensors = dict(health.sensors)
     for name, old in before.items():
         heard = snapshot.get(name)
-        silent = _advance(old.silent, heard is None, time, settings, rates.get("silent", 1))
         repeated = symptoms["stuck"][name]
+        if heard and repeated is False and old.silent == old.stuck == old.out_of_range == _NONE:
+            learnt = old.returned, _own_rate(old, False, cycles), _extremes(old, heard), old.noisy
+            sensors[name] = Sensor(old.setup, *heard.readings[-1], _NONE, _NONE, _NONE, *learnt)
+            continue  # As most sensors are, most of the time.
+        silent = _advance(old.silent, heard is None, time, settings, rates.get("silent", 1))
         # A sensor that barely moves repeats more often than the array does.
-        usual = max(rates.get("stuck", 1), old.repeats)
+        usual, lag = max(rates.get("stuck", 1), old.repeats), usual_lag(health, name)
+        if name not in array.index:  # A covariate may come less often, and be coarse.
+            usual, lag = max(old.repeats, _COARSE), max(lag, array.day)
         stuck = _advance(old.stuck, repeated, time, settings, usual)
         outside = _advance(old.out_of_range, heard and heard.value is None, time, settings)
         new = Sensor(
             old.setup,
             *(heard.readings[-1] if heard else (old.time, old.value)),
-            silent=_judge_silence(silent, time, settings, needed, usual_lag(health, name)),
+            silent=_judge_silence(silent, time, settings, needed, lag),
             # Repeats are not independent where they are common: a plateau can last for weeks.
             stuck=_judge(stuck, settings, needed * (1 + 8 * usual)),
             out_of_range=_judge(outside, settings, 0.0),
             returned=old.returned,
             repeats=_own_rate(old, repeated, cycles),
             extremes=_extremes(old, heard),
+            noisy=old.noisy,
         )
-        recovered = condition(old) != "ok" and condition(new) == "ok"
+        recovered = _faulty(old) and not _faulty(new)
         sensors[name] = replace(new, returned=time) if recovered else new
     return replace(health, sensors=sensors, rates=rates, cycles=cycles)
+
+
+def _faulty(sensor: Sensor) -> bool:
+    return sensor.silent.faulty or sensor.stuck.faulty or sensor.out_of_range.faulty
 
 
 def _own_rate(sensor: Sensor, repeated: bool | None, cycles: int) -> float:
@@ -188,8 +207,9 @@ def _own_rate(sensor: Sensor, repeated: bool | None, cycles: int) -> float:
 
 
 def _extremes(sensor: Sensor, heard: Heard | None) -> tuple[float, float] | None:
-    values = [sensor.value, *(value for _, value in heard.readings)] if heard else []
-    left = [a for a, b in pairwise(values) if a is not None and a != b]
+    left, last = [], sensor.value
+    for _, value in heard.readings if heard else ():
+        left, last = left if last is None or last == value else [*left, last], value
     if not left or sensor.stuck.faulty:
         return sensor.extremes
     return min(*left, *(sensor.extremes or left)), max(*left, *(sensor.extremes or left))
@@ -197,7 +217,7 @@ def _extremes(sensor: Sensor, heard: Heard | None) -> tuple[float, float] | None
 
 def _longest_pause(settings: WatchSettings) -> float:
     """In cycles, the longest pause that can count as usual: a day, or four cycles if more."""
-    return max(4.0, _DAY / settings.every.total_seconds())
+    return max(4.0, DAY / settings.every.total_seconds())
 
 
 def _advance(
@@ -238,19 +258,19 @@ def _suspect(stuck: Streak, settings: WatchSettings) -> bool:
 
 def _faults(array: WatchedArray, health: Health) -> list[Finding]:
     findings = []
-    for name in array.enabled:
-        sensor = health.sensors[name]
-        for kind, symptom in SYMPTOMS.items():
+    for name in (*array.enabled, *array.covariates):
+        sensor, own = health.sensors[name], name in array.index
+        for kind, symptom in SYMPTOMS.items() if _faulty(sensor) else ():
             streak: Streak = getattr(sensor, symptom)
             if streak.faulty:
-                position = array.position_of(name)
-                value = amount(sensor.value or 0.0, array.settings.unit, digits=6)
+                position = array.position_of(name) if own else None
+                value = amount(sensor.value or 0.0, array.settings.unit * own, digits=6)
                 does = {
                     "silent": "sends no readings",
                     "stuck": f"repeats {value} while the others move",
                     "out_of_range": f"reads {value}, outside the valid range",
                 }[symptom]
-                what = f"{name} ({place(array, position)}) {does}"
+                what = f"{located(array, name)} {does}"
                 findings.append(
                     Finding(kind, "sensors", what, position, (name,), since=streak.since)
                 )

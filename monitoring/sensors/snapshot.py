@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import median
 
@@ -23,6 +23,11 @@ class Heard:
     readings: list[tuple[float, float]]
     value: float | None
 
+    @property
+    def middle(self) -> float:
+        """The median of them all, valid or not."""
+        return median(value for _, value in self.readings)
+
 
 def calibration(settings: WatchSettings, sensor: str) -> tuple[float, float]:
     own = settings.sensors.get(sensor, _AS_SENT)
@@ -38,9 +43,9 @@ def take_snapshot(array: WatchedArray, readings: Iterable[Reading]) -> dict[str,
     by_sensor: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for time, sensor, value in readings:
         by_sensor[sensor].append((time, value))
-    low, high = valid_range(array.settings)
-    snapshot = {}
-    for sensor in array.enabled:
+    own, snapshot = valid_range(array.settings), {}
+    for sensor in (*array.enabled, *array.covariates):
+        low, high = own if sensor in array.index else (-_LARGEST, _LARGEST)
         scale, offset = calibration(array.settings, sensor)
         series = sorted((t, scale * value + offset) for t, value in by_sensor.get(sensor, ()))
         series = [reading for reading in series if math.isfinite(reading[1])]
@@ -48,12 +53,3 @@ def take_snapshot(array: WatchedArray, readings: Iterable[Reading]) -> dict[str,
             valid = [value for _, value in series if low <= value <= high]
             snapshot[sensor] = Heard(series, median(valid) if valid else None)
     return snapshot
-
-
-def covariates_in(array: WatchedArray, readings: Sequence[Reading]) -> dict[str, float]:
-    """The median of each covariate that has readings."""
-    series: dict[str, list[float]] = {name: [] for name in array.settings.covariates}
-    for _, name, value in readings if series else ():
-        if name in series and abs(value) < _LARGEST:
-            series[name].append(value)
-    return {name: median(values) for name, values in series.items() if values}

@@ -28,6 +28,7 @@ def site_file(tmp_path):
             time = PAST + 3600 * hour
             values = random.normal(size=29) + 20 * (np.arange(29) >= 15) * (hour >= 4)
             readings = [(time, f"s{i}", value) for i, value in enumerate(values.tolist())]
+            readings += [(time, "s29", 20.0 * (hour >= 4))] * (hour == 0)
             journal.store(Batch([("beam", t * 10**6, s, value, 0) for t, s, value in readings]))
             outcome = run_cycle(array, state, readings, time)
             assert commit_outcome(journal, site, outcome, [], hour)

@@ -26,14 +26,11 @@ def test_the_real_beam_is_quiet_at_rest_and_alerts_at_its_peak(real_data, tmp_pa
     warnings = [line for line in lines if line.get("severity") == "warning"]
     assert min(warning["time"] for warning in warnings) > AT_REST_UNTIL
     peak = [w for w in warnings if w["position"] == pytest.approx(3.65, abs=0.1)]
-    # The preload shows the peak. The main load then makes it grow, and bends the whole beam.
-    told = [(warning["kind"], warning.get("repeat", warning["state"])) for warning in warnings]
-    assert told == [
-        ("local_anomaly", "firing"),
-        ("local_anomaly", "grown"),
-        ("deformation", "firing"),
-    ]
-    assert peak == warnings
+    # The preload shows the peak. The main load then makes it grow, and changes the whole beam.
+    told = [(warning["kind"], warning.get("repeat", warning["state"])) for warning in peak]
+    assert told == [("local_anomaly", "firing"), *[("local_anomaly", "grown")] * 2]
+    assert peak[:2] == warnings[:2]
+    assert [w["position"] for w in warnings] == pytest.approx([3.65] * 4, abs=0.5)
     assert peak[0]["sensors"][0] in page.read_text()
     assert not (tmp_path / "state").exists()
 

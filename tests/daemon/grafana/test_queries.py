@@ -180,18 +180,19 @@ def state_names(watched, title, array=BEAM):
 
 
 def test_every_column_of_every_panel_has_values(watched):
-    """The deck has no alert and no present, and is too small for two of the verdicts."""
+    """The deck has no alert and no present, is too small for two of the verdicts, and is too
+    young for an expected value."""
     quiet = {"The last message of each alert", "Where the alerts lie", "Sensors now"}
+    quiet |= {"Departures from the expected"}
     for array in (BEAM, "deck"):
         for panel in watched.boards[array]["panels"]:
             names = set(re.findall(r'AS "([^"]+)"', panel["targets"][0]["query"]))
             rows = rows_of(watched, panel, array)
-            if names == {"sensitivity"} and "sensors" not in watched.assessments[-1]["sensitivity"]:
-                continue
             if array == "deck":
                 if panel["type"] == "stat" or panel["title"] in quiet:
                     continue
                 names -= {"ergodicity", "resolution"}
+                names = {name for name in names if not name.startswith(("band", "expected"))}
             known = {name for name in names if any(row[name] is not None for row in rows)}
             assert names and known == names, (array, panel["title"])
 
@@ -201,7 +202,7 @@ def test_the_dashboard_opens_with_the_owners_three_answers(watched):
     assert [title.split()[0] for title in top] == ["Is", "How", "Are"]
     assert state_names(watched, "Is it sound") == ["critical"]
     (sizes,), last = ask(watched, "How small"), watched.assessments[-1]["sensitivity"]
-    assert {"local": sizes["sensitivity_local"], "step": sizes["sensitivity_step"]} == last
+    assert (sizes["sensitivity_local"], sizes["sensitivity_step"]) == (last["local"], last["step"])
     (counts,) = ask(watched, "Are the sensors")
     assert (counts["working"], counts["faulty"]) == (11, 1)
     faulty = [row for row in ask(watched, "Sensors now") if not row["ok"]]

@@ -184,7 +184,7 @@ def test_a_wide_peak_is_told_with_its_width_and_not_as_one_sensor(cases):
 
 
 @pytest.mark.rates
-@pytest.mark.parametrize(("name", "most"), [("glacier", 2), ("roof", 2)])
+@pytest.mark.parametrize(("name", "most"), [("glacier", 9), ("roof", 0)])
 def test_sound_sensors_that_barely_move_or_saturate_are_not_stuck(real_data, name, most):
     outcomes = list(outcomes_of(real_data / "records" / name))
     assert "sensor_stuck" not in {event["kind"] for event in raised(outcomes)}

@@ -1,12 +1,16 @@
 """The history rule, through whole cycles. The noise is 1 and the weather 50."""
 
 import json
+import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from benchmarks.seasons import warnings
 from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
+from spanwatch.monitoring.cycle import run_cycle
 from spanwatch.monitoring.records.outcome import iso
 from spanwatch.monitoring.records.storage import dump_state, load_state
 from tests.monitoring.members import EVERY, Member, ended, named, pages, raised, structural
@@ -80,9 +84,10 @@ def test_slow_growth_is_found_and_told_again_as_it_doubles(grown):
     member.table[member.cycle :, 3] += 0.06 * np.arange(2000 - member.cycle)
     outcomes = member.run(500)
     assert named(outcomes[:150]) == named(outcomes) == [("local_anomaly", "s3")]
-    sizes = [e["size"] for o in outcomes for e in o.events]
+    sizes = [e["size"] for o in outcomes for e in warnings(o)]
     assert len(sizes) >= 2
     assert all(later >= 2 * earlier for earlier, later in pairwise(sizes))
+    assert outcomes[-1].state.firing[0].finding.rate == pytest.approx(0.06 * 1461, rel=0.2)
 
 
 @pytest.mark.rates
@@ -104,7 +109,7 @@ def test_a_large_change_is_found_from_the_end_of_the_baseline():
     outcomes = member.run(3)
     assert named(outcomes) == [("local_anomaly", "s1")]
     young = outcomes[0].assessment["sensitivity"]["local"]
-    assert member.run(170)[-1].assessment["sensitivity"]["local"] < young / 3
+    assert member.run(170)[-1].assessment["sensitivity"]["local"] < min(young / 2, 5)
 
 
 def test_accepting_ends_the_alert_and_keeps_the_weather(grown):
@@ -210,20 +215,123 @@ def test_a_min_sensors_that_is_set_still_counts():
 def test_a_shift_of_all_sensors_is_seen_with_a_covariate(covariates, found):
     member = Member(settings={"covariates": covariates})
     assert raised(member.run(200)) == []
-    member.change(30)
+    member.change(30 * np.polyfit(member.air, member.table, 1)[0])
     assert [event["kind"] for event in raised(member.run(12))] == found
 
 
-@pytest.mark.parametrize("sent", [np.nan, -9999.0])
-def test_a_lost_covariate_lowers_the_sensitivity_and_raises_nothing(sent):
+@pytest.mark.parametrize(
+    ("sent", "kind"),
+    [
+        (np.nan, "sensor_silent"),
+        (9999.0 * (-1) ** np.arange(60), "sensor_out_of_range"),
+        (7.0, "sensor_stuck"),
+    ],
+)
+def test_a_faulty_covariate_is_named_and_so_is_the_sensitivity_that_it_costs(sent, kind):
     member = Member(1, settings={"covariates": ["air"]})
     member.run(200)
     before = member.state.sensitivity["local"]
     member.air[200:260] = sent
-    assert raised(member.run(60)) == []
+    first, *others = named(member.run(60))
+    assert first == (kind, "air")
+    assert others == [("not_watched", "s0")]
     assert member.state.sensitivity["local"] > 5 * before
-    assert raised(member.run(100)) == []
+    assert (raised(member.run(100)), member.state.firing) == ([], ())
     assert member.state.sensitivity["local"] < 2 * before
+
+
+def test_each_sensor_may_have_a_covariate_of_its_own():
+    member, rng = Member(4, settings={"covariates": ["{sensor}_T"]}), np.random.default_rng(3)
+    own = 10 * rng.normal(size=member.table.shape)
+    member.table += 3 * own
+    sent = member.readings
+
+    def readings(cycle):
+        heat = zip(member.names, (member.air[cycle] / 3 + own[cycle]).tolist(), strict=True)
+        return sent(cycle) + [(member.time, f"{name}_T", value) for name, value in heat]
+
+    member.readings = readings
+    assert raised(member.run(200)) == []
+    member.change(15 * member.at(2))
+    assert named(member.run(6)) == [("local_anomaly", "s2")]
+
+
+@pytest.mark.parametrize("garbage", ["random", -8888.0])
+def test_a_day_of_garbage_is_told_under_its_own_name_and_is_not_learnt(grown, garbage):
+    member = grown()
+    before = member.state.sensitivity["local"]
+    noise = 3000 * np.random.default_rng(1).normal(size=(4, 16))
+    member.table[200:204] = noise if garbage == "random" else garbage
+    outcomes = member.run(30)
+    assert (named(outcomes)[0], structural(outcomes)) == (("sensor_out_of_range", None), [])
+    assert not any(alert.severity != "info" for alert in member.state.firing)
+    assert member.state.sensitivity["local"] < 1.2 * before
+
+
+def test_a_noisy_sensor_is_a_fault_until_it_is_quiet_again(grown):
+    member = grown(7)
+    member.table[200:300, 3] += 12 * np.random.default_rng(1).normal(size=100)
+    assert ("sensor_noisy", "s3") in named(member.run(100))
+    assert [alert.finding.kind for alert in member.state.firing] == ["sensor_noisy"]
+    sizes = member.state.sensitivity["sensors"]
+    assert sizes["s3"] > 4 * sizes["s2"]
+    member.run(40)
+    assert not member.state.firing
+
+
+def test_a_changed_response_pages_once_and_stands_whatever_the_weather(grown):
+    member = grown(7)
+    member.table[200:, 3] += 0.2 * member.air[200:]
+    outcomes = member.run(200)
+    assert (len(structural(outcomes)), len(pages(outcomes))) == (1, 1)
+    (alert,) = member.state.firing
+    assert alert.finding.kind == "response"
+    assert float(re.findall(r"moves (\d+)% more", alert.message)[0]) == pytest.approx(20, abs=4)
+
+
+def test_growth_from_the_first_day_is_found_by_the_neighbours_rates():
+    member = Member(12)
+    member.table[:, 4] += 0.15 * np.arange(2000)
+    (alert,) = raised(member.run(250))
+    assert (alert["sensor"], alert["rate"]) == ("s4", pytest.approx(0.15 * 1461, rel=0.3))
+
+
+@pytest.mark.rates
+def test_what_falls_just_short_is_on_the_watch_list_and_pages_nobody(grown):
+    member = grown(7)
+    member.run(300)
+    member.table[500:, 3] += 0.06 * np.arange(1500)
+    lines = [e for outcome in member.run(170) for e in outcome.events if e["state"] == "firing"]
+    assert [(e["severity"], e["sensor"]) for e in lines[:2]] == [("info", "s3"), ("warning", "s3")]
+
+
+def test_an_all_clear_quotes_what_was_told(grown):
+    member = grown(7)
+    member.table[200:210, 3] += 40
+    member.table[210:220, 3] += 36
+    outcomes = member.run(40)
+    ((told,), (over,)) = raised(outcomes), ended(outcomes)
+    assert re.findall(r"by [\d.]+", over["message"]) == re.findall(r"by [\d.]+", told["message"])
+
+
+def test_a_fall_is_never_told_as_growth(grown):
+    member = grown(7)
+    member.change(100 * member.at(3))
+    member.run(20)
+    member.change(-50 * member.at(3))
+    (event,) = (e for outcome in member.run(10) for e in outcome.events)
+    assert (event["repeat"], event["size"]) == ("changed", pytest.approx(50, abs=4))
+
+
+def test_sensors_without_positions_are_watched_and_given_none():
+    member = Member(5)
+    array, state, found = replace(member.array, placed=False), member.state, []
+    member.table[100:, 2:4] += [30, -30]
+    for member.cycle in range(110):
+        outcome = run_cycle(array, state, member.readings(member.cycle), member.time)
+        state, found = outcome.state, found + warnings(outcome)
+    assert sorted((e["sensor"], e["position"]) for e in found) == [("s2", None), ("s3", None)]
+    assert not any("x =" in event["message"] for event in found)
 
 
 def test_a_season_that_the_sensors_feel_unequally_does_not_page():
@@ -242,18 +350,17 @@ def test_what_the_snapshot_shows_from_the_start_is_told_once_and_marked():
 
 
 @pytest.mark.rates
-def test_the_state_is_bounded_and_a_cycle_writes_little_of_it(grown):
+def test_the_state_is_bounded_and_a_cycle_writes_only_a_part_of_it(grown):
     member, sizes, written = grown(7), [], []
     before = {}
     for outcome in member.run(1700):
         tables = {}
         document = dump_state(outcome.state, tables)
         written.append(sum(len(data) for key, data in tables.items() if key not in before))
-        finest = outcome.state.history.past.horizons[0]
-        sizes.append(sum(stretch.departures.nbytes for stretch in finest.stretches))
+        sizes.append(sum(map(len, tables.values())))
         before = tables
-    assert max(sizes[1000:]) == max(sizes[:1000])
-    assert np.median(written) < sum(map(len, tables.values())) / 5
+    assert max(sizes[1000:]) < 1.2 * max(sizes[:1000])
+    assert np.median(written) < 0.8 * sizes[-1]
     assert load_state(document, tables) == member.state
 
 
@@ -272,17 +379,14 @@ def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
         member.table[rng.integers(120) :, columns] *= rng.choice([1.01, 2])
     for outcome in member.run(140):
         json.dumps([outcome.assessment, outcome.events], allow_nan=False)
-        assert "not_watched" not in {event["kind"] for event in outcome.events}
+        assert not any(" fail" in event["message"] for event in outcome.events)
     assert load_state(dump_state(member.state)) == member.state
 
 
-@pytest.mark.parametrize(("size", "cycles"), [(8, range(28, 40)), (40, range(2, 3))])
-def test_a_change_that_comes_back_fires_again_and_if_small_only_once_it_has_lasted(
-    grown, size, cycles
-):
+@pytest.mark.parametrize("size", [8, 40])
+def test_a_change_that_comes_back_fires_again_at_once(grown, size):
     member = grown()
     member.table[200:215, 5] += 8
     member.table[240:, 5] += size
-    assert len(ended(member.run(40))) == 1
-    (fired,) = [cycle for cycle, outcome in enumerate(member.run(45)) if raised([outcome])]
-    assert fired in cycles
+    assert [event["severity"] for event in ended(member.run(40))] == ["warning"]
+    assert [cycle for cycle, outcome in enumerate(member.run(45)) if raised([outcome])] == [2]

@@ -3,8 +3,9 @@ import pytest
 
 from benchmarks.seasons import Scene
 from spanwatch.monitoring.records.state import Health
-from spanwatch.monitoring.sensors.health import check_sensors
+from spanwatch.monitoring.sensors.health import check_sensors, conditions
 from spanwatch.monitoring.sensors.snapshot import take_snapshot
+from tests.monitoring.members import Member, named, raised
 
 EVERY = 6 * 3600
 
@@ -35,9 +36,11 @@ def test_each_fault_is_named_in_its_third_cycle(table):
     }
 
 
-def test_a_sensor_that_never_reported_is_silent(table):
-    table[:, 3] = np.nan
-    assert list(faults(table)) == [("sensor_silent", "s03")]
+def test_a_sensor_that_never_reported_is_not_yet_installed():
+    member = Member()
+    member.table[:20, 3] = member.table[30:, 3] = np.nan
+    assert (raised(member.run(20)), conditions(member.state.health)["s3"]) == ([], "not_installed")
+    assert named(member.run(20)) == [("sensor_silent", "s3")]
 
 
 def test_dropouts_are_not_faults_but_a_dead_sensor_among_them_is():
