@@ -75,13 +75,13 @@ def _sides(limit: Limit) -> Iterator[tuple[str, float]]:
 
 def _swings(array: WatchedArray, state: State, values: Values) -> Values:
     history = state.history
-    if not history or not history.past.model:
+    if not history or len(history.past.kept.times) < RECENT:
         return {}
     recent = history.past.rows.values[-4 * RECENT :]
     away = abs(recent - median_of(recent))
     usual = np.where(away <= WILD * median_of(away), away, np.nan)
     spread = np.fmax(mean_of(usual**2) ** 0.5, history.past.digits)
-    spread *= 1 + 2 / len(recent) ** 0.5  # Few readings may understate it.
+    spread *= 1 + 3 / len(recent) ** 0.5  # Few readings may understate it.
     swings = {s: one for s, one in zip(history.sensors, spread.tolist(), strict=True) if one > 0}
     if array.settings.transform:
         return {

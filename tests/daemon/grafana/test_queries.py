@@ -23,7 +23,7 @@ from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import influx_table, make_site
 
 HOUR = 3600
-CYCLES, PEAK, STEP, SILENT, DECK_DIES, FULL = 48, 29, 38, 40, 6, 44
+CYCLES, PEAK, STEP, SILENT, DECK_DIES, FULL = 48, 29, 38, 40, 30, 44
 SITE, BEAM = 'o\'quay "5"', "b' OR ''='\"; {{ .x }} <b>"
 AIR, UNIT = "air $interval/'", "$sensor [[sensor]] <i>µm"
 SENSORS = [
@@ -180,10 +180,8 @@ def state_names(watched, title, array=BEAM):
 
 
 def test_every_column_of_every_panel_has_values(watched):
-    """The deck has no alert and no present, is too small for two of the verdicts, and is too
-    young for an expected value."""
+    """The deck has no alert and no present, and is too small for two of the verdicts."""
     quiet = {"The last message of each alert", "Where the alerts lie", "Sensors now"}
-    quiet |= {"Departures from the expected"}
     for array in (BEAM, "deck"):
         for panel in watched.boards[array]["panels"]:
             names = set(re.findall(r'AS "([^"]+)"', panel["targets"][0]["query"]))
@@ -192,7 +190,6 @@ def test_every_column_of_every_panel_has_values(watched):
                 if panel["type"] == "stat" or panel["title"] in quiet:
                     continue
                 names -= {"ergodicity", "resolution"}
-                names = {name for name in names if not name.startswith(("band", "expected"))}
             known = {name for name in names if any(row[name] is not None for row in rows)}
             assert names and known == names, (array, panel["title"])
 
