@@ -133,6 +133,7 @@ def _finding(array: WatchedArray, state: State, history: History, change: Change
         kind == "deformation" and change.kind != "shift" and not array.covariates
     ):
         what += ", relative to the rest"
+    position = array.position_of(sensors[0]) if len(sensors) == 1 else position
     reach = reach_of(array, sensors, pattern)
     shape = {sensor: change.size * float(pattern[array.index[sensor]]) for sensor in reach}
     return Finding(kind, "history", what, position, tuple(sensors), reach, size, shape=shape)
@@ -171,7 +172,7 @@ def _of_a_part(
         key=lambda i: -pattern[i] * (shape != "patch"),
     )
     sensors = [array.sensors[i] for i in indices]
-    if shape in ("sensor", "peak") and len(sensors) == 1:
+    if shape in ("sensor", "peak", "patch") and len(sensors) == 1:
         return "local_anomaly", sensors, f"{located(array, sensors[0])} {moved}"
     count = f"{len(sensors)} of {len(array.enabled)} sensors"
     named = listed(sensors) if len(sensors) <= _MOST_NAMED else f"{count} around {sensors[0]}"

@@ -184,12 +184,12 @@ def test_a_wide_peak_is_told_with_its_width_and_not_as_one_sensor(cases):
 
 
 @pytest.mark.rates
-@pytest.mark.parametrize(("name", "most"), [("glacier", 9), ("roof", 0)])
+@pytest.mark.parametrize(("name", "most"), [("glacier", 7), ("roof", 0)])
 def test_sound_sensors_that_barely_move_or_saturate_are_not_stuck(real_data, name, most):
     outcomes = list(outcomes_of(real_data / "records" / name))
     assert "sensor_stuck" not in {event["kind"] for event in raised(outcomes)}
     assert ("too_few_sensors" in {event["kind"] for event in raised(outcomes)}) == (name == "roof")
-    assert len(structural(outcomes)) <= most
+    assert sum(event["kind"] != "not_watched" for event in structural(outcomes)) <= most
 
 
 @pytest.mark.parametrize(("size", "words"), [(15, "also any real damage"), (300, "Do not silence")])
