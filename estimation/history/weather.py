@@ -18,13 +18,16 @@ def find_weather(
     """With the gains of so many `kinds` of own covariates, fitted by turns with the factors."""
     gains, pushes = np.zeros((kinds, len(digits))), _moves(known, eras[:, :1] * 0)
     offsets = _offsets(rows, gains)
-    for turn in range(2 * LASTING if kinds else 1, 0, -1):
+
+    def fitted() -> tuple[Weather, Floats]:
         moves = _moves(rows.values - (offsets * gains).sum(axis=1), eras)
-        weather, rest = _weather(rows.values, moves, pushes, voting, digits, gains)
-        for i in range(len(digits) * (turn > 1)):
+        return _weather(rows.values, moves, pushes, voting, digits, gains)
+
+    for _ in range(2 * LASTING - 1 if kinds else 0):
+        for i, rest in enumerate(fitted()[1].T):
             own = _moves(offsets[:, :, i], eras[:, :1] * 0)
-            gains[:, i] += regressed(own, rest[:, i : i + 1])[0][:, 0]
-    return weather
+            gains[:, i] += regressed(own, rest[:, None])[0][:, 0]
+    return fitted()[0]
 
 
 def _offsets(rows: Rows, gains: Floats) -> Floats:
