@@ -181,6 +181,9 @@ def _tell(beam: _Beam, seconds: float) -> None:
     began = time.monotonic()
     beam.import_past()
     say(f"3. Import: {PAST_DAYS} days of old readings. A day here is {CYCLES_A_DAY} cycles.")
+    # To this beam the import was a long outage, so it is watched for a while before it cracks.
+    live = time.time() + 4 * CYCLES_A_DAY * beam.array.settings.every.total_seconds()
+    beam.run_until(lambda: time.time() > live)
     assessment = beam.run_until(lambda: beam.state.baseline.time and beam.whole_assessment())
     say(f"4. Estimate: {estimate_line(assessment, 'm')}.")
     say(f"   The simulation's true θ is {THETA:g} m. Stop: {stop_line(assessment, 'm')}")
