@@ -125,7 +125,7 @@ def explain(
     kept = _folded(shapes, parts, beyond)
     broad = [part for part in kept if np.count_nonzero(part.pattern) > 1]
     moved = sum((part.size * part.pattern for part in broad), np.zeros(shapes.sensors))
-    apart = [one for one in kept if one not in broad and moved[one.shape] / one.size > -_MINOR]
+    apart = [one for one in kept if one not in broad and moved @ one.pattern / one.size > -_MINOR]
     if (
         len(kept) > _MOST_PARTS
         or (len(parts) > _MOST_PARTS and not kept)

@@ -364,7 +364,7 @@ def test_the_state_is_bounded_and_a_cycle_writes_only_a_part_of_it(grown):
     assert load_state(document, tables) == member.state
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(20))
 @pytest.mark.rates
 def test_no_odd_array_or_reading_makes_a_cycle_fail(seed):
     rng = np.random.default_rng(seed)
