@@ -6,12 +6,12 @@ convert ─> admit ─> expect ─> rules ─> alerts
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from .alerts.failures import not_watched
 from .alerts.lifecycle import update_alerts
 from .alerts.notifications import announce
 from .records.array import WatchedArray
 from .records.outcome import Outcome, iso
 from .records.state import HISTORY_FAILS, SPATIAL_FAILS, Alert, Snapshot, Standing, State, reason
+from .records.wording import not_watched
 from .reference.baseline import learn
 from .reference.edits import adapt
 from .reference.trail import extended
@@ -51,7 +51,7 @@ def run_cycle(
         for verdict in verdicts
         for finding in verdict.findings
     ]
-    state, traced, record = remembered(seen), None, None
+    state, traced, record = _remembered(seen), None, None
     if seen.heard:
         traced = trace(seen)
         state = replace(state, sensitivity=traced.sensitivity)
@@ -73,7 +73,7 @@ def run_cycle(
     return replace(outcome, events=(*edit.events, *outcome.events), trace=traced)
 
 
-def remembered(seen: Seen) -> State:
+def _remembered(seen: Seen) -> State:
     """The state with this cycle's values in its baseline, its trail and its recent snapshots."""
     array, state, snapshot = seen.array, seen.state, Snapshot(seen.time, seen.values)
     if len(seen.values) >= array.fewest:

@@ -4,13 +4,10 @@ from dataclasses import replace
 
 from ..records.array import WatchedArray
 from ..records.outcome import Outcome
-from ..records.state import CYCLES_FAIL, Finding, State
+from ..records.state import CYCLES_FAIL, State
+from ..records.wording import not_watched
 from .lifecycle import update_alerts
 from .notifications import announce
-
-
-def not_watched(key: str, why: str) -> Finding:
-    return Finding("not_watched", "monitor", f"{key} ({why})", key=key)
 
 
 def failed_cycle(array: WatchedArray, state: State, time: float, why: str) -> Outcome:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.watch import Kind
 from .array import WatchedArray
-from .state import Alert
+from .state import Alert, Finding
 
 _ACCEPT = "if the cause is known and harmless, run `spanwatch accept`"
 _ADVICE: dict[Kind, str] = {
@@ -94,6 +94,10 @@ def sensitivity_text(sensitivity: Mapping[str, Any] | None, unit: str) -> str:
     if blind := [name for name in sizes if sizes[name] is None]:
         text += f"; {few(blind)} cannot be judged now"
     return text
+
+
+def not_watched(key: str, why: str) -> Finding:
+    return Finding("not_watched", "monitor", f"{key} ({why})", key=key)
 
 
 def firing_message(member: str, alert: Alert) -> str:

@@ -10,9 +10,9 @@ from ...estimation.history.memory import YEAR, Change
 from ...estimation.history.scan import Part
 from ..records.array import DAY, Floats, WatchedArray
 from ..records.state import HISTORY_FAILS, Alert, Finding, History, Standing, State
-from ..records.wording import amount, few, listed, located, place
+from ..records.wording import amount, few, listed, located, not_watched, place
 from ..sensors.health import just_returned
-from .places import in_units, reach_of, tidy
+from .places import in_units, large, reach_of, tidy
 from .seen import Seen, Verdict
 
 _MOST_NAMED = 3
@@ -22,18 +22,12 @@ _BLIND, _WATCH = "lost sensitivity", "watch "
 def judge(seen: Seen) -> Verdict:
     array, history, sight = seen.array, seen.state.history, seen.sight
     if seen.failure:
-        return Verdict(
-            [
-                Finding(
-                    "not_watched", "monitor", f"{HISTORY_FAILS} ({seen.failure})", key=HISTORY_FAILS
-                )
-            ]
-        )
+        return Verdict([not_watched(HISTORY_FAILS, seen.failure)])
     findings = history_findings(array, seen.state) if sight else []
     if history and history.armed and sight:
         findings += [_watched(seen, history, part) for part in sight.nearly]
         findings += _blind(seen, history)
-    findings = [one for one in findings if not one.structural or _large(array, one)]
+    findings = [one for one in findings if not one.structural or large(array, one)]
 
     def standing(alert: Alert) -> Standing | None:
         finding = alert.finding
@@ -71,10 +65,6 @@ def known_changes(array: WatchedArray, history: History | None) -> Floats:
         return np.zeros(len(array.sensors))
     total = np.sum([change.size * change.pattern for change in history.past.changes], axis=0)
     return array.vector(dict(zip(history.sensors, total.tolist(), strict=False)))
-
-
-def _large(array: WatchedArray, finding: Finding) -> bool:
-    return abs(finding.size or 0.0) >= array.settings.min_change
 
 
 def _blind(seen: Seen, history: History) -> list[Finding]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..records.array import Floats, WatchedArray
+from ..records.state import Finding
 
 
 def tidy(position: Iterable[float]) -> tuple[float, ...]:
@@ -24,3 +25,7 @@ def in_units(
     """A size on the scale of change, in the readings' unit near that place, which read `levels`."""
     near = array.nearest(position, levels, 1) if array.settings.transform else []
     return float(levels[near[0]] * np.expm1(min(size, 100))) if near else size
+
+
+def large(array: WatchedArray, finding: Finding) -> bool:
+    return finding.size is None or abs(finding.size) >= array.settings.min_change

@@ -18,7 +18,7 @@ from ..sensors.health import just_returned
 from .history import known_changes
 from .layout import layout_findings, layout_is_due, layout_standing
 from .persistence import pattern_standing, shape_of, share_present
-from .places import reach_of, tidy
+from .places import large, reach_of, tidy
 from .seen import Seen, Verdict
 
 _OF_DIFFERENCE = ("n", "changepoints", "zones", "odd_points", "hypotheses")
@@ -156,21 +156,17 @@ def structural_findings(
         if one.assessment.n < array.fewest_for_spatial:
             continue
         located = sorted(_located(one, state, time), key=lambda finding: finding.p_value or 0.0)
-        located = [finding for finding in located if _large(array, finding)]
+        located = [finding for finding in located if large(array, finding)]
         if any(array.settings.severity(finding.kind) not in ("off", "info") for finding in located):
             explained.add(one.source)
         # A step also breaks stationarity and normality. It is told once, as the step.
         if not explained & {"difference", one.source}:
-            located += [finding for finding in _general(one) if _large(array, finding)]
+            located += [finding for finding in _general(one) if large(array, finding)]
         for finding in located:
             unusual = not unexplained.isdisjoint(finding.reach or array.sensors)
             if unusual and not _known(array, finding, state):
                 findings.append(_dated(array, finding, state))
     return findings
-
-
-def _large(array: WatchedArray, finding: Finding) -> bool:
-    return finding.size is None or abs(finding.size) >= array.settings.min_change
 
 
 def _observation(reason: str) -> str:
