@@ -20,7 +20,7 @@ A girder's strain has about so many: warmth, sun, shade and damp."""
 FIRST = len(filters.MOVING) + 2
 """The column of the first of them in the design, after the annual pair."""
 
-_FICKLE = 2.0  # A sunny or a stormy month has about twice the year's standard deviation.
+_FICKLE = 1.5  # A factor's variance may grow so much before its spell shows it.
 _WILDEST = 10.0  # standard deviations of a factor; more is damage, not weather
 
 
@@ -102,7 +102,7 @@ def of_series(model: Model, bank: Bank, sizes: Floats, variances: Floats) -> Dep
     )
     shared = variances[:, n:]
     shared = np.maximum(shared - np.where(own < np.inf, own, 0) @ weather.weights.T**2, shared / 10)
-    shared = np.minimum(shared, 1e12) * _FICKLE**2
+    shared = np.minimum(shared, 1e12) * np.maximum(model.spells, 1) * _FICKLE
     sizes = (sizes[:, :n] + sizes[:, n:] @ loadings.T) * weather.unit
     return Departures(sizes, own * weather.unit**2, shared, loadings * weather.unit[:, None])
 

@@ -19,7 +19,7 @@ from .learning import learn
 from .lessons import alone
 from .memory import LASTING, Change, Nature, Past, Shock, Watch
 from .scan import Bars, Part, explain, part_at
-from .shapes import Shapes, shapes_of
+from .shapes import Shapes
 from .weather import factors_of, series_of, standardised
 
 _NOISY = 4.0  # times the usual noise: well beyond what a change of season brings
@@ -102,11 +102,6 @@ def sudden(shapes: Shapes, past: Past, rows: np.ndarray, doubt: Floats, watch: W
     parts = explain(shapes, found.without(later), bars, known) or explain(
         shapes, found, bars, known
     )
-    if not parts:  # A broad shape that fits, but falls short of its bar, must hide no sensor.
-        single = shapes_of(shapes.positions[:n], placed=False)
-        parts = explain(
-            single, found, Bars(bars.scores[:, : n + (n > 1)], bars.scatters[: n + (n > 1)]), known
-        )
     past = admitted(past, onset)
     if parts:
         scores = np.where(recent.rows.times[:, None] >= onset, np.nan, recent.scores)
@@ -154,9 +149,9 @@ def noisy(shapes: Shapes, past: Past, rough: Floats, watch: Watch) -> Past:
 
 
 def creeping(shapes: Shapes, past: Past, watch: Watch) -> Past:
-    """With a change for a sensor that has moved far more than its neighbours from the start.
+    """With a change for a sensor that has moved far more than its neighbours in all its life.
 
-    Such growth has no onset, so the scan takes it for the trend.
+    Such growth began too early or too gently for the scan, which takes it for the trend.
     """
     model, rows, n = past.model, past.kept, shapes.sensors
     ends = min(len(rows.times) // 4, 2 * gate.RECENT)
@@ -178,5 +173,15 @@ def creeping(shapes: Shapes, past: Past, watch: Watch) -> Past:
     size = float(found.scores[0, sensor] / np.sqrt(found.information()[0, sensor]))
     if score < watch.needed() or abs(size) < watch.needed() * model.scatters[sensor]:
         return past
-    onset = float(rows.times[2 * LASTING])
+    each = of_series(model, model.bank, series, np.tile(variances, (len(series), 1)))
+    path = np.where(each.own < np.inf, each.scores / np.sqrt(each.information()), np.nan)
+    onset = _knee(rows.times, path[:, sensor])
     return registered(shapes, past, [part_at(shapes, sensor, size, score)], onset, "creep", watch)
+
+
+def _knee(times: Floats, path: Floats) -> float:
+    """The time from which a straight rise after a rest fits the path best."""
+    onsets, there = times[2 * LASTING : -gate.RECENT], np.isfinite(path)
+    ramps = np.maximum(times[there] - onsets[:, None], 0)
+    ramps -= ramps.mean(axis=1, keepdims=True)
+    return float(onsets[((ramps @ path[there]) ** 2 / ((ramps**2).sum(axis=1) + 1e-300)).argmax()])

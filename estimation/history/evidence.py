@@ -61,11 +61,11 @@ def renewed(evidence: Evidence, bank: Bank, time: float) -> tuple[Evidence, Bank
 
 def stepped(
     evidence: Evidence, bank: Bank, design: Floats, series: Floats
-) -> tuple[Evidence, Bank]:
-    """After one more row, to whose time the bank has been moved."""
+) -> tuple[Evidence, Bank, Floats]:
+    """After one more row, to whose time the bank has been moved; and the row's squared scores."""
     shown = signatures(evidence, np.array([bank.time]))[0]
     bank, *results = filters.updated(bank, design, series, shown)
-    return added(evidence, bank, *results), bank
+    return added(evidence, bank, *results), bank, results[0] ** 2 / results[1]
 
 
 def sizes(evidence: Evidence, time: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Learning the model anew, from a sample of the rows of the array's whole life."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +12,14 @@ from ..tables import mean_of, median_of, regressed, zeroed
 from . import evidence, filters
 from .departures import FIRST, LEADING, of_series
 from .drivers import annual
-from .gate import RECENT, roughness
+from .gate import RECENT, in_spell, roughness
 from .lessons import MOST_ROWS, Lesson, lesson_of, thinned
 from .memory import LASTING, SPANS, YEAR, Model, Past, Watch
 from .shapes import Shapes
 
 _MOST_SERIES = 64  # that choose their own settings; on a fibre, the others follow them
 _WIDE = 4.0  # the first summer may move a series by this many times what it has shown so far
+_NEWEST = 0.25  # of the rows may hold a growth that is not yet found, and must not set its bar
 _UNKNOWN = 25.0  # a forecast's variance, from which on it says nothing of the series' own
 _WEATHERS = ((1.0, 1.0), *itertools.product((0.65, 0.3, 0.05), (1.0, 6.0, 36.0)))
 _SETTINGS = np.array([(*one, days) for days in (1000.0, 200.0, 60.0, 20.0) for one in _WEATHERS])
@@ -69,6 +71,7 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
         variances,
         counts,
         roughest=np.fmax.reduce([np.ones(total), *rough]),
+        spells=np.ones(total - n),
         widths=np.ones(0),
         scatters=np.ones(0),
         references=tuple(references[row] for row in before),
@@ -76,7 +79,9 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
         unchosen=unchosen,
     )
     usual = np.fmin(median_of(np.where(np.isnan(scores), np.nan, spread)), _UNKNOWN)
-    return replace(past, model=_calibrated(shapes, model, lesson, scores, usual, watch))
+    model = _calibrated(shapes, model, lesson, scores, usual, watch)
+    spells = functools.reduce(in_spell, (scores**2 / variances)[-4 * RECENT :, n:], model.spells)
+    return replace(past, model=replace(model, spells=spells))
 
 
 def _priors(lesson: Lesson, n: int) -> Floats:
@@ -86,6 +91,7 @@ def _priors(lesson: Lesson, n: int) -> Floats:
     """
     moves = np.diff(np.where(lesson.sound, lesson.series, np.nan), axis=0)
     moves[np.diff(lesson.eras, axis=0) != 0] = np.nan
+    moves[len(moves) - int(len(moves) * _NEWEST) :, :n] = np.nan
     path, times = np.cumsum(zeroed(moves), axis=0) + 0 * moves, lesson.times[1:, None] + 0 * moves
     path, times, span = path - mean_of(path), times - mean_of(times), np.ptp(lesson.times)
     straight = zeroed(mean_of(times * path) ** 2 / (mean_of(times**2) + 1e-300))
@@ -129,8 +135,8 @@ def _settings(lesson: Lesson, priors: Floats, n: int) -> Floats:
     return grid[(costs + np.log(grid[:, 2:]) / 2).argmin(axis=0)]
 
 
-def _left(lesson: Lesson, n: int) -> Floats:
-    """What a plain regression on the covariates and a bent trend leaves of each series.
+def _left(lesson: Lesson, n: int, old: int | None = None) -> Floats:
+    """What a plain regression on the covariates and a bent trend leaves of the `old` rows.
 
     The season counts only once it has been seen to come again, as until then it fits anything.
     """
@@ -141,7 +147,7 @@ def _left(lesson: Lesson, n: int) -> Floats:
     onsets = {row for row, *_ in lesson.shocks if row < len(rows)}
     jumps = [(rows >= row) * (times - times[row]) ** power for row in onsets for power in (0, 1)]
     design = np.column_stack([times**0, times, np.sqrt(times), known, *jumps])
-    return regressed(design, np.where(lesson.calm, lesson.series, np.nan))[1]
+    return regressed(design[:old], np.where(lesson.calm, lesson.series, np.nan)[:old])[1]
 
 
 def _calibrated(
@@ -165,14 +171,21 @@ def _calibrated(
 
     # The newest rows are left out of the sums, as a change may have begun in them.
     sums, there = np.cumsum(zeroed(moves[:-RECENT]), axis=0), 0 * moves[:-RECENT]
-    summed = ((sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:])
-    widths = np.maximum.accumulate([excess(0, table) for table in (moves, *summed)])
+    summed = [(sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:]]
+    widths = np.array([excess(0, table) for table in (moves, *summed)])
+    scatters = excess(1, _left(lesson, n))
+    if (newest := int(len(moves) * _NEWEST)) > RECENT:
+        # The newest rows widen a sensor's bar only by what they did to most sensors.
+        most = np.median(widths[1:, :n], axis=1, keepdims=True) * (n > 2)
+        own = [excess(0, table[: RECENT - newest])[:n] for table in summed]
+        widths[1:, :n] = np.maximum(own, most)
+        scatters[:n] = excess(1, _left(lesson, n, -newest))[:n]
+    widths, scatters = np.maximum.accumulate(widths), scatters / np.sqrt(information[1])
     # The many broad shapes share as much of the budget as the sensors do. Weather that the past has
     # not held moves them most, and a day brings only one sample of it.
     doubt = min(watch.doubt(min(len(moves), np.ptp(lesson.times))) ** 0.5, LASTING)
     widths[:, n:] *= watch.needed(tries=widths.shape[1] / n) / watch.needed() * doubt
     # A broad shape matters only if it does to the sensors that it moves.
-    scatters = excess(1, _left(lesson, n)) / np.sqrt(information[1])
     each = np.where(both.own[1:] < np.inf, 1 / scatters[:n], 0.0)
     typical = shapes.dot(np.sign(each), True) / (shapes.dot(each, True) + 1e-300)
     return replace(model, widths=widths, scatters=np.maximum(scatters, typical[0]))

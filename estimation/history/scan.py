@@ -89,7 +89,9 @@ def explain(
         left = np.maximum(whole - (inverse @ shared * shared).sum(axis=0), 1e-6 * whole)
         pulls = shapes.dot(weighed[None])[0] * (left > 1e-6 * whole)
         squares = (pulls / np.sqrt(left)) ** 2
-        best = int((squares - shapes.costs * (1 + squares.max() / 400)).argmax())
+        passing = bars.shares(pulls, left)[0] >= share
+        gains = squares - shapes.costs * (1 + squares.max() / 400)
+        best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
         part = part_at(shapes, best)
         for index, pattern in enumerate(known):
             if (weighed @ pattern) ** 2 > 0.9 * squares[best] * abs(apart(pattern) @ pattern) > 0:

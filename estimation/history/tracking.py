@@ -162,8 +162,9 @@ def _taught(model: Model, seen: Forecast, verdict: gate.Verdict, row: Rows) -> M
         series_of(weather, table, factors, there),
         with_factors(seen.design, factors[0]),
     )
-    found, bank = evidence.stepped(model.evidence, seen.bank, design, series[0])
-    return replace(model, evidence=found, bank=bank)
+    found, bank, squares = evidence.stepped(model.evidence, seen.bank, design, series[0])
+    spells = gate.in_spell(model.spells, (squares / model.variances)[table.shape[1] :])
+    return replace(model, evidence=found, bank=bank, spells=spells)
 
 
 def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[Departures, Bars]:
