@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .commands.accept import accept
+from .commands.answers import accept, ack, exclude, note, silence
 from .commands.check import check
 from .commands.demo import demo
 from .commands.export import export
@@ -29,7 +29,8 @@ _PANELS = {
     "Try it": (demo,),
     "Surveys and layouts": (assess, chloride, plan),
     "Set up a site": (check, publish, replay, import_, notify, grafana),
-    "Run a site": (run, status, accept, report, export, rejected),
+    "Run a site": (run, status, report, export, rejected),
+    "Answer an alert": (ack, accept, silence, exclude, note),
 }
 
 app = typer.Typer(

@@ -3,12 +3,15 @@
 from typing import Any
 
 
-def event_line(event: dict[str, Any]) -> str:
+def event_line(event: dict[str, Any], numbered: bool = False) -> str:
     time = event["time"][:19].replace("T", " ")
     if event["type"] != "alert":
-        return f"{time}  {event.get('state', 'accepted'):8}  {event['message']}"
+        by = f" By {event['by']}." if event.get("by") else ""
+        return f"{time}  {event.get('state', 'accepted'):8}  {event['message']}{by}"
     label = event["severity"].upper() if event["state"] == "firing" else event["state"]
-    return f"{time}  {label:8}  {event['kind']}  {event['message']}"
+    kind = f"#{event['id']} " * numbered + event["kind"]
+    answer = f" Acknowledged by {ack['by']}." if (ack := event.get("acknowledged")) else ""
+    return f"{time}  {label:8}  {kind}  {event['message']}{answer}"
 
 
 def estimate_line(assessment: dict[str, Any], length_unit: str) -> str:

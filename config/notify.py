@@ -4,14 +4,34 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .fields import Name, Secret, Section
-from .watch import Severity
+from .fields import Duration, Name, Secret, Section
+from .watch import SUBJECTS, Severity, Subject, rank
 
 
 class Receiver(Section):
     name: Name = Field(description="Stands for the URL in the log and the outbox.")
     url: Secret = Field(description="An Apprise URL: mail, chat or a webhook.")
     severity: Severity = Field(default="warning", description="It gets this severity and worse.")
+    arrays: tuple[str, ...] | None = Field(default=None, description="Default: all.")
+    subjects: tuple[Subject, ...] | None = Field(default=None, description="Default: all.")
+    after: Duration | None = Field(
+        default=None, description="It gets only what nobody has acknowledged by then."
+    )
+
+    @field_validator("arrays", "subjects")
+    @classmethod
+    def _check_some(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not names:
+            raise ValueError("is empty; name some, or remove it to mean all")
+        return names
+
+    def wants(self, array: str, kind: str, severity: Severity) -> bool:
+        """Whether it gets such an alert. The gateway's own alerts concern every array."""
+        return (
+            rank(severity) >= rank(self.severity)
+            and (not self.arrays or array in self.arrays or kind == "backlog")
+            and (not self.subjects or any(kind in SUBJECTS[one] for one in self.subjects))
+        )
 
 
 class NotifySettings(Section):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import StrictBool, field_validator, model_validator
 
-from .fields import ConfigError, Duration, Secret, Section, SitePath
+from .fields import ConfigError, Duration, Name, Secret, Section, SitePath
 
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -140,9 +140,26 @@ class Influxdb(Server):
         return not nearby if self.gzip is None else self.gzip
 
 
+class User(Section):
+    name: Name
+    password: Secret
+
+
 class Status(Section):
     listen: str = "127.0.0.1:8750"
     url: str | None = None
+    users: tuple[User, ...] = ()
+
+    @field_validator("users")
+    @classmethod
+    def _users(cls, users: tuple[User, ...]) -> tuple[User, ...]:
+        names = [user.name for user in users]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'two users are named "{name}"; rename one')
+            if ":" in name:
+                raise ValueError(f'a login cannot carry the colon in "{name}"; remove it')
+        return users
 
     @field_validator("url")
     @classmethod

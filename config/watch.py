@@ -4,10 +4,10 @@ import re
 from datetime import timedelta
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, PlainValidator, StrictBool, model_validator
+from pydantic import Field, PlainValidator, StrictBool, StrictInt, model_validator
 
 from ..estimation.options import Estimator, ModelName, Rule, Transform, Trend
-from .fields import Duration, Section, format_duration
+from .fields import Duration, Name, Section, format_duration
 
 Severity = Literal["info", "warning", "critical"]
 Kind = Literal[
@@ -33,6 +33,19 @@ Kind = Literal[
 ]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)
+
+Subject = Literal["structure", "sensors", "precision", "heartbeat", "backlog"]
+"""The subjects of Grafana's rules."""
+SUBJECTS: dict[Subject, tuple[Kind, ...]] = {
+    "structure": (
+        *("changepoint", "zone", "local_anomaly", "stationarity"),
+        *("deformation", "limit", "response"),
+    ),
+    "sensors": tuple(kind for kind in KINDS if "sensor" in kind or kind == "not_watched"),
+    "precision": ("precision", "gaussianity", "ergodicity", "resolution"),
+    "heartbeat": ("not_watched",),
+    "backlog": ("backlog",),
+}
 
 # These describe the layout or the model, not a change in the member, so they default to "info".
 _INFORMATIVE: tuple[Kind, ...] = ("gaussianity", "ergodicity", "resolution")
@@ -90,6 +103,28 @@ class Limit(Section):
     per: Duration | None = Field(default=None, description="The period of a rate.")
     sensors: tuple[str, ...] | None = Field(default=None, description="Default: all.")
     severity: Severity | None = Field(default=None, description='Default: "warning".')
+    name: Name | None = Field(default=None, description="Shown wherever the alert is.")
+    action: str = Field(default="", description="What the site's plan asks for at this level.")
+    readings: StrictInt | None = Field(
+        default=None,
+        ge=1,
+        description="Judge each reading on arrival, and fire at so many in a row.",
+    )
+    clear: float | None = Field(
+        default=None, description="The level at which it ends. Default: from the scatter."
+    )
+
+    @property
+    def sides(self) -> list[tuple[int, float]]:
+        """1 with the level `above`, and −1 with the level `below`, as far as they are set."""
+        sides = (1, self.above), (-1, self.below)
+        return [(sign, level) for sign, level in sides if level is not None]
+
+    @property
+    def margin(self) -> float | None:
+        """How far inside a level `clear` lies. With two levels, inside the nearer one."""
+        clear = self.clear
+        return None if clear is None else min(sign * (at - clear) for sign, at in self.sides)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -107,6 +142,10 @@ class Limit(Section):
             )
         if self.sensors == ():
             raise ValueError("sensors is empty; name some, or remove it to mean all")
+        if (self.margin or 0.0) < 0:
+            raise ValueError("clear lies beyond the limit; give a level on its safe side")
+        if self.on != "value" and (self.margin or 0.0) > min(abs(at) for _, at in self.sides) > 0:
+            raise ValueError(f"a {self.on} of zero would not end it; give a clear nearer the level")
         return self
 
 

@@ -16,11 +16,12 @@ from ..monitoring.reference.history import unlearnt
 from ..monitoring.running.relearning import finished, relearn
 from ..monitoring.running.replaying import Replay
 from ..monitoring.running.windows import SortedReadings, micros
-from ..monitoring.sensors.snapshot import Reading
+from ..monitoring.sensors.snapshot import Reading, not_excluded
 from .delivery.results import commit_outcome
-from .store.arrays import acceptances, read_state, readings_of
+from .store import undos
+from .store.arrays import acceptances, exclusions, good_means, read_state, readings_of
 from .store.journal import Batch, Journal
-from .store.means import DAY, day_means
+from .store.means import DAY
 from .store.traces import Batches
 
 _BATCH = 5000
@@ -38,6 +39,7 @@ def store_readings(
         # Without checkpoints the daemon cannot take these for late readings, and page about them.
         with journal.writing() as db:
             db.execute("DELETE FROM checkpoints WHERE array = ?", (array.name,))
+            undos.clear(db, array.name)
         journal.register([array.name, *array.lenders.values(), *array.ids])
         rows = (
             (array.lenders.get(sensor, array.name), micros(time), sensor, value, round(now - time))
@@ -64,9 +66,8 @@ def learn(
     """
     imported = max((time for time, _, _ in files.between(array.name, None, None)), default=0.0)
     # The files are read again, as the daemon may already have pruned the oldest of their readings.
-    both = itertools.chain(
-        readings_of(journal, array, None, None), files.between(array.name, None, None)
-    )
+    good = not_excluded(files.between(array.name, None, None), exclusions(journal, array))
+    both = itertools.chain(readings_of(journal, array, None, None), good)
     with (
         closing(SortedReadings([array], both)) as readings,
         closing(SortedReadings([array], _means_beside(journal, array, files))) as means,
@@ -115,7 +116,9 @@ def _means_beside(
     journal: Journal, array: WatchedArray, files: SortedReadings
 ) -> Iterator[Reading]:
     """The means that `remembered` gives, less those of the days and sensors that the files hold."""
-    for time, means in itertools.groupby(day_means(journal, array, None, None), lambda one: one[0]):
+    for time, means in itertools.groupby(
+        good_means(journal, array, None, None), lambda one: one[0]
+    ):
         start = micros(time) // DAY * DAY
         held = {sensor for _, sensor, _ in files.window(array.name, start - 1, start + DAY - 1)}
         yield from (one for one in means if one[1] not in held)

@@ -31,6 +31,12 @@ def preflight(site: Site) -> dict[str, WatchedArray]:
         faults += _caught(
             f"covariates[{number}].payload: ", partial(payload_format, site, covariate)
         )
+    for number, receiver in enumerate(site.notify.receivers):
+        for name in receiver.arrays or ():
+            faults += _caught(f"notify.receivers[{number}].arrays: ", partial(site.array, name))
+    for number, user in enumerate(site.status.users if site.status else ()):
+        if user.password.text == "":
+            faults.append(f"status.users[{number}].password: is empty; give one")
     for key, server in (("mqtt", site.mqtt), ("influxdb", site.influxdb)):
         faults += _caught(f"{key}: ", server.tls) if server else ()
     unread = [fault for at, secret in _secrets(site) for fault in _caught(at, secret.reveal)]

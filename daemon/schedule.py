@@ -61,6 +61,7 @@ class Schedule:
         }
         self._done: dict[str, int] = {}
         self._seen: dict[str, int] = {}
+        self._reached: dict[str, float] = {}
         self._turns = {name: threading.Lock() for name in arrays}
         self._stopping = False
         # APScheduler warns when it skips a tick because the last still runs; `_tick` catches up.
@@ -113,12 +114,12 @@ class Schedule:
                 return
 
     def _look(self, name: str) -> None:
-        """Assess late readings now, and not only with the next cycle."""
+        """Assess late readings now, and not only with the next cycle. So too after an undo."""
         if name in self._done and is_set():
             seen = self._seen.get(name) or read_state(self._journal, name)[0].arrived
             late = arrivals(self._journal, self._arrays[name], seen, 0.0, self._due(name))
-            self._seen[name] = late.newest
-            if late.earliest is not None:
+            self._seen[name], reached = late.newest, self._reached.get(name, 0.0)
+            if late.earliest is not None or (self._journal.last_cycle(name) or 0) < reached:
                 self._run(name)
 
     def _due(self, name: str) -> float:
@@ -163,6 +164,7 @@ class Schedule:
             ):
                 break
         self._seen.pop(name, None)
+        self._reached[name] = progress.time
         outcome = progress.outcome
         self._metrics.cycled(outcome, time.monotonic() - began)
         if found := outcome.assessment:

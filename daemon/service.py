@@ -1,48 +1,43 @@
 """The daemon: start each part on its own thread, and detect a thread that dies or stalls."""
 
+import ipaddress
 import logging
 import math
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Self
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-
-from ..config.load import faults_in
+from ..config.fields import ConfigError
+from ..config.load import faults_in, load_site
 from ..config.site import Site
 from ..monitoring.records.outcome import Outcome, edit_record
-from .delivery.forwarder import Forwarder
-from .delivery.notifications import Sender, deliver
+from .answers.edits import note_edits
 from .delivery.results import commit_outcome
-from .mqtt.broker import Publisher
-from .mqtt.intake import Intake, retry_messages
+from .mqtt.intake import Intake
 from .mqtt.routing import Router
 from .preflight import preflight
 from .runtime.memory import share_one_heap
 from .runtime.vitals import Vitals
-from .schedule import Schedule
 from .status.document import status_document
-from .status.drawing import Drawing
 from .status.metrics import Metrics
-from .status.server import Page, StatusServer, json_page
 from .store import checkpoints
 from .store.arrays import read_state
 from .store.journal import Journal
 from .store.renaming import abandoned, rename
-from .upkeep import Upkeep
-from .workers import jobs
-from .workers.pool import WorkerError, Workers
+from .watch import Loop, Watch
+from .web.app import Routes
+from .web.logins import Logins
+from .web.server import StatusServer
+from .workers.pool import Workers
 
 log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 3
 _REVIVE_SECONDS = 1
 _JOURNAL_PROBLEM_SECONDS = 20
-_LEAST_PATIENCE, _MOST_PATIENCE = 5, 30  # seconds for which one cycle may hold up the others
 
 
 class ServiceError(OSError):
@@ -62,8 +57,10 @@ class Service:
         self.status_address: tuple[str, int] | None = None
         self._arrays = preflight(site)
         self._stop = threading.Event()
-        self._warm = threading.Event()
-        self._threads: list[threading.Thread] = []
+        self._threads: dict[str, threading.Thread] = {}
+        self._logins = Logins()
+        self._server: StatusServer | None = None
+        self._watch: Watch | None = None
         self._parts = ExitStack()
 
     def __enter__(self) -> Self:
@@ -82,40 +79,79 @@ class Service:
             raise
 
     def _start(self) -> None:
-        site, arrays, vitals, parts = self.site, self._arrays, self.vitals, self._parts
+        site, arrays, parts = self.site, self._arrays, self._parts
         self.journal = journal = parts.enter_context(Journal.open(site.site.state_dir, "own"))
-        metrics = Metrics(arrays, journal, vitals)
-        shortest = min(array.every for array in site.arrays).total_seconds()
-        patience = min(max(shortest, _LEAST_PATIENCE), _MOST_PATIENCE)
-        self.workers = Workers(site.site.max_workers, jobs.warm_up, patience)
-        self._drawing = Drawing(site, arrays, self.workers)
-        loops = {"status server": self._bind(metrics).run} if site.status else {}
+        self._metrics = Metrics(journal, self.vitals)
+        parts.callback(self._end)
+        self._logins.adopt(site.status.users if site.status else ())
+        self._server = _bound(site)
+        self._intake = Intake(site, Router(site, arrays), journal, self.vitals)
+        self._begin_watch(self._server)
+        self._run("intake", self._intake.run, self._stop)
+
+    def reload(self) -> bool:
+        """Take up the site file as it is now, while readings go on coming in. A faulty one is
+        refused, and the old one goes on."""
+        old, server = self.site, self._server
+        try:
+            site = load_site(old.path)
+            arrays = preflight(site)
+            if site.site.state_dir != old.site.state_dir:
+                raise faults_in(old.path, ["site.state_dir: needs a restart; or change it back"])
+            if (site.status and site.status.listen) != (old.status and old.status.listen):
+                server = _bound(site)
+        except ConfigError as error:
+            refusal = " ".join(str(error).splitlines())
+            self.vitals.report("site file", f"was not reloaded, and the old one goes on: {refusal}")
+            return False
+        assert self._watch
+        self._watch.stop()
+        self._intake.adopt(site, Router(site, arrays))
+        for part in ("site file", "influxdb", *(f"array {name}" for name in self._arrays)):
+            self.vitals.clear(part)
+        fresh = server is not self._server
+        if self._server and fresh:
+            self._server.close()
+        self.site, self._arrays, self._server = site, arrays, server
+        self._logins.adopt(site.status.users if site.status else ())
+        self._begin_watch(server if fresh else None)
+        log.info("reloaded %s", site.path)
+        return True
+
+    def _begin_watch(self, new_server: StatusServer | None) -> None:
+        site, arrays, journal, vitals = self.site, self._arrays, self.journal, self.vitals
         with suppress(sqlite3.OperationalError):  # the threads report a full disk, and wait
             self._follow_renames()
             journal.register([*arrays, *(s for array in arrays.values() for s in array.sensors)])
             journal.leave_note("forwarding", bool(site.influxdb))
-        self._intake = Intake(site, Router(site, arrays), journal, vitals)
-        self._schedule = Schedule(
-            site, arrays, journal, self.workers, vitals, metrics, self._intake.caught_up
+            note_edits(journal, site, arrays, time.time())
+        self._metrics.watch(arrays)
+        watch = Watch(site, arrays, journal, vitals, self._metrics, self._intake.caught_up)
+        self._watch, server = watch, self._server
+        self.status_address = server and server.address
+        if server:
+            private = ipaddress.ip_address(server.address[0]).is_loopback
+            reports = partial(status_document, site, journal), vitals.document, self._metrics.text
+            server.app = Routes(site, watch.drawing, self._logins, *reports, private).app
+            if site.status and site.status.users and not private:
+                log.warning("passwords cross the network in clear; use a TLS proxy or a tunnel")
+        if new_server:
+            self._run("status server", new_server.run, self._stop)
+        watch.schedule.start()
+        for name, loop in watch.loops.items():
+            self._run(name, loop, watch.stopped)
+
+    @property
+    def workers(self) -> Workers:
+        assert self._watch
+        return self._watch.workers
+
+    def _run(self, name: str, loop: Loop, stop: threading.Event) -> None:
+        arguments = name, loop, stop, self._threads.get(name)
+        self._threads[name] = threading.Thread(
+            None, self._keep_running, name, arguments, daemon=True
         )
-        parts.callback(self._join)
-        parts.callback(self._schedule.stop)
-        parts.callback(self._drawing.close)
-        url = site.status.url if site.status else None
-        sender = Sender(site.site.name, site.notify, self._retain, url, self._drawing.picture)
-        loops |= {
-            "intake": self._intake.run,
-            "notifier": partial(deliver, journal, sender),
-            "upkeep": Upkeep(site, journal, vitals, self._on_jump).run,
-            "workers": self._tend_workers,
-        }
-        if site.influxdb:
-            loops["forwarder"] = Forwarder(site.site.name, site.influxdb, journal, vitals).run
-        self._schedule.start()
-        for name, loop in loops.items():
-            thread = threading.Thread(None, self._keep_running, name, (name, loop), daemon=True)
-            thread.start()
-            self._threads.append(thread)
+        self._threads[name].start()
 
     def _follow_renames(self) -> None:
         for old, new in abandoned(self.journal, self._arrays).items():
@@ -139,10 +175,14 @@ class Service:
         self._stop.set()
         self._parts.close()
 
-    def _join(self) -> None:
+    def _end(self) -> None:
+        if self._watch:
+            self._watch.stop()
+        if self._server:
+            self._server.close()
         # A thread still waiting for a server after 3 s is abandoned; its data is in the journal.
         deadline = time.monotonic() + _STOP_SECONDS
-        for thread in self._threads:
+        for thread in self._threads.values():
             thread.join(max(0, deadline - time.monotonic()))
 
     def check(self) -> None:
@@ -153,68 +193,47 @@ class Service:
         return self._intake.subscribed.wait(timeout)
 
     def wait_warm(self, timeout: float) -> bool:
-        return self._warm.wait(timeout)
+        return bool(self._watch and self._watch.warm.wait(timeout))
 
-    def _keep_running(self, name: str, loop: Callable[[threading.Event], None]) -> None:
+    def _keep_running(
+        self, name: str, loop: Loop, stop: threading.Event, before: threading.Thread | None
+    ) -> None:
         """Run a loop. Restart it after a full disk or a locked journal; other errors are fatal."""
+        if before:  # It may be half-way through sending something.
+            before.join()
         try:
-            while not self._stop.is_set():
+            while not stop.is_set():
                 try:
-                    loop(self._stop)
+                    loop(stop)
+                    break
                 except sqlite3.OperationalError as error:
                     self.vitals.beat(name, within=math.inf)
-                    self._await_journal(error)
+                    self._await_journal(error, stop)
         except BaseException:
-            if not self._stop.is_set():
+            if not stop.is_set():
                 log.exception("the %s thread has died", name)
-                self.vitals.beat(name, within=-1)
+                return self.vitals.beat(name, within=-1)
+        return self.vitals.beat(name, within=math.inf)
 
-    def _await_journal(self, error: sqlite3.OperationalError) -> None:
+    def _await_journal(self, error: sqlite3.OperationalError, stop: threading.Event) -> None:
         """Wait for a write to succeed: a loop that restarted sooner would send things twice."""
         problem = f"cannot be written ({error}); the broker keeps what is not stored"
-        while not self._stop.is_set():
+        while not stop.is_set():
             self.vitals.report("journal", problem, lasting=_JOURNAL_PROBLEM_SECONDS)
-            self._stop.wait(_REVIVE_SECONDS)
+            stop.wait(_REVIVE_SECONDS)
             with suppress(sqlite3.OperationalError):
                 return self.journal.leave_note("health", self.vitals.document())
         return None
 
-    def _tend_workers(self, stop: threading.Event) -> None:
-        with suppress(WorkerError):  # each cycle reports it
-            self.workers.run(jobs.warm_up, timeout=self.site.site.cycle_timeout.total_seconds())
-            self._warm.set()
-        while not stop.wait(10):
-            self.workers.retire_spares()
-            self._drawing.rest()
 
-    def _on_jump(self, seconds: float) -> None:
-        self._schedule.follow_clock()
-        if seconds > 0:
-            # Messages set aside as dated in the future may be valid now that the clock is later.
-            retry_messages(self.journal, Router(self.site, self._arrays), "future")
-
-    def _retain(self, topic: str, payload: str) -> None:
-        with Publisher(self.site.broker) as publisher:
-            publisher.send(topic, payload, retain=True)
-
-    def _bind(self, metrics: Metrics) -> StatusServer:
-        assert self.site.status
-        pages = {
-            "/": self._drawing.page,
-            "/status.json": lambda _: json_page(status_document(self.site, self.journal)),
-            "/healthz": lambda _: self._healthz(),
-            "/metrics": lambda _: Page(metrics.text(), CONTENT_TYPE_PLAIN_0_0_4),
-        }
-        try:
-            server = StatusServer(self.site.status.address, pages, self.site.status.url)
-            self._parts.enter_context(server)
-        except OSError as error:
-            fault = f"cannot listen on {self.site.status.listen} ({error.strerror}); choose another"
-            raise faults_in(self.site.path, [f"status.listen: {fault}"]) from None
-        self.status_address = host, port = server.address
-        log.info("status page at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
-        return server
-
-    def _healthz(self) -> Page:
-        document = self.vitals.document()
-        return json_page(document, 503 if document["status"] == "failing" else 200)
+def _bound(site: Site) -> StatusServer | None:
+    if not site.status:
+        return None
+    try:
+        server = StatusServer(site.status.address)
+    except OSError as error:
+        fault = f"cannot listen on {site.status.listen} ({error.strerror}); choose another"
+        raise faults_in(site.path, [f"status.listen: {fault}"]) from None
+    host, port = server.address
+    log.info("status page at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+    return server

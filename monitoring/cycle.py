@@ -51,7 +51,8 @@ def run_cycle(
         for verdict in verdicts
         for finding in verdict.findings
     ]
-    state, traced, record = _remembered(seen), None, None
+    runs = {key: run for verdict in verdicts for key, run in verdict.runs.items()}
+    state, traced, record = _remembered(seen, runs), None, None
     if seen.heard:
         traced = trace(seen)
         state = replace(state, sensitivity=traced.sensitivity)
@@ -73,7 +74,7 @@ def run_cycle(
     return replace(outcome, events=(*edit.events, *outcome.events), trace=traced)
 
 
-def _remembered(seen: Seen) -> State:
+def _remembered(seen: Seen, runs: dict[str, int]) -> State:
     """The state with this cycle's values in its baseline, its trail and its recent snapshots."""
     array, state, snapshot = seen.array, seen.state, Snapshot(seen.time, seen.values)
     if len(seen.values) >= array.fewest:
@@ -81,7 +82,7 @@ def _remembered(seen: Seen) -> State:
         state = replace(state, baseline=baseline, recent=(*state.recent, snapshot)[-_RECENT:])
     if not seen.heard:
         return state
-    return replace(state, trail=extended(array, state, seen.heard, seen.time))
+    return replace(state, trail=replace(extended(array, state, seen.heard, seen.time), runs=runs))
 
 
 def _judged(rule: Callable[[Seen], Verdict], key: str, seen: Seen) -> Verdict:

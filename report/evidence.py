@@ -14,6 +14,13 @@ OF_THE_MEMBER = frozenset(
 """The kinds of alert that say that the member may have changed."""
 
 
+@dataclass(frozen=True)
+class Excluded:
+    since: float
+    until: float
+    sensors: frozenset[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """A period in a few hundred columns, each `step` seconds wide, from `start` on.
@@ -29,6 +36,7 @@ class Curves:
     low: Mapping[str, Floats]
     high: Mapping[str, Floats]
     heard: Floats
+    excluded: Sequence[Excluded] = ()
 
     @property
     def times(self) -> Floats:
@@ -66,6 +74,11 @@ class Episode:
     spatial: bool = False
     ended: float | None = None
     why: str = ""
+    name: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind.replace('_', ' ')} {self.name}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -77,6 +90,7 @@ class LimitView:
     below: float | None
     above: float | None
     sensors: tuple[str, ...] = ()
+    name: str = ""
 
     @property
     def levels(self) -> list[float]:

@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from . import wording
+from .zones import localised
 
 # Controls and direction overrides in a name could hide or reorder the text around it.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -46,4 +47,5 @@ def _environment() -> Environment:
     )
     filters = ("number", "place", "probability", "counted", "moment", "duration")
     environment.filters.update({name: getattr(wording, name) for name in filters})
+    environment.filters["local"] = localised
     return environment

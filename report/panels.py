@@ -75,7 +75,17 @@ class Panel:
 
     @cached_property
     def working(self) -> int:
-        return sum(s.state == "ok" and s.last_seen is not None for s in self.array.sensors)
+        heard = sum(s.state == "ok" and s.last_seen is not None for s in self.array.sensors)
+        return 0 if self.unheard else heard
+
+    @cached_property
+    def unheard(self) -> float:
+        """For how long no sensor has been heard, if that is too long to call any working."""
+        last = max((sensor.last_seen or 0.0 for sensor in self.array.sensors), default=0.0)
+        return (self.now - last) * bool(last and self._too_old(self.now - last))
+
+    def _too_old(self, age: float) -> bool:
+        return bool(self.array.every and age > 3 * self.array.every + self.array.delay + 60)
 
     @cached_property
     def blind(self) -> str | None:
@@ -84,7 +94,7 @@ class Panel:
         if array.time is None or not array.history:
             return "waiting for data"
         age = self.now - array.history[-1].time
-        if array.every and age > 3 * array.every + array.delay + 60:
+        if self._too_old(age):
             return f"not assessed for {duration(age)}"
         estimated = array.placed and array.history[-1].theta
         return None if estimated or array.sensitivity else "no estimate"
@@ -122,8 +132,9 @@ class Panel:
         awaited = sum(sensor.state == "not_installed" for sensor in array.sensors)
         remarks = [f"{counted(len(faults), 'fault')}, listed below"] * bool(faults)
         remarks += [f"{awaited} not yet installed"] * bool(awaited)
+        remarks += [f"none heard for {duration(self.unheard)}"] * bool(self.unheard)
         return [
-            ("Is it sound?", *self._soundness),
+            ("Has anything changed?", *self._change),
             ("Smallest visible change", *self.visible),
             ("Sensors working", f"{self.working} of {self.watched}", "; ".join(remarks)),
             (
@@ -134,7 +145,7 @@ class Panel:
         ]
 
     @property
-    def _soundness(self) -> tuple[str, str]:
+    def _change(self) -> tuple[str, str]:
         kinds = {alert.kind for alert in self.alerts if alert.severity != "info"}
         if "limit" in kinds:
             return "beyond a limit", "see the alert"
@@ -180,7 +191,7 @@ class Panel:
         return [
             [
                 sensor.name,
-                _condition(sensor),
+                "not heard" if self.unheard and sensor.state == "ok" else _condition(sensor),
                 number(sensor.value, digits=4),
                 number(sensor.baseline, digits=4),
                 *[own_change(sizes, sensor.name)] * bool(sizes),

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import time
 from functools import cached_property
 
 from .evidence import OF_THE_MEMBER, Episode, LimitView
 from .pages import render_page
 from .panels import worst
 from .pictures import Pictures
-from .views import ArrayView, EventView
+from .views import ArrayView, LogView
 from .wording import (
     UNKNOWN,
     counted,
@@ -20,6 +21,7 @@ from .wording import (
     own_change,
     smallest_change,
 )
+from .zones import local, offset
 
 _ENOUGH = 0.5  # of the data, for a period without alerts to count as quiet
 _POOR = 0.9  # of a sensor's data, below which it is listed
@@ -36,30 +38,58 @@ class Extreme:
 
 @dataclass(frozen=True)
 class Reach:
-    """How far a quantity went. The `limit` has no levels where none is set on it."""
+    """How far the cycles' medians of a quantity went, and how far single readings did.
+
+    The `limit` has no levels where none is set on it. Unless all readings are still `stored`, only
+    medians are known of some of the period.
+    """
 
     limit: LimitView
     lowest: Extreme | None
     highest: Extreme | None
+    lowest_reading: Extreme | None = None
+    highest_reading: Extreme | None = None
+    stored: bool = True
+
+    @property
+    def ends(self) -> tuple[Extreme | None, Extreme | None]:
+        """The true extremes. A reading knows its time better than a median does."""
+        lows = filter(None, (self.lowest_reading, self.lowest))
+        highs = filter(None, (self.highest_reading, self.highest))
+        return (
+            min(lows, key=lambda one: one.value, default=None),
+            max(highs, key=lambda one: one.value, default=None),
+        )
 
     @property
     def exceeded(self) -> bool:
+        return self._beyond(self.lowest, self.highest) is not None
+
+    @property
+    def passed(self) -> Extreme | None:
+        """An extreme that lies beyond a level."""
+        return self._beyond(*self.ends)
+
+    def _beyond(self, low: Extreme | None, high: Extreme | None) -> Extreme | None:
         below, above = self.limit.below, self.limit.above
-        low = self.lowest and below is not None and self.lowest.value < below
-        return bool(low or (self.highest and above is not None and self.highest.value > above))
+        if high and above is not None and high.value > above:
+            return high
+        return low if low and below is not None and low.value < below else None
 
 
 @dataclass(frozen=True)
 class ArrayPeriod:
     """`received` is each sensor's share of the cycles from `since` on, which is the start of the
-    period or the array's first reading. `entries` are the acceptances and edits."""
+    period or the array's first reading. `entries` are the ledger's. A sensor that was
+    `installed` in the period counts from then."""
 
     array: ArrayView
     since: float
     received: Mapping[str, float]
     reaches: Sequence[Reach]
     episodes: Sequence[Episode]
-    entries: Sequence[EventView]
+    entries: Sequence[LogView]
+    installed: Mapping[str, float] = field(default_factory=dict)
 
 
 def period_page(
@@ -69,8 +99,8 @@ def period_page(
     since, until = period
     parts = [_Part(one, since) for one in arrays]
     dates = f"{moment(since)} to {moment(until)}"
-    if since % 86_400 == until % 86_400 == 0:
-        dates = f"{day(since)} to {day(until - 1)} (UTC)"
+    if {local(since).time(), local(until).time()} == {time()}:
+        dates = f"{day(since)} to {day(until - 1)} ({offset(until - 1)})"
     return render_page(
         "period.html",
         site=site,
@@ -79,6 +109,7 @@ def period_page(
         level=worst(part.level for part in parts),
         headline=_headline(parts),
         made=made,
+        most_entries=_MOST_ROWS,
     )
 
 
@@ -106,19 +137,36 @@ class _Part:
         return fired or any(reach.exceeded for reach in self.own.reaches)
 
     @cached_property
+    def passed(self) -> list[str]:
+        """A sentence for each level that only single readings went beyond."""
+        unit = self.own.array.unit
+        return [
+            f"A single reading was beyond the limit{f' {reach.limit.name}' * bool(reach.limit.name)}, "
+            f"though no cycle's median was: {one.sensor}'s {reach.limit.quantity} was "
+            f"{number(one.value, unit, 4)} on {moment(one.time)}."
+            for reach in self.own.reaches
+            if (one := reach.passed) and not reach.exceeded
+        ]
+
+    @cached_property
     def share(self) -> float:
         return sum(self.own.received.values()) / max(len(self.own.received), 1)
 
     @cached_property
     def level(self) -> str:
         blind = self.share < _ENOUGH or not self.own.array.sensitivity
-        own = "warning" if self.beyond_a_limit else "unknown" if blind else "ok"
+        own = "warning" if self.beyond_a_limit or self.passed else "unknown" if blind else "ok"
         return worst([own, *(one.severity for one in self.warnings)])
 
     @property
     def states(self) -> list[str]:
         found = ["change found"] * bool(self.of_the_member)
-        if found := found + ["limit exceeded"] * self.beyond_a_limit:
+        found += (
+            ["limit exceeded"]
+            if self.beyond_a_limit
+            else ["reading beyond a limit"] * bool(self.passed)
+        )
+        if found:
             return found
         if self.share < _ENOUGH:
             return ["too little data"]
@@ -134,9 +182,15 @@ class _Part:
         limited = [reach for reach in self.own.reaches if reach.limit.levels]
         if self.beyond_a_limit:
             sentences.append("A limit was exceeded.")
-        elif limited and self.share:
+        elif limited and self.share and not self.passed:
+            kept = "No limit was exceeded."
+            if not limited[0].stored:
+                kept = (
+                    "No cycle's median exceeded a limit; some single readings are no longer stored."
+                )
             known = all(reach.highest for reach in limited)
-            sentences.append("No limit was exceeded." if known else "Not every limit was checked.")
+            sentences.append(kept if known else "Not every limit was checked.")
+        sentences += self.passed
         if others := [one for one in self.warnings if one.kind not in (*OF_THE_MEMBER, "limit")]:
             count = counted(len(others), "alert")
             sentences.append(f"{count} on the monitoring, {_standing(others)}.")
@@ -184,7 +238,13 @@ class _Part:
 
     @property
     def awaited(self) -> list[str]:
-        return [one.name for one in self.own.array.sensors if one.state == "not_installed"]
+        enabled = (one.name for one in self.own.array.sensors if one.state != "disabled")
+        return [name for name in enabled if name not in self.own.received]
+
+    @property
+    def installed(self) -> str:
+        new = [f"{name} on {day(time)}" for name, time in self.own.installed.items()]
+        return ", ".join(new[:_MOST_LISTED]) + ", …" * (len(new) > _MOST_LISTED)
 
     @property
     def reaches(self) -> list[tuple[str, ...]]:
@@ -194,13 +254,14 @@ class _Part:
             sides = (("below", limit.below), ("above", limit.above))
             levels = [f"{side} {number(at, unit, 4)}" for side, at in sides if at is not None]
             verdict = "exceeded" if reach.exceeded else "kept" if reach.highest else "not recorded"
+            verdict = "passed by a reading" if reach.passed and not reach.exceeded else verdict
             rows.append(
                 (
                     limit.quantity.capitalize(),
                     ", ".join(limit.sensors[:6]) + ", …" * (len(limit.sensors) > 6),
-                    *_extreme(reach.lowest, unit),
-                    *_extreme(reach.highest, unit),
-                    " or ".join(levels) or "none set",
+                    *_extreme(reach.ends[0], unit),
+                    *_extreme(reach.ends[1], unit),
+                    f"{limit.name}: " * bool(limit.name) + (" or ".join(levels) or "none set"),
                     verdict if levels else "",
                 )
             )
@@ -233,6 +294,7 @@ def _headline(parts: Sequence[_Part]) -> str:
     for state, sentence in (
         ("change found", "A change was found on {}."),
         ("limit exceeded", "A limit was exceeded on {}."),
+        ("reading beyond a limit", "A single reading was beyond a limit on {}."),
         ("too little data", "There is too little data to judge {}."),
         ("not fully watched", "A change may have been missed on {}."),
         ("monitoring faults", "No change was found on {}, but the monitoring had faults."),

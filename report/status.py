@@ -9,6 +9,7 @@ from .pages import render, render_page
 from .panels import LEVELS, Panel, worst
 from .views import SiteView
 from .wording import counted
+from .zones import shown_in
 
 _MOST_EVENTS = 100
 _MOST_FAULTS = 8
@@ -29,6 +30,11 @@ def status_page(site: SiteView) -> str:
         site: What to show. With `site.refresh` the page is live and reloads itself; without it, the
             page shows the end of a replay.
     """
+    with shown_in(site.timezone):
+        return _page(site)
+
+
+def _page(site: SiteView) -> str:
     panels = [
         Panel(array, site.time, number, site.choice if site.refresh else None)
         for number, array in enumerate(site.arrays, 1)

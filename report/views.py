@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode
@@ -75,6 +76,9 @@ class AlertView:
         message: What was found, as a sentence.
         position: (x,) or (x, y), to mark on the charts. Default: it has no position.
         id: Its number, shown as "#3". Default: no number is shown.
+        name: That of its trigger level. Default: it has none.
+        acknowledged: Who has it in hand, and since when. Default: nobody.
+        acceptable: Whether the page offers to accept it. Default: it does not.
     """
 
     kind: str
@@ -83,6 +87,22 @@ class AlertView:
     message: str
     position: Position | None = None
     id: int | None = None
+    name: str = ""
+    acknowledged: tuple[str, float] | None = None
+    acceptable: bool = False
+
+
+@dataclass(frozen=True)
+class LogView:
+    """One entry of the ledger. `kind` is a word such as "acknowledged"."""
+
+    time: float
+    kind: str
+    message: str
+    by: str = ""
+    note: str = ""
+    array: str = ""
+    sensors: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -128,6 +148,7 @@ class ArrayView:
             judged now. Default: the array is still learning.
         delay: The seconds by which its assessments usually come after their time.
         evidence: Its sensors over time. Default: the page has no such pictures.
+        undoable: The acceptance that can be undone, as a sentence. Default: none can.
     """
 
     name: str
@@ -145,6 +166,7 @@ class ArrayView:
     sensitivity: Mapping[str, Any] | None = None
     delay: float = 0.0
     evidence: Evidence | None = None
+    undoable: str = ""
 
     @cached_property
     def placed(self) -> bool:
@@ -185,6 +207,10 @@ class SiteView:
         alerts: The firing alerts of the site as a whole, such as a backlog.
         events: The history of those alerts, oldest first.
         choice: What the visitor of a live page has chosen to see. Default: the whole site.
+        timezone: In which the page shows its times. Default: UTC.
+        silences: Those that are running.
+        log: The last answers, edits, notes and notifications, oldest first.
+        answerable: Whether the page has the forms that answer alerts. Default: it has not.
     """
 
     name: str
@@ -196,3 +222,7 @@ class SiteView:
     alerts: Sequence[AlertView] = ()
     events: Sequence[EventView] = ()
     choice: Choice = field(default_factory=Choice)
+    timezone: tzinfo = UTC
+    silences: Sequence[LogView] = ()
+    log: Sequence[LogView] = ()
+    answerable: bool = False

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+
+from .zones import local, spelt
 
 UNKNOWN = "–"
 
@@ -84,15 +85,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def moment(time: float | None) -> str:
-    if time is None:
-        return UNKNOWN
-    return (
-        f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}".removesuffix(":00") + "\u00a0UTC"
-    )
+    return UNKNOWN if time is None else spelt(time // 1).replace(" UTC", "\u00a0UTC")
 
 
 def day(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d}"
+    return f"{local(time):%Y-%m-%d}"
 
 
 def duration(seconds: float) -> str:

@@ -11,7 +11,14 @@ pytest_plugins = ["tests.servers", "tests.browser"]
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
-_WAITING = ("test_docs", "test_notifications", "test_end_to_end", "test_demo", "test_late_delivery")
+_WAITING = (
+    "test_phone",
+    "test_docs",
+    "test_notifications",
+    "test_end_to_end",
+    "test_demo",
+    "test_late_delivery",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -5,7 +5,11 @@ from pathlib import Path
 
 from benchmarks.seasons import START
 from spanwatch.config import load_site
+from spanwatch.daemon.answers.actions import answer
+from spanwatch.daemon.answers.requests import Asked, request_of
 from spanwatch.daemon.delivery.results import commit_progress
+from spanwatch.daemon.prompt import Prompt
+from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.workers import jobs
@@ -18,7 +22,7 @@ class Gateway:
     """Watches a `Member`. `edit` writes the site file anew, as before a restart."""
 
     def __init__(self, folder, member, more=""):
-        self.folder, self.member, self.cycle = Path(folder), member, 0
+        self.folder, self.member, self.cycle, self.looks = Path(folder), member, 0, 0
         self.events, self.notifications, self.waiting = [], [], []
         self.folder.mkdir(parents=True, exist_ok=True)
         self.edit(more)
@@ -62,17 +66,40 @@ class Gateway:
     def tick(self, now):
         while True:
             progress = jobs.cycle(self.site.site.state_dir, self.array, now)
-            assert commit_progress(self.journal, self.site, progress)
+            assert commit_progress(self.journal, self.site, progress, now=now)
             self.events += json.loads(json.dumps(progress.outcome.events))
             self.notifications += [one for one in progress.notifications if one.severity != "info"]
             if progress.time == now:
                 return
+
+    @property
+    def now(self):
+        """A little after the last cycle, and later at every look."""
+        self.looks += 1
+        return START + (self.cycle - 1) * EVERY + 60 + self.looks / 100
+
+    def answer(self, action, now=None, **options):
+        request, arrays = request_of(action, {"by": "ann"} | options), read_arrays(self.site)
+        return answer(Asked(request, self.site, arrays, self.journal, now or self.now))
+
+    def prompt(self, now=None):
+        arrays = {self.array.name: self.array}
+        Prompt(self.site, arrays, self.journal, Vitals()).step(now or self.now)
+
+    def told(self, receiver="duty"):
+        """The notifications that were queued for it, oldest first."""
+        items = self.journal.newest(f"notify:{receiver}", 10_000)
+        return [json.loads(item.payload) for item in reversed(items)]
 
     def replayed(self):
         readings = list(self.journal.readings(self.array.name))
         return [
             e for outcome in replay(self.site, readings, estimates=False) for e in outcome.events
         ]
+
+
+def receiver(name="duty", more=""):
+    return f'[[notify.receivers]]\nname = "{name}"\nurl = "json://127.0.0.1:1/"\n{more}\n'
 
 
 def of_the_member(events, *keys):

@@ -27,10 +27,10 @@ ORDER = {
     "config": "fields watch notify servers site load minimal",
     "formats": "errors options export text tables instruments messages surveys layouts readings",
     "monitoring": "records sensors reference rules alerts cycle running",
-    "report": "wording pages evidence views conclusion plan_text charts pictures image panels "
-    "assessment plan status period",
-    "daemon": "runtime store delivery mqtt workers status grafana export "
-    "importing preflight schedule upkeep service",
+    "report": "zones wording pages evidence views conclusion plan_text charts pictures image "
+    "panels assessment plan status period",
+    "daemon": "runtime store delivery mqtt workers answers status web grafana export "
+    "importing preflight prompt schedule upkeep watch service",
 }
 MOST_MODULES = 15
 

@@ -55,10 +55,21 @@ def check(
         say_table(
             [*_rules(watched), *(["at a restart", one] for one in restart.pop(watched.name, []))]
         )
+    _say_unheard(site)
     for name, notes in restart.items():
         say(f"\n{name}: {notes[0]}.")
     if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
         raise typer.Exit(1)
+
+
+def _say_unheard(site: "Site") -> None:
+    from ...config.watch import SUBJECTS
+
+    prompt = [receiver for receiver in site.notify.receivers if not receiver.after]
+    for array in site.arrays if site.notify.receivers else ():
+        for subject in ("structure", "sensors"):
+            if not any(one.wants(array.name, SUBJECTS[subject][0], "warning") for one in prompt):
+                say(f"\nNote: no receiver hears at once of warnings on {array.name}'s {subject}.")
 
 
 def _rules(array: "WatchedArray") -> list[list[str]]:

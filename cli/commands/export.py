@@ -12,8 +12,8 @@ from ..terminal import check_output
 def export(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)],
     what: Annotated[
-        Literal["readings", "assessments", "alerts"],
-        typer.Argument(help="readings, assessments or alerts."),
+        Literal["readings", "assessments", "alerts", "log"],
+        typer.Argument(help="readings, assessments, alerts or log."),
     ] = "readings",
     array: Annotated[str | None, typer.Option(help="Only this array.", metavar="NAME")] = None,
     since: Annotated[
@@ -24,7 +24,7 @@ def export(
         Path | None, typer.Option(help="Default: standard output.", metavar="FILE.csv")
     ] = None,
 ) -> None:
-    """Write the journal's readings, assessments or alerts as CSV."""
+    """Write the journal's readings, assessments, alerts or log of answers as CSV."""
     from ...config import load_site
     from ...daemon.export import export_table
     from ...daemon.store.journal import Journal
@@ -36,7 +36,7 @@ def export(
     start, end = (None if time is None else time - 1e-6 for time in period_of(since, until))
     check_output("--out", out, keep=site_file)
     with Journal.open(site.site.state_dir) as journal:
-        header, rows = export_table(journal, what, names, start, end)
+        header, rows = export_table(journal, what, names, start, end, array)
         if out:
             # Excel needs the byte order mark to show θ and µ.
             encoding = "utf-8" if what == "readings" else "utf-8-sig"

@@ -31,9 +31,11 @@ def import_(
     """Load a logger's old files into the journal and learn from them. Nobody is paged."""
     from ...config import load_site
     from ...config.fields import format_duration
+    from ...daemon.answers.edits import note_edits
     from ...daemon.importing import learn, store_readings
     from ...daemon.store.database import is_running
     from ...daemon.store.journal import Journal
+    from ...monitoring.records.layouts import read_arrays
     from ...monitoring.records.wording import moment
     from ...monitoring.running.windows import SortedReadings
 
@@ -60,6 +62,7 @@ def import_(
         running = is_running(site.site.state_dir)
         with Journal.open(site.site.state_dir, "write" if running else "own") as journal:
             journal.leave_note("forwarding", bool(site.influxdb))
+            note_edits(journal, site, read_arrays(site), now)
             new = store_readings(journal, arrays, files, now)
             say(f"Stored {new:,} new readings, from {moment(first)} to {moment(last)}.")
             for one in arrays:

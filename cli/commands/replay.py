@@ -1,5 +1,6 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -69,9 +70,11 @@ def replay(
         if not json:
             _summarise(tallies.values())
         if page and report:
+            from ...formats import time_zone
             from ...report import status_page
 
             view = page.view(site.site.name, ", ".join(file.name for file in readings))
+            view = replace(view, timezone=time_zone(site.site.timezone))
             report.write_text(status_page(view), encoding="utf-8")
             complain(f"Wrote {report}")
 

@@ -30,9 +30,12 @@ def report(
     from ...daemon.status.period import array_period
     from ...daemon.store import traces
     from ...daemon.store.journal import Journal
+    from ...formats import time_zone
     from ...monitoring.records.layouts import read_arrays
+    from ...monitoring.records.outcome import seconds
     from ...monitoring.records.wording import moment
     from ...report.period import period_page
+    from ...report.zones import shown_in
 
     site, now = load_site(site_file), time.time()
     chosen = site.array(array).name if array else None
@@ -55,15 +58,23 @@ def report(
             if heard and max(heard) < last - _USUAL:
                 end = max(heard) + 1e-3
                 complain(f"Note: no readings have come since {moment(end)}; the report ends there.")
+        # Without --until, what has happened since the last cycle is shown too.
+        logged = now if until is None else end
+        if end is None:
+            events = (journal.records("event", one.name, last, now, last=1) for one in arrays)
+            every = max(one.every.total_seconds() for one in site.arrays)
+            times = (seconds(event["time"]) + 1e-3 for own in events for event in own)
+            last = max([last, *(time for time in times if time < last + every)])
         end = last if end is None else min(end, due)
         start = end - _USUAL if start is None else start
         if start >= end:
             raise UsageError(
                 f"--since is after the last cycle, {moment(last)}; give an earlier time."
             )
-        parts = [array_period(journal, one, start, end) for one in arrays]
+        parts = [array_period(journal, one, start, end, logged) for one in arrays]
     made = f"Made on {moment(now // 60 * 60)} by spanwatch {version('spanwatch')}."
-    out.write_text(period_page(site.site.name, (start, end), parts, made), encoding="utf-8")
+    with shown_in(time_zone(site.site.timezone)):
+        out.write_text(period_page(site.site.name, (start, end), parts, made), encoding="utf-8")
     for part in parts:
         if not any(part.received.values()):
             complain(f"Note: the journal has no readings of {part.array.name} in this period.")

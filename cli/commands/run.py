@@ -25,10 +25,13 @@ def run(
         bool, typer.Option("--verbose", help="Log every assessment, not one a minute.")
     ] = False,
 ) -> None:
-    """Store what the sensors send, assess it on schedule and raise alerts, until stopped."""
+    """Store what the sensors send, assess it on schedule and raise alerts, until stopped.
+
+    SIGHUP makes it read the site file again.
+    """
     # A list, because setting an Event takes a lock, which can deadlock in a signal handler.
     signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
 
     from ...config import load_site
@@ -45,7 +48,10 @@ def run(
     with Service(site) as service:
         log.info("running %s, with its journal in %s", site.site.name, site.site.state_dir)
         tell_systemd("READY=1")
-        while not signals:
+        while set(signals) <= {signal.SIGHUP}:
+            if signals:
+                signals.remove(signal.SIGHUP)
+                service.reload()
             service.check()
             problems = "; ".join(f"{k}: {v}" for k, v in service.vitals.problems().items())
             tell_systemd(f"WATCHDOG=1\nSTATUS={' '.join(problems.split()) or 'watching'}")

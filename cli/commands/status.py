@@ -1,4 +1,5 @@
 import shlex
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -37,6 +38,7 @@ def status(
         [
             ["readings", stored],
             ["backlog", "; ".join(waiting) or "none"],
+            *(["silence", f"{one['message']} By {one['by']}."] for one in document["silences"]),
             *_refused_rows(document["refused"], site_file),
             *(["problem", f"{part}: {text}"] for part, text in document["problems"].items()),
         ]
@@ -65,10 +67,11 @@ def _time(text: str) -> str:
 
 def _say_alerts(alerts: list[dict[str, Any]]) -> None:
     for alert in alerts:
-        say(f"  {event_line(alert)}")
+        say(f"  {event_line(alert, numbered=True)}")
 
 
 def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
+    from ...monitoring.records.outcome import seconds
     from ...monitoring.records.wording import sensitivity_text
 
     length_unit = settings.length_unit
@@ -92,7 +95,10 @@ def _rows(array: dict[str, Any], settings: "Array") -> list[list[str]]:
         unheard = sensor["condition"] == "ok" and sensor["time"] is None
         condition = "not heard yet" if unheard else sensor["condition"].replace("not_", "not yet ")
         by_condition.setdefault(condition, []).append(name)
-    sensors = [f"{len(by_condition.pop('ok', []))} ok"] + [
+    last = max((one["time"] or "" for one in array["sensors"].values()), default="")
+    old = last and time.time() - seconds(last) > 3 * settings.every.total_seconds() + 60
+    when = f" when last heard, on {_time(last)}" if old else ""
+    sensors = [f"{len(by_condition.pop('ok', []))} ok{when}"] + [
         f"{len(names)} {condition.replace('_', ' ')} ({', '.join(names[:8])}"
         + (", …)" if len(names) > 8 else ")")
         for condition, names in by_condition.items()

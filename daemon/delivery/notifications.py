@@ -9,6 +9,7 @@ import logging
 import time as clock
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from datetime import UTC, tzinfo
 from threading import Event
 from typing import TYPE_CHECKING
 from urllib.parse import urlencode
@@ -18,7 +19,10 @@ from ...config.watch import SEVERITIES
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.records.outcome import Notification, Outcome, Record, iso
-from ..store.journal import INFLUXDB, Journal
+from ...report.zones import localised
+from ..store.journal import INFLUXDB, Item, Journal
+from ..store.ledger import Entry
+from .audience import RECEIVER
 from .pictures import Draw, Pictures, takes_pictures
 from .targets import follow_edits, move, open_targets, target_names
 
@@ -28,7 +32,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MQTT = "mqtt"
-_RECEIVER = "notify:"
 _POLL = 0.5  # seconds
 _LONGEST_PAUSE = 60.0
 _APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
@@ -38,14 +41,9 @@ class DeliveryError(Exception):
     """A notification was not delivered. The message says why, without the receiver's URL."""
 
 
-def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
-    """The outbox items, as channel and payload, that this outcome calls for."""
-    items = [
-        (_channel(receiver), _dump(site, outcome, notification))
-        for notification in outcome.notifications
-        for receiver in settings.receivers
-        if SEVERITIES.index(notification.severity) >= SEVERITIES.index(receiver.severity)
-    ]
+def retained(site: str, settings: NotifySettings, outcome: Outcome) -> list[tuple[str, str]]:
+    """The outbox item for the alert topic, as channel and payload, if the outcome calls for one."""
+    items = []
     first = outcome.assessment is not None and outcome.state.health.cycles == 1
     if settings.topic and (outcome.events or first):
         firing = outcome.state.firing
@@ -60,20 +58,12 @@ def deliveries(site: str, settings: NotifySettings, outcome: Outcome) -> list[tu
     return items
 
 
-def _channel(receiver: Receiver) -> str:
-    return _RECEIVER + receiver.name
-
-
-def _dump(site: str, outcome: Outcome, notification: Notification) -> str:
-    told = notification._replace(title=f"{notification.title} at {site}")._asdict()
-    return json.dumps(told | {"array": outcome.array, "time": outcome.time})
-
-
 class Sender:
     """Sends outbox items to the receivers and to the MQTT alert topic.
 
     `publish(topic, payload)` must retain a message on the broker, or raise OSError. With the
-    status page's `url` a notification links to its array, and with `draw` it has a picture.
+    status page's `url` a notification links to its array, and with `draw` it has a picture. Its
+    times are in this `zone`.
     """
 
     def __init__(
@@ -83,16 +73,17 @@ class Sender:
         publish: Callable[[str, str], None],
         url: str | None = None,
         draw: Draw | None = None,
+        zone: tzinfo = UTC,
     ) -> None:
         self._site, self._settings, self._publish = site, settings, publish
-        self._url, self._pictures = url, Pictures(draw)
+        self._url, self._pictures, self._zone = url, Pictures(draw), zone
         self._targets: dict[str, Apprise] = {}
         self.receivers: dict[str, dict[str, str]] = {}
         """For each receiver's channel, the channels of its targets, by label."""
         for receiver in settings.receivers:
             targets = open_targets(receiver)
-            channels = target_names(_channel(receiver), targets)
-            self.receivers[_channel(receiver)] = channels
+            channels = target_names(RECEIVER + receiver.name, targets)
+            self.receivers[RECEIVER + receiver.name] = channels
             self._targets |= {channels[label]: target for label, target in targets.items()}
 
     @property
@@ -117,7 +108,7 @@ class Sender:
             )
 
     def _tell(self, target: "Apprise", document: Record) -> None:
-        array, body = document.get("array"), document["body"]
+        array, body = document.get("array"), localised(document["body"], self._zone)
         if self._url and array:
             query = "" if array == SITE else "?" + urlencode({"array": array})
             body += f"\n\n{self._url}{query}"
@@ -160,6 +151,12 @@ def _notify(receiver: "Apprise", notification: Notification, picture: bytes | No
     raise DeliveryError(said[0].rstrip(".") if said else "the receiver refused it")
 
 
+def _told(item: Item) -> list[Entry]:
+    told, to = json.loads(item.payload), item.channel.removeprefix(RECEIVER)
+    message, alerts = f"{told['title']}\n\n{told['body']}", tuple(told.get("alerts", ()))
+    return [Entry(clock.time(), "told", told.get("array", ""), message, alerts=alerts, to=to)]
+
+
 def deliver(journal: Journal, sender: Sender, stop: Event) -> None:
     """Send what is waiting, each channel in order and with its own back-off, until stopped."""
     failing: dict[str, tuple[float, float]] = {}
@@ -184,7 +181,7 @@ def deliver(journal: Journal, sender: Sender, stop: Event) -> None:
                 pause = min(max(2 * pause, 1.0), _LONGEST_PAUSE)
                 failing[channel] = clock.monotonic() + pause, pause
             else:
-                journal.dequeue(item.id)
+                journal.dequeue(item.id, told=_told(item) if channel in sender.channels else ())
                 sent = True
                 if failing.pop(channel, None):
                     log.info("%s: delivering again.", channel)

@@ -33,7 +33,7 @@ class Pictures:
         self._thread = threading.Thread()
 
     def of(self, notification: Record) -> bytes | None:
-        if not (self._draw and notification.get("alerts")):
+        if not (self._draw and notification.get("alerts") and notification["time"]):
             return None
         key = notification["array"], tuple(notification["alerts"]), notification["time"]
         if key not in self._drawn and not self._thread.is_alive():

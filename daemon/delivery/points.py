@@ -8,21 +8,12 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 from ...config.fields import format_duration
-from ...config.watch import KINDS, SEVERITIES, Kind
+from ...config.watch import KINDS, SEVERITIES, SUBJECTS, Kind
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Outcome, Record, Trace, rate_channel
 from ...monitoring.sensors.health import SYMPTOMS, conditions
 from .lines import InfluxPoint
 
-STRUCTURAL: tuple[Kind, ...] = (
-    "changepoint",
-    "zone",
-    "local_anomaly",
-    "stationarity",
-    "deformation",
-    "limit",
-    "response",
-)
 STATES = ("no warning", "learning", "cannot tell", "warning", "critical")
 """An overview's `state` counts from 0 in this order, so a period's largest is its worst."""
 
@@ -112,7 +103,7 @@ def alert_points(outcome: Outcome) -> list[InfluxPoint]:
 
 def _state(outcome: Outcome) -> str:
     firing = outcome.state.firing
-    severities = {alert.severity for alert in firing if alert.finding.kind in STRUCTURAL}
+    severities = {alert.severity for alert in firing if alert.finding.kind in SUBJECTS["structure"]}
     for severity in ("critical", "warning"):
         if severity in severities:
             return severity

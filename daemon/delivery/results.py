@@ -2,19 +2,22 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+import time as clock
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...config.site import Site
+from ...monitoring.alerts.notifications import composed
 from ...monitoring.records.outcome import Notification, Outcome, Record, Trace, seconds
-from ...monitoring.records.state import State
+from ...monitoring.records.state import News, State
 from ...monitoring.running.lateness import Checkpoint
 from ...monitoring.running.windows import micros
-from ..store import checkpoints, traces
+from ..store import checkpoints, ledger, traces
 from ..store.journal import INFLUXDB, Journal
+from .audience import route
 from .lines import InfluxPoint, line
-from .notifications import deliveries
+from .notifications import retained
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +45,14 @@ class Progress:
     state: State
     revision: int
     results: Sequence[Result]
-    notifications: tuple[Notification, ...]
+    news: tuple[News, ...]
     kept: Sequence[Checkpoint]
     new: Mapping[Checkpoint, State]
     relearnt: Sequence[Trace] = ()
+
+    @property
+    def notifications(self) -> tuple[Notification, ...]:
+        return composed(self.array, self.news)
 
     @property
     def outcome(self) -> Outcome:
@@ -53,7 +60,7 @@ class Progress:
         assessments = [result.assessment for result in self.results if result.assessment]
         events = tuple(event for result in self.results for event in result.events)
         last = assessments[-1] if assessments else None
-        return Outcome(self.array, self.time, self.state, last, events, self.notifications)
+        return Outcome(self.array, self.time, self.state, last, events, news=self.news)
 
 
 def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list[tuple[str, str]]:
@@ -66,15 +73,29 @@ def influx_items(site: Site, points: Iterable[InfluxPoint], time: float) -> list
     return [(INFLUXDB, text)] if text else []
 
 
-def commit_progress(journal: Journal, site: Site, progress: Progress) -> bool:
-    """False, with nothing stored, if the array's state is no longer at that revision."""
+def commit_progress(
+    journal: Journal,
+    site: Site,
+    progress: Progress,
+    also: Callable[[sqlite3.Connection], object] = lambda _: None,
+    now: float | None = None,
+) -> bool:
+    """False, with nothing stored, if the array's state is no longer at that revision.
+
+    What is `also` written goes into the same transaction.
+    """
     outcome, results = progress.outcome, progress.results
     records = [("assessment", one.time, one.assessment) for one in results if one.assessment]
     records += [("event", seconds(event["time"]), event) for event in outcome.events]
     outbox = [item for one in results for item in influx_items(site, one.points, one.time)]
-    outbox += deliveries(site.site.name, site.notify, outcome)
+    outbox += retained(site.site.name, site.notify, outcome)
+
+    now = clock.time() if now is None else now
 
     def state(db: sqlite3.Connection) -> str:
+        also(db)
+        ledger.add(db, (_entry(event) for event in outcome.events if event["type"] != "alert"))
+        route(db, site, outcome, now)
         traces.write(db, progress.array, progress.relearnt, replacing=False)
         traces.write(db, progress.array, [one.trace for one in results if one.trace])
         return checkpoints.write(db, progress.array, progress.state, progress.kept, progress.new)
@@ -91,6 +112,14 @@ def commit_progress(journal: Journal, site: Site, progress: Progress) -> bool:
     return True
 
 
+def _entry(event: Record) -> ledger.Entry:
+    """Of an acceptance, its undoing or an edit."""
+    more = {key: event[key] for key in ("by", "note", "alerts", "sensors") if key in event}
+    return ledger.Entry(
+        seconds(event["time"]), event["type"], event["array"], event["message"], **more
+    )
+
+
 def commit_outcome(
     journal: Journal,
     site: Site,
@@ -98,6 +127,8 @@ def commit_outcome(
     points: Iterable[InfluxPoint],
     revision: int,
     kept: Sequence[Checkpoint] = (),
+    also: Callable[[sqlite3.Connection], object] = lambda _: None,
+    now: float | None = None,
 ) -> bool:
     """For what changes a state from outside its cycles, such as `accept`. Going back to an earlier
     checkpoint would undo it, so only those `kept` remain."""
@@ -108,8 +139,8 @@ def commit_outcome(
         outcome.state,
         revision,
         [result],
-        outcome.notifications,
+        outcome.news,
         kept,
         {},
     )
-    return commit_progress(journal, site, progress)
+    return commit_progress(journal, site, progress, also, now)

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 
 from ...config.site import Array
-from ...config.watch import KINDS
+from ...config.watch import SUBJECTS
 from ...monitoring.alerts.backlog import SITE
-from ..delivery.points import STRUCTURAL
 from .influxql import Json, Source, one_of
 from .names import uid
 
 _SUBJECTS = ("structure", "sensors", "precision", "heartbeat")
-_OF_SENSORS = tuple(kind for kind in KINDS if "sensor" in kind or kind == "not_watched")
 _MEMBER = "{{ $labels.array }} at {{ $labels.site }}"
 
 
@@ -23,8 +21,8 @@ def possible_rules(site: str, arrays: Iterable[str]) -> set[str]:
 
 def array_rules(source: Source, array: Array) -> Iterator[Json]:
     by_array = '"site", "array"'
-    for subject, kinds in (("structure", STRUCTURAL), ("sensors", _OF_SENSORS)):
-        where, by = one_of("kind", kinds), f'{by_array}, "kind"'
+    for subject in ("structure", "sensors"):
+        where, by = one_of("kind", SUBJECTS[subject]), f'{by_array}, "kind"'
         query = source.query('last("severity")', "alert", where=where, by=by)
         summary = f"{{{{ $labels.kind }}}} on {_MEMBER}: the dashboard has the place and message."
         yield _rule(source, subject, query, ("gt", 0.5), summary)

@@ -183,7 +183,7 @@ class Link:
 
     def subscribe(self, filters: Sequence[str]) -> None:
         """Ask for QoS 1, because paho can lose an unacknowledged QoS 2 message."""
-        self._filters = filters
+        self._filters, self._suback = filters, None
         self.client.subscribe([(text, 1) for text in filters])
 
     def granted(self) -> int | None:

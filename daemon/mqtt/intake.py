@@ -4,11 +4,13 @@ import logging
 import sqlite3
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
 from ...config.fields import ConfigError
+from ...config.servers import Mqtt
 from ...config.site import Site
 from ...monitoring.records.outcome import iso
 from ..runtime.clock import is_set
@@ -49,7 +51,13 @@ class Intake:
         self._bytes = 0
         self._received = 0.0
         self._qos_warning = ""
+        self._turn = threading.Lock()
         vitals.expect("mqtt", "not connected yet")
+
+    def adopt(self, site: Site, router: Router) -> None:
+        """From the next message on. The connection stays, unless it is to another broker."""
+        with self._turn:
+            self._site, self._router = site, router
 
     def run(self, stop: threading.Event) -> None:
         """Raises sqlite3.OperationalError while the journal cannot be written; call it again."""
@@ -66,8 +74,9 @@ class Intake:
                 continue
             began = time.monotonic()
             try:
-                with Link(self._site.broker, self._site.client_id, self._on_message) as link:
-                    self._receive(link, stop)
+                site = self._site
+                with Link(site.broker, site.client_id, self._on_message) as link:
+                    self._receive(site, link, stop)
             except (BrokerError, ConfigError) as error:
                 brief = time.monotonic() - began < _STEADY_SECONDS
                 failures = failures + 1 if brief else 1
@@ -101,8 +110,8 @@ class Intake:
             )
             self._vitals.report("mqtt qos", self._qos_warning, lasting=_WARNING_SECONDS)
 
-    def _check_session(self, link: Link) -> None:
-        session = [*self._site.broker.address, self._site.client_id]
+    def _check_session(self, site: Site, link: Link) -> None:
+        session = [*site.broker.address, site.client_id]
         if self._journal.note("session") != session:
             self._journal.leave_note("session", session)
         elif not link.resumed:
@@ -114,17 +123,23 @@ class Intake:
                 lasting=_WARNING_SECONDS,
             )
 
-    def _receive(self, link: Link, stop: threading.Event) -> None:
-        self._check_session(link)
-        filters = self._router.filters
+    def _subscribe(self, link: Link, filters: Sequence[str]) -> None:
         before = self._journal.note("subscriptions") or []
+        self._journal.leave_note("subscriptions", sorted({*before, *filters}))
+        self.subscribed.clear()
+        # In this order, so that a topic under both the old and a new filter is never under none.
+        link.subscribe(filters)
         if stale := sorted(set(before) - set(filters)):
             link.client.unsubscribe(stale)
-        self._journal.leave_note("subscriptions", sorted({*before, *filters}))
-        link.subscribe(filters)
-        deadline = time.monotonic() + _SUBSCRIBE_SECONDS
-        while not stop.is_set():
+
+    def _receive(self, site: Site, link: Link, stop: threading.Event) -> None:
+        self._check_session(site, link)
+        filters, deadline = None, 0.0
+        while not stop.is_set() and (site.broker, site.client_id) == self._connection:
             self._vitals.beat("intake", _STALL_SECONDS)
+            if filters != self._router.filters:
+                self._subscribe(link, filters := self._router.filters)
+                deadline = time.monotonic() + _SUBSCRIBE_SECONDS
             if link.exchange(_IDLE_SECONDS):
                 self._drain(link)
             elif self.subscribed.is_set():
@@ -141,6 +156,10 @@ class Intake:
                     f"{_SUBSCRIBE_SECONDS} s, so the daemon connects again; if its queue is full, "
                     "raise the limit (max_queued_messages in Mosquitto)"
                 )
+
+    @property
+    def _connection(self) -> tuple[Mqtt, str]:
+        return self._site.broker, self._site.client_id
 
     def _drain(self, link: Link) -> None:
         """Read until no message is waiting, or the batch has 2,000 messages or 1 MB.
@@ -168,8 +187,11 @@ class Intake:
     def _commit(self) -> None:
         if self._journal.shortfall():
             raise sqlite3.OperationalError("the disk is full")
-        if not self._messages:
-            return
+        if self._messages:
+            with self._turn:
+                self._store()
+
+    def _store(self) -> None:
         batch, mixing = Batch(), self._router.mixing
         mixed = mixing.count
         for message in self._messages:

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 _QUIET_SECONDS = 60
 _WARNINGS = ("mqtt qos", "mqtt session", "mqtt senders")
 """These say that readings may be lost or mixed, and are logged as warnings."""
-_HARMLESS = ("influxdb", *_WARNINGS)
+_HARMLESS = ("influxdb", "site file", *_WARNINGS)
 """With these problems readings are still taken in and assessed."""
 
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...monitoring.records.array import WatchedArray
-from ...report.evidence import Curves
+from ...report.evidence import Curves, Excluded
 from ..store import traces
+from ..store.arrays import exclusions
 from ..store.database import Database
 from ..store.extremes import Labels, relabelled
 
@@ -48,4 +49,6 @@ def read_curves(
             np.fmax(high[columns], one.high, out=high[columns])
             heard[columns] += one.heard / len(heard[columns])
     low_of, high_of = (dict(zip(channels, t.swapaxes(0, 1), strict=True)) for t in (low, high))
-    return Curves(start, step, every, labels.ids, low_of, high_of, heard)
+    bad = (one for one in exclusions(journal, array) if one.since < until and one.until > since)
+    excluded = [Excluded(one.since, one.until, one.sensors) for one in bad]
+    return Curves(start, step, every, labels.ids, low_of, high_of, heard, excluded)

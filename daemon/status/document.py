@@ -1,5 +1,7 @@
 """The state of a site, as one JSON document."""
 
+import time as clock
+
 from ...config.site import Array, Site
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
@@ -7,6 +9,7 @@ from ...monitoring.records.array import OWN
 from ...monitoring.records.outcome import Record, iso
 from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions
+from ..store import ledger
 from ..store.arrays import read_state
 from ..store.database import is_running
 from ..store.journal import Journal
@@ -16,6 +19,8 @@ from ..store.rejects import standing_refused
 def status_document(site: Site, journal: Journal) -> Record:
     running = is_running(site.site.state_dir)
     health = journal.note("health") or {}
+    with journal.reading() as db:
+        silences = ledger.silences(db, clock.time())
     return {
         "site": site.site.name,
         "running": running,
@@ -26,6 +31,7 @@ def status_document(site: Site, journal: Journal) -> Record:
             for channel, waiting in journal.backlog().items()
         },
         "refused": standing_refused(journal)._asdict(),
+        "silences": [entry.record() for entry in silences],
         "alerts": _alerts(SITE, read_state(journal, SITE)[0]),
         "arrays": [_array(array, journal) for array in site.arrays],
     }
@@ -36,7 +42,7 @@ def _iso(time: float | None) -> str | None:
 
 
 def _alerts(member: str, state: State) -> list[Record]:
-    return [open_alert_record(member, alert) for alert in state.alerts]
+    return [open_alert_record(member, alert) for alert in state.alerts if not alert.accepted]
 
 
 def _array(array: Array, journal: Journal) -> Record:

@@ -8,21 +8,34 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 from urllib.parse import parse_qsl
 
-from ...config.fields import parse_duration
+from ...config.fields import ConfigError, parse_duration
 from ...config.site import Site
+from ...formats import time_zone
 from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.state import StateError
 from ...report.views import Choice
+from ...report.zones import shown_in
+from ..answers.requests import Answer, AnswerError, Asked, Request
 from ..store.journal import Journal
 from ..workers.pool import Workers
-from .server import Page
 
 _FRESH_SECONDS = 1
 _MOST_SECONDS = 60
 _WAIT_SECONDS, _REST_SECONDS = 8, 5
 _EVENTS = 2000
+
+
+_T = TypeVar("_T")
+
+
+class Page(NamedTuple):
+    body: bytes
+    type: str = "text/plain; charset=utf-8"
+    status: int = 200
 
 
 class Drawing:
@@ -41,12 +54,22 @@ class Drawing:
         with self._turn:
             last = self._last
             if not last or last[0] != choice or time.monotonic() - last[1] > _FRESH_SECONDS:
-                arguments = self._site, list(self._arrays.values()), choice
-                html = self._cycles.run_if_idle(
-                    _page, *arguments, timeout=_MOST_SECONDS, within=_WAIT_SECONDS
-                ) or self._workers.run(_page, *arguments, timeout=_MOST_SECONDS)
+                html = self._run(_page, list(self._arrays.values()), choice)
                 last = self._last = choice, time.monotonic(), Page(html, "text/html; charset=utf-8")
             return last[2]
+
+    def answer(self, request: Request) -> Answer:
+        """Carry out what was asked on the page. It needs all that a cycle does."""
+        with self._turn:
+            done, self._last = self._run(_answer, dict(self._arrays), request), None
+        if isinstance(done, str):
+            raise AnswerError(done)
+        return done
+
+    def _run(self, job: Callable[..., _T], *arguments: object) -> _T:
+        arguments = job, self._site, *arguments
+        done = self._cycles.run_if_idle(*arguments, timeout=_MOST_SECONDS, within=_WAIT_SECONDS)
+        return self._workers.run(*arguments, timeout=_MOST_SECONDS) if done is None else done
 
     def _refusal(self, choice: Choice) -> Page | None:
         array = self._arrays.get(choice.array)
@@ -89,6 +112,16 @@ def _page(site: Site, arrays: list[WatchedArray], choice: Choice) -> bytes:
         return status_page(site_view(site, arrays, journal, choice)).encode()
 
 
+def _answer(site: Site, arrays: dict[str, WatchedArray], request: Request) -> Answer | str:
+    from ..answers.actions import answer
+
+    try:
+        with Journal.open(site.site.state_dir, "write") as journal:
+            return answer(Asked(request, site, arrays, journal, time.time()))
+    except (AnswerError, StateError, ConfigError) as error:
+        return str(error)
+
+
 def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float) -> bytes | None:
     from ...report.charts.closeups import closeup_charts
     from ...report.image import image
@@ -98,7 +131,7 @@ def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float
     # A service has no home folder, and the list of fonts would be made anew for each picture.
     os.environ.setdefault("MPLCONFIGDIR", str(site.site.state_dir / "fonts"))
     until, settings = when + array.settings.every.total_seconds(), array.settings
-    with Journal.open(site.site.state_dir) as journal:
+    with Journal.open(site.site.state_dir) as journal, shown_in(time_zone(site.site.timezone)):
         events = list(journal.records("event", array.name, until=when, last=_EVENTS))
         for one in episodes_of(event for event in events if event.get("id") in alerts):
             if closeup := alert_closeup(journal, array, one, until):

@@ -26,6 +26,7 @@ def episodes_of(events: Iterable[Record]) -> list[Episode]:
             seconds(event["since"]),
             earlier.fired if earlier else time,
             event["source"] in ("snapshot", "difference"),
+            name=event.get("name") or "",
         )
         if event["state"] == "firing":
             firing[now.id] = now

@@ -7,7 +7,7 @@ import numpy as np
 from ...config.fields import format_duration
 from ...config.watch import Limit
 from ...monitoring.records.array import WatchedArray
-from ...monitoring.records.outcome import CHANNELS, Record, rate_channel, seconds
+from ...monitoring.records.outcome import CHANNELS, Record, in_force, rate_channel, seconds
 from ...report.evidence import Closeup, Curves, Episode, Evidence, LimitView
 from ..store import traces
 from ..store.database import Database
@@ -72,7 +72,7 @@ def first_cycle(journal: Database, array: WatchedArray) -> float:
 
 
 def acceptance_times(events: Sequence[Record]) -> list[float]:
-    return [seconds(event["time"]) for event in events if event["type"] == "accept"]
+    return [seconds(event["time"]) for event in in_force(events) if event["type"] == "accept"]
 
 
 def limit_view(limit: Limit) -> LimitView:
@@ -80,7 +80,9 @@ def limit_view(limit: Limit) -> LimitView:
     if limit.per:
         channel = rate_channel(limit.per.total_seconds())
         quantity = f"change in {format_duration(limit.per)}"
-    return LimitView(channel, quantity, limit.below, limit.above, limit.sensors or ())
+    return LimitView(
+        channel, quantity, limit.below, limit.above, limit.sensors or (), limit.name or ""
+    )
 
 
 def _channels(array: WatchedArray) -> list[str]:

@@ -26,7 +26,7 @@ _COUNTERS = {
 
 
 class Metrics(Collector):
-    def __init__(self, arrays: Iterable[str], journal: Journal, vitals: Vitals) -> None:
+    def __init__(self, journal: Journal, vitals: Vitals) -> None:
         self._journal, self._vitals = journal, vitals
         self._registry = registry = CollectorRegistry()
         registry.register(self)
@@ -41,6 +41,11 @@ class Metrics(Collector):
         self._seconds = gauge("cycle_duration_seconds", "How long the last cycle took.")
         self._time = gauge("cycle_timestamp_seconds", "The time of the last cycle.")
         self._firing = gauge("alerts_firing", "Alerts that are firing.", "severity")
+
+    def watch(self, arrays: Iterable[str]) -> None:
+        """From now on these, and no others."""
+        for gauge in (self._seconds, self._time, self._firing):
+            gauge.clear()
         for array in arrays:
             for result in ("ok", "failed"):
                 self._cycles.labels(array, result)

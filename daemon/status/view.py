@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...config.fields import parse_duration
 from ...config.site import Array, Site
 from ...config.watch import rank
+from ...formats import time_zone
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.records.array import WatchedArray
@@ -14,13 +15,15 @@ from ...monitoring.records.outcome import Record, seconds
 from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions, usual_lag
 from ...report.views import AlertView, ArrayView, Choice, EventView, Moment, SensorView, SiteView
+from ..store import ledger, undos
 from ..store.arrays import read_state
 from ..store.journal import Journal
 from ..store.rejects import standing_refused
 from .evidence import evidence_of
+from .log import log_view
 
 _LIVE_MOMENTS = 300
-_EVENTS = 2000
+_EVENTS, _ENTRIES = 2000, 100
 _RECENT = 30 * 86_400.0  # seconds that a live page shows at least, unless a period is chosen
 _MOST_DRAWN = 4  # arrays on a live page. The others' pictures are a click away.
 
@@ -45,7 +48,12 @@ def site_view(
                 journal, array, with_firing(array, state, events), period, sensors
             )
             view = replace(view, evidence=evidence)
-        views.append(view)
+        with journal.reading() as db:
+            last = undos.latest(db, array.name)
+        views.append(replace(view, undoable=last["message"] if last else ""))
+    with journal.reading() as db:
+        silences = ledger.silences(db, now, choice.array or None)
+        entries = ledger.read(db, array=choice.array or None, last=_ENTRIES)
     counters = journal.counters()
     waiting = [f"{item.count:,} for {channel}" for channel, item in journal.backlog().items()]
     problems = (journal.note("health") or {}).get("problems", {})
@@ -65,6 +73,10 @@ def site_view(
         alerts=_alerts(read_state(journal, SITE)[0]),
         events=[_event(event) for event in journal.records("event", SITE, last=_EVENTS)],
         choice=choice,
+        timezone=time_zone(site.site.timezone),
+        silences=[log_view(entry) for entry in silences],
+        log=[log_view(entry) for entry in entries],
+        answerable=bool(site.status and site.status.users),
     )
 
 
@@ -148,7 +160,17 @@ def moment_of(assessment: Record) -> Moment:
 
 def _alerts(state: State) -> list[AlertView]:
     return [
-        AlertView(a.finding.kind, a.severity, a.since, a.message, a.finding.position, a.id)
+        AlertView(
+            a.finding.kind,
+            a.severity,
+            a.since,
+            a.message,
+            a.finding.position,
+            a.id,
+            a.finding.name or "",
+            a.acknowledged and (a.acknowledged.by, a.acknowledged.time),
+            a.finding.acceptable,
+        )
         for a in state.firing
     ]
 

@@ -2,15 +2,17 @@
 
 import heapq
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ...monitoring.records.array import WatchedArray
-from ...monitoring.records.outcome import Record
+from ...monitoring.records.array import DAY, WatchedArray
+from ...monitoring.records.outcome import Record, in_force
 from ...monitoring.records.state import State
 from ...monitoring.running.windows import micros
-from ...monitoring.sensors.snapshot import Reading
+from ...monitoring.sensors.snapshot import Exclusion, Reading, not_excluded
+from . import ledger
 from .checkpoints import whole
+from .database import Database
 from .journal import Journal
 from .means import day_means
 
@@ -25,30 +27,57 @@ def read_state(journal: Journal, name: str) -> tuple[State, int]:
 
 
 def readings_of(
-    journal: Journal, array: WatchedArray, since: float | None, until: float | None
+    journal: Journal,
+    array: WatchedArray,
+    since: float | None,
+    until: float | None,
+    bad: Sequence[Exclusion] | None = None,
 ) -> Iterator[Reading]:
-    """The array's readings and its covariates' with since < time ≤ until, in order of time."""
+    """The array's readings and its covariates' with since < time ≤ until, in order of time.
+
+    The `bad` ones are left out: by default, all that are excluded.
+    """
 
     def under(name: str) -> Iterator[Reading]:
         found = journal.readings(name, since, until)
         return (one for one in found if array.lenders.get(one[1], array.name) == name)
 
-    return heapq.merge(*map(under, {array.name, *array.lenders.values()}), key=lambda one: one[0])
+    merged = heapq.merge(*map(under, {array.name, *array.lenders.values()}), key=lambda one: one[0])
+    return not_excluded(merged, exclusions(journal, array) if bad is None else bad)
 
 
 def remembered(
     journal: Journal, array: WatchedArray, since: float | None, until: float | None
 ) -> Iterator[Reading]:
     """As `readings_of`, with each day's means where its readings are gone. For relearning only."""
-    parts = (part(journal, array, since, until) for part in (day_means, readings_of))
+    parts = good_means(journal, array, since, until), readings_of(journal, array, since, until)
     return heapq.merge(*parts, key=lambda one: one[0])
+
+
+def good_means(
+    journal: Journal, array: WatchedArray, since: float | None, until: float | None
+) -> Iterator[Reading]:
+    """Those of the days that have no excluded readings."""
+    means = day_means(journal, array, since, until)
+    return not_excluded(means, exclusions(journal, array), DAY)
+
+
+def exclusions(journal: Database, array: WatchedArray) -> list[Exclusion]:
+    with journal.reading() as db:
+        return [exclusion_of(array, entry) for entry in ledger.exclusions(db, array.name)]
+
+
+def exclusion_of(array: WatchedArray, entry: ledger.Entry) -> Exclusion:
+    """Without sensors, it is of all that comes on the array's own topic."""
+    ids = entry.sensors or (name for name in array.ids if name not in array.lenders)
+    return Exclusion(entry.since or 0.0, entry.until or 0.0, frozenset(ids))
 
 
 def acceptances(journal: Journal, name: str) -> list[Record]:
     """The records of every `accept`, and of the edits that gave sensors a new reference."""
     return [
         event
-        for event in journal.records("event", name)
+        for event in in_force(journal.records("event", name))
         if event["type"] == "accept" or (event["type"] == "edit" and event["sensors"])
     ]
 
@@ -88,3 +117,22 @@ def arrivals(
     }
     lags = {sensor: float(late[sensor][0]) if sensor in late else 0.0 for _, sensor, _, _ in own}
     return Arrivals(newest, min((time for _, time in late.values()), default=None), lags)
+
+
+def arrived_since(
+    journal: Journal, name: str, seen: int | None, since: float
+) -> tuple[int, list[Reading]]:
+    """The number of the newest reading, and the array's readings after number `seen`.
+
+    With None, they are those `since` that time.
+    """
+    with journal.reading() as db:
+        (newest,) = db.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
+        if seen is None or seen > newest:
+            return newest, list(journal.readings(name, since))
+        return newest, db.execute(
+            "SELECT time / 1e6, name, value FROM readings r NOT INDEXED "
+            "CROSS JOIN names n ON n.id = sensor WHERE r.id > ? AND r.id <= ? "
+            "AND array = (SELECT id FROM names WHERE name = ?)",
+            (seen, newest, name),
+        ).fetchall()

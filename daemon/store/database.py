@@ -14,7 +14,7 @@ Mode = Literal["read", "write", "own"]
 APPLICATION_ID = 0x5350414E  # "SPAN"
 MIGRATIONS = tuple(
     (files(__package__ or "") / f"schema-{version}.sql").read_text(encoding="utf-8")
-    for version in (1, 2, 3, 4)
+    for version in (1, 2, 3, 4, 5)
 )
 _BUSY_SECONDS = 15
 _RESERVE = 32_000_000

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ...monitoring.running.windows import micros
+from . import ledger
 from .database import Database, Mode, count
 from .rejects import Reject, set_aside
 
@@ -60,7 +61,7 @@ def _between(since: float | None, until: float | None) -> tuple[int, int]:
     )
 
 
-def _enqueue(db: sqlite3.Connection, items: Iterable[tuple[str, str]]) -> None:
+def queue(db: sqlite3.Connection, items: Iterable[tuple[str, str]]) -> None:
     now = micros(clock.time())
     db.executemany(
         "INSERT INTO outbox (channel, queued, payload) VALUES (?, ?, ?)",
@@ -152,6 +153,11 @@ class Journal(Database):
             query = "SELECT document, revision FROM states WHERE array = ?"
             return db.execute(query, (array,)).fetchone() or (None, 0)
 
+    def revision(self, array: str) -> int:
+        with self.reading() as db:
+            query = "SELECT coalesce(max(revision), 0) FROM states WHERE array = ?"
+            return db.execute(query, (array,)).fetchone()[0]
+
     def last_cycle(self, array: str) -> float | None:
         with self.reading() as db:
             query = "SELECT max(time) / 1e6 FROM states WHERE array = ?"
@@ -191,7 +197,7 @@ class Journal(Database):
             db.executemany(
                 "INSERT INTO records (kind, array, time, document) VALUES (?, ?, ?, ?)", rows
             )
-            _enqueue(db, outbox)
+            queue(db, outbox)
         return True
 
     def records(
@@ -220,7 +226,7 @@ class Journal(Database):
 
     def enqueue(self, channel: str, payload: str) -> None:
         with self.writing() as db:
-            _enqueue(db, [(channel, payload)])
+            queue(db, [(channel, payload)])
 
     def _items(self, channel: str, order: str, limit: int) -> list[Item]:
         with self.reading() as db:
@@ -237,8 +243,11 @@ class Journal(Database):
     def newest(self, channel: str, limit: int) -> list[Item]:
         return self._items(channel, "DESC", limit)
 
-    def dequeue(self, *ids: int, refused: Sequence[Reject] = ()) -> None:
+    def dequeue(
+        self, *ids: int, refused: Sequence[Reject] = (), told: Sequence[ledger.Entry] = ()
+    ) -> None:
         with self.writing() as db:
+            ledger.add(db, told)
             db.executemany("DELETE FROM outbox WHERE id = ?", [(id_,) for id_ in ids])
             set_aside(db, refused)
 
@@ -270,7 +279,7 @@ class Journal(Database):
             ).rowcount
             count(db, {"unsent": readings})
             results = db.execute("SELECT payload FROM rejected WHERE kind = 'result'").fetchall()
-            _enqueue(db, [(INFLUXDB, line.decode()) for (line,) in results])
+            queue(db, [(INFLUXDB, line.decode()) for (line,) in results])
             db.execute("DELETE FROM rejected WHERE kind IN ('reading', 'result')")
         return readings + len(results)
 

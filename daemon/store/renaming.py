@@ -45,5 +45,5 @@ def rename(journal: Journal, old: str, new: str) -> None:
             "WHERE array = ?2",
             (new, old),
         )
-        for table in ("states", "tables", "checkpoints", "traces"):
+        for table in ("states", "tables", "checkpoints", "traces", "ledger", "audience", "undos"):
             db.execute(f"UPDATE OR REPLACE {table} SET array = ? WHERE array = ?", (new, old))

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from time import monotonic
 
-from ...monitoring.alerts.notifications import as_one
 from ...monitoring.cycle import run_cycle
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Trace
@@ -51,7 +50,7 @@ def catch_up(
         past = partial(remembered, journal, array)
         state = caught_up(array, state, past, acceptances(journal, array.name), going)
 
-    span, notifications, when = array.settings.span.total_seconds(), list(state.unsent), time
+    span, news, when = array.settings.span.total_seconds(), list(state.unsent), time
     for count, when in enumerate(_due(array, source, state.time, time)):
         # The cycles that are run again only to reach the late readings have their results already.
         wanted = when == time or (not hurried and (first_new is None or when >= first_new))
@@ -59,7 +58,7 @@ def catch_up(
         state, assessment = outcome.state, outcome.assessment if wanted else None
         drawn = points(array, outcome) if wanted else []
         results.append(Result(when, assessment, outcome.events, drawn, outcome.trace))
-        notifications += outcome.notifications
+        news += outcome.news
         if state.health.fresh:
             latest = Checkpoint(when, state.health.cycles)
             kept = thinned([*(one for one in kept if one.time < when), latest])
@@ -68,9 +67,8 @@ def catch_up(
             break
     # A backlog is told once, at its end, unless that takes so long that the cycles are hurried.
     told = when == time or hurried
-    state = replace(state, arrived=late.newest, unsent=() if told else tuple(notifications))
-    backlog = len(results) > 2 or stored.unsent
-    news = (as_one(notifications) if backlog else tuple(notifications)) if told else ()
+    state = replace(state, arrived=late.newest, unsent=() if told else tuple(news))
+    news = tuple(news) if told else ()
     return Progress(array.name, when, state, revision, results, news, kept, states, relearnt)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import gate
-from .memory import LASTING, Past, Recent, Rows, Shock, Table
+from .memory import LASTING, Change, Past, Recent, Rows, Shock, Table
 
 _MOST_SHOCKS = 48  # bounds the state
 
@@ -33,6 +33,14 @@ def bounded(past: Past) -> Past:
     return bounded(forgotten(replace(past, shocks=tuple(shocks)), a.sensors, a.time, b.time))
 
 
+def without(past: Past, change: Change) -> Past:
+    """This change is normal from now on. Its sensors keep the new level that it gave them."""
+    if change.nature == "noise":
+        past = forgotten(past, change.pattern != 0, -np.inf, change.since)
+    changes = tuple(one for one in past.changes if one.id != change.id)
+    return replace(past, changes=changes, model=None)
+
+
 def accepted(past: Past) -> Past:
     """The present is normal from now on, and the changes are forgotten. The habits stay.
 
@@ -42,14 +50,11 @@ def accepted(past: Past) -> Past:
     if not len(recent.held):
         return past
     for change in past.changes:
-        if change.nature == "noise":
-            past = forgotten(past, change.pattern != 0, -np.inf, change.since)
+        past = without(past, change)
     past = admitted(past, recent.rows.times[-1])
     recent = replace(past.recent, scores=recent.scores * np.nan, held=np.zeros_like(recent.held))
     shock = Shock(float(recent.rows.times[-1]), reporting(past))
-    return bounded(
-        replace(past, recent=recent, shocks=(*past.shocks, shock), changes=(), model=None)
-    )
+    return bounded(replace(past, recent=recent, shocks=(*past.shocks, shock), model=None))
 
 
 def admitted(past: Past, since: float) -> Past:

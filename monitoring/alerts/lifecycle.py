@@ -8,11 +8,11 @@ from typing import Literal
 
 from ...config.watch import Severity, WatchSettings, rank
 from ...estimation.history.memory import LASTING
-from ..records.state import Alert, Finding, Standing, State
+from ..records.state import FURTHEST, Alert, Finding, Standing, State
 from ..records.wording import firing_message
 from .identity import GROWN, continues, subject
 
-_REMEMBERED = 20  # alerts that have ended
+_REMEMBERED = 200  # alerts that have ended, so that late readings do not tell them again
 
 _ENDINGS: dict[Standing, str] = {
     "gone": "back to normal",
@@ -20,7 +20,7 @@ _ENDINGS: dict[Standing, str] = {
     "unwatched": "this is no longer watched, as the site file has changed",
 }
 
-Repeat = Literal["grown", "changed", "severity", "reminder"]
+Repeat = Literal["grown", "changed", "severity", "reminder", "undone"]
 """Why people are told again of an alert that is firing."""
 
 
@@ -55,7 +55,8 @@ def update_alerts(
     kept, fired, resolved, repeated = [], [], [], {}
     for alert in alerts:
         severity = severity_of(settings, alert.finding)
-        now = "present" if alert.id in matched else standing(alert)
+        found = alert.id in matched and not matched[alert.id].inside
+        now = "present" if found else standing(alert)
         if alert.ended is not None:
             # It is being found again in cycles that are run again, and has been told in full.
             if time < alert.ended:
@@ -73,9 +74,12 @@ def update_alerts(
                 why = "off the watch list" if new.finding.watched else _ENDINGS["gone"]
                 resolved.append((new, why))
                 continue
-            if why := _repeat(settings, alert, new, time):
+            why = _repeat(settings, alert, new, time)
+            if why and alert.accepted:
+                continue  # It is no longer what was accepted, and is found anew.
+            if why:
                 repeated[alert.id], grown = why, new.grown + (why == "grown" and new.larger > 0)
-                new = replace(_told(new, time), grown=grown)
+                new = replace(told(new, time), grown=grown)
             kept.append(new)
         elif alert.id in matched:
             alert = _build_up(settings, alert, matched[alert.id], novelty)
@@ -83,21 +87,26 @@ def update_alerts(
                 if abs(alert.finding.size or 0.0) >= GROWN * abs(alert.told or 0.0) > 0:
                     # It has outgrown the mention that it got with another alert.
                     alert = replace(alert, incident=None)
-                message = firing_message(member, alert)
-                alert = replace(_told(alert, time), fired=time, message=message)
+                alert = firing(member, alert, time)
                 fired.append(alert.id)
             kept.append(alert)
         elif now == "unknown":
             kept.append(alert)
-    ended = (*state.ended, *(replace(alert, ended=time) for alert, _ in resolved))[-_REMEMBERED:]
+    resolved = [(alert, why) for alert, why in resolved if not alert.accepted]
+    ended = [alert for alert in state.ended if time - (alert.ended or 0.0) < 2 * FURTHEST]
+    ended = (*ended, *(replace(alert, ended=time) for alert, _ in resolved))[-_REMEMBERED:]
     state = replace(state, time=time, alerts=tuple(kept), next_id=next_id, ended=ended)
     return Update(state, tuple(fired), tuple(resolved), repeated)
 
 
-def _told(alert: Alert, time: float) -> Alert:
+def firing(member: str, alert: Alert, time: float) -> Alert:
+    return replace(told(alert, time), fired=time, message=firing_message(member, alert))
+
+
+def told(alert: Alert, time: float) -> Alert:
     finding = alert.finding
     known = {"told": finding.size, "quote": finding.what, "jumps": finding.jumps}
-    return replace(alert, told_at=time, larger=0, **known)
+    return replace(alert, told_at=time, larger=0, acknowledged=None, **known)
 
 
 def _match(
@@ -124,6 +133,8 @@ def _match(
             if not (finding.key and alert.id in matched and matched[alert.id].key)
             if continues(alert, finding, state)
         ]
+        if not owners and finding.inside:
+            continue
         if not owners:
             since = time if finding.since is None else finding.since
             owners = [
@@ -145,7 +156,8 @@ def _repeat(settings: WatchSettings, old: Alert, new: Alert, time: float) -> Rep
         return "grown" if (new.finding.size or 0.0) / (new.told or math.inf) > 1 else "changed"
     pause = settings.remind_after
     due = pause and time - (new.told_at or new.fired or time) >= pause.total_seconds()
-    return "reminder" if due and rank(new.severity) and not new.clear else None
+    answered = new.acknowledged or new.accepted
+    return "reminder" if due and rank(new.severity) and not (new.clear or answered) else None
 
 
 def _build_up(settings: WatchSettings, alert: Alert, finding: Finding, novelty: float) -> Alert:
@@ -198,7 +210,7 @@ def _refresh(
     # the weather, so its rule says when it has grown.
     factor = GROWN + alert.grown * (old.source == "history")
     grown = (alert.finding.size or 0.0) / (alert.told or math.inf) >= factor
-    grown &= alert.finding.kind != "response" and not old.watched
+    grown &= alert.finding.kind != "response" and not (old.watched or alert.finding.inside)
     larger = (alert.larger + bool(finding)) * grown
     return replace(
         alert, severity=severity, clear=clear, larger=larger, message=firing_message(member, alert)

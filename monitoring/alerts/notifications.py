@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
-from ...config.watch import SEVERITIES, Severity, rank
+from ...config.watch import SEVERITIES, SUBJECTS, Severity, rank
 from ..records.outcome import Notification, Outcome, Record, iso
-from ..records.state import Alert
+from ..records.state import Alert, News
 from ..records.wording import listed, repeated_message, resolved_message
 from .lifecycle import Update
 
@@ -14,7 +15,7 @@ _MOST_LINES = 12
 
 def alert_record(member: str, alert: Alert, time: float, state: str, message: str) -> Record:
     finding = alert.finding
-    position = finding.position
+    position, answer = finding.position, alert.acknowledged
     return {
         "type": "alert",
         "array": member,
@@ -32,6 +33,9 @@ def alert_record(member: str, alert: Alert, time: float, state: str, message: st
         "p_value": finding.p_value,
         "since": iso(alert.since),
         "at_start": finding.at_start,
+        "name": finding.name,
+        "action": finding.action or None,
+        "acknowledged": answer and {"time": iso(answer.time), "by": answer.by},
         "message": message,
     }
 
@@ -76,28 +80,37 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
     going_on = {alert.incident for alert in state.firing} - {None}
     over = [(alert, message) for alert, message in ended if alert.incident not in going_on]
 
-    notifications = []
     again = [
         (alert, repeated_message(alert, update.repeated[alert.id]))
         for alert in alerts
         if alert.id in update.repeated
     ]
-    if news or again:
-        also = [f"Also seen, not yet confirmed: {alert.finding.what}." for alert in followers]
-        notifications.append(
-            _notification(member, [(a, a.message) for a in news] + again, "", also)
-        )
-    if over:
-        # Whoever heard of any alert of the incident hears that it is over.
-        audience = SEVERITIES[max(max(_rank(a), rank(a.heard_by)) for a, _ in over)]
-        notifications.append(_notification(member, over, "resolved")._replace(severity=audience))
+    told = [news_of(alert, time, "fired", alert.message) for alert in news]
+    told += [news_of(alert, time, update.repeated[alert.id], text) for alert, text in again]
+    told += [
+        news_of(alert, time, "pending", f"Also seen, not yet confirmed: {alert.finding.what}.")
+        for alert in followers
+    ]
+    # Whoever heard of any alert of the incident hears that it is over.
+    told += [
+        news_of(replace(a, severity=max(a.severity, a.heard_by, key=rank)), time, "resolved", text)
+        for a, text in over
+    ]
     events = [open_alert_record(member, alert) for alert in fired]
     events += [
         alert_record(member, alert, time, "firing", text) | {"repeat": update.repeated[alert.id]}
         for alert, text in again
     ]
     events += [alert_record(member, alert, time, "resolved", text) for alert, text in ended]
-    return Outcome(member, time, state, assessment, tuple(events), tuple(notifications))
+    return Outcome(
+        member, time, state, assessment, tuple(events), composed(member, told), news=tuple(told)
+    )
+
+
+def news_of(alert: Alert, time: float, why: str, text: str) -> News:
+    finding = alert.finding
+    label = finding.kind.replace("_", " ") + f" {finding.name}" * bool(finding.name)
+    return News(time, alert.id, why, alert.severity, finding.kind, label, finding.sensors, text)
 
 
 def _with_audience(alerts: tuple[Alert, ...]) -> tuple[Alert, ...]:
@@ -109,11 +122,16 @@ def _with_audience(alerts: tuple[Alert, ...]) -> tuple[Alert, ...]:
     return tuple(replace(alert, heard_by=highest[alert.incident or alert.id]) for alert in alerts)
 
 
-def as_one(notifications: Sequence[Notification]) -> tuple[Notification, ...]:
-    """The notifications of several cycles that are told at once, in their order.
+def composed(member: str, news: Sequence[News]) -> tuple[Notification, ...]:
+    """Of one cycle, a notification of what fires and one of what has ended. Those of several cycles
+    are told as one, in their order.
 
     Those that page nobody stay apart, so that they do not fill the others' message.
     """
+    groups = groupby(news, key=lambda one: (one.time, one.why == "resolved"))
+    notifications = tuple(_notification(member, list(group)) for _, group in groups)
+    if len({one.time for one in news}) < 2:
+        return notifications
     merged = []
     for loud in (True, False):
         group = [one for one in notifications if bool(rank(one.severity)) == loud]
@@ -132,14 +150,19 @@ def _rank(alert: Alert) -> int:
     return rank(alert.severity)
 
 
-def _notification(
-    member: str, told: list[tuple[Alert, str]], label: str, more: Sequence[str] = ()
-) -> Notification:
-    told = sorted(told, key=lambda pair: (-_rank(pair[0]), not pair[0].finding.structural))
-    severity = told[0][0].severity
-    kinds = dict.fromkeys(alert.finding.kind.replace("_", " ") for alert, _ in told)
-    lines = [*(message for _, message in told), *more]
+def _notification(member: str, news: Sequence[News]) -> Notification:
+    told = sorted(
+        news,
+        key=lambda one: (
+            one.why == "pending",
+            -rank(one.severity),
+            one.kind not in SUBJECTS["structure"],
+        ),
+    )
+    named, lead = [one for one in told if one.why != "pending"] or told, told[0]
+    lines = [one.text + f" (Alert {one.alert})" * (one.why != "pending") for one in told]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more: see `spanwatch status`."]
-    title = f"[{label or severity}] {member}: {listed(list(kinds))}"
-    return Notification(severity, title, "\n\n".join(lines), tuple(alert.id for alert, _ in told))
+    kinds = listed(list(dict.fromkeys(one.label for one in named)))
+    title = f"[{'resolved' if lead.why == 'resolved' else lead.severity}] {member}: {kinds}"
+    return Notification(lead.severity, title, "\n\n".join(lines), tuple(one.alert for one in named))

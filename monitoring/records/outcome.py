@@ -1,6 +1,6 @@
 """What comes out of a cycle."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...estimation.history.memory import ComparedByValue
 from .array import Floats
-from .state import Notification, State
+from .state import News, Notification, State
 
 Record = dict[str, Any]
 
@@ -46,7 +46,10 @@ class Trace(ComparedByValue):
 
 @dataclass(frozen=True)
 class Outcome:
-    """Everything that one cycle changes. It is stored whole or not at all."""
+    """Everything that one cycle changes. It is stored whole or not at all.
+
+    The `notifications` tell all of the `news`. A receiver may get only some of it.
+    """
 
     array: str
     time: float
@@ -55,6 +58,7 @@ class Outcome:
     events: tuple[Record, ...] = ()
     notifications: tuple[Notification, ...] = ()
     trace: Trace | None = None
+    news: tuple[News, ...] = ()
 
 
 def edit_record(array: str, time: float, what: str, sensors: Sequence[str] = ()) -> Record:
@@ -66,6 +70,13 @@ def edit_record(array: str, time: float, what: str, sensors: Sequence[str] = ())
         "sensors": list(sensors),
         "message": f"{array}: after an edit of the site file, {what}.",
     }
+
+
+def in_force(events: Iterable[Record]) -> list[Record]:
+    """The events without the acceptances that were undone."""
+    events = list(events)
+    undone = {event["of"] for event in events if event["type"] == "undo"}
+    return [one for one in events if one["type"] != "accept" or one["time"] not in undone]
 
 
 def iso(time: float) -> str:

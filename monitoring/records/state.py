@@ -13,6 +13,9 @@ from ...estimation.history.memory import ComparedByValue, Past, Table
 
 VERSION = 3
 
+FURTHEST = 60 * 86_400.0
+"""The seconds by which an array can go back for late readings."""
+
 Values = dict[str, float]
 Source = Literal[
     "snapshot", "difference", "history", "limits", "sensors", "layout", "outbox", "monitor"
@@ -48,6 +51,21 @@ class Notification(NamedTuple):
 
 
 @dataclass(frozen=True)
+class News:
+    """What there is to tell of one alert at one time, and `why`: "fired", "pending" (it is named
+    beside one that fired), "resolved", or why it is told again. `label` is for a title."""
+
+    time: float
+    alert: int
+    why: str
+    severity: Severity
+    kind: str
+    label: str
+    sensors: tuple[str, ...]
+    text: str
+
+
+@dataclass(frozen=True)
 class Finding:
     """Something wrong in one cycle.
 
@@ -57,6 +75,7 @@ class Finding:
     `key` is an exact identity, where the rule has one, and `severity` overrides that of the kind.
     A `quiet` finding fires without a notification. `at_start` marks what was there before the
     baseline, `jumps` counts the times that it has moved anew, and `rate` is its growth in a year.
+    A limit may have a `name` and an `action`. One that is `inside` again only says so.
     """
 
     kind: Kind
@@ -75,6 +94,9 @@ class Finding:
     at_start: bool = False
     jumps: int = 0
     rate: float | None = None
+    name: str | None = None
+    action: str = ""
+    inside: bool = False
 
     @property
     def structural(self) -> bool:
@@ -82,9 +104,21 @@ class Finding:
         return self.source in ("snapshot", "difference", "history")
 
     @property
+    def acceptable(self) -> bool:
+        """Whether it is a change that can become the new normal: of the member, of a sensor's
+        noise, or against a limit on the change."""
+        return (self.structural and not self.watched) or self.key.startswith("change")
+
+    @property
     def watched(self) -> bool:
         """Whether it is on the watch list: just short of a change."""
         return self.source == "history" and self.severity == "info"
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    time: float
+    by: str
 
 
 @dataclass(frozen=True)
@@ -95,7 +129,8 @@ class Alert:
     people were last told, at `told_at` and in the words `quote`. It has been far larger for
     `larger` cycles. They were told of growth `grown` times, and know of `jumps` further moves.
     `heard_by` is the highest severity with which its incident was told, and `ended` is when it
-    resolved. It is `ahead` while cycles before it fired are run again.
+    resolved. It is `ahead` while cycles before it fired are run again. It is `acknowledged` until
+    there is news of it. One that is `accepted` is followed in silence, for as long as it stays so.
     """
 
     id: int
@@ -117,6 +152,8 @@ class Alert:
     ahead: bool = False
     quote: str = ""
     grown: int = 0
+    acknowledged: Acknowledgement | None = None
+    accepted: bool = False
 
 
 @dataclass(frozen=True)
@@ -179,6 +216,7 @@ class Baseline:
 
     `joining` holds the samples of sensors that have no reference yet, and `joined` names those
     that got theirs later than the rest. `resolution` is the logger's last digit, where it shows.
+    A change counts from a sensor's entry in `zeros`, if accepting one alert has given it one.
     """
 
     time: float | None = None
@@ -188,6 +226,7 @@ class Baseline:
     joining: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     joined: tuple[str, ...] = ()
     resolution: float = 0.0
+    zeros: Values = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -226,12 +265,14 @@ class History(ComparedByValue):
 @dataclass(frozen=True, eq=False)
 class Trail(ComparedByValue):
     """What limits compare with: each sensor's `first` value until it has a baseline, and for rates
-    the `rows` of these `sensors` at earlier `times`."""
+    the `rows` of these `sensors` at earlier `times`. `runs` counts the readings in a row that are
+    beyond each level."""
 
     first: Values = field(default_factory=dict)
     sensors: tuple[str, ...] = ()
     times: tuple[float, ...] = ()
     rows: tuple[Table, ...] = ()
+    runs: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -248,7 +289,7 @@ class State:
 
     `sensitivity` is that of the last cycle with readings, in the values' unit. `ended` holds the
     last few alerts that resolved. The daemon has seen the journal's readings up to number
-    `arrived`, and holds back the `unsent` notifications of a backlog until its end.
+    `arrived`, and holds back the `unsent` news of a backlog until its end.
     """
 
     version: int = VERSION
@@ -264,10 +305,9 @@ class State:
     setup: Setup | None = None
     ended: tuple[Alert, ...] = ()
     arrived: int | None = None
-    unsent: tuple[Notification, ...] = ()
+    unsent: tuple[News, ...] = ()
 
     @property
     def firing(self) -> tuple[Alert, ...]:
-        return tuple(
-            alert for alert in self.alerts if alert.fired is not None and alert.ended is None
-        )
+        known = (alert for alert in self.alerts if alert.fired is not None)
+        return tuple(alert for alert in known if alert.ended is None and not alert.accepted)

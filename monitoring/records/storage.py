@@ -9,14 +9,14 @@ import base64
 import hashlib
 import json
 import re
-from collections.abc import Mapping, MutableMapping
-from dataclasses import replace
+from collections.abc import Mapping, MutableMapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from .state import VERSION, State, StateError
+from .state import VERSION, News, State, StateError
 
 _INLINE = 600  # bytes
 
@@ -71,7 +71,15 @@ def _upgraded(text: str) -> str:
         for name, value in zip(names, values[-len(names) :].tolist(), strict=False):
             known = {"value": value} if value == value else {}
             document["health"].setdefault("sensors", {})[name] = known
+    document["unsent"] = [_as_news(*one) for one in document.get("unsent", ())]
     return json.dumps(document)
+
+
+def _as_news(severity: str, title: str, body: str, alerts: Sequence[int] = (0,)) -> dict[str, Any]:
+    """Up to version 2, what a backlog held back was kept as notifications."""
+    label, why = title.rpartition(": ")[2], "resolved" if "[resolved]" in title else "fired"
+    kind = re.split(", | and ", label)[0].replace(" ", "_")
+    return asdict(News(0.0, alerts[0], why, severity, kind, label, (), body))  # type: ignore[arg-type]
 
 
 def table_keys(document: str) -> list[str]:

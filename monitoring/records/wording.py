@@ -105,6 +105,8 @@ def firing_message(member: str, alert: Alert) -> str:
     advice = _ADVICE[finding.kind]
     if finding.kind == "local_anomaly" and len(finding.sensors) > 1:
         advice = f"Inspect the member there for a crack or a local load; {_ACCEPT}"
+    if finding.action:
+        advice = f"Action: {finding.action.rstrip('. ')}"
     if finding.watched:
         advice = "It is on the watch list, and needs no action yet"
     return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {advice}."
@@ -115,6 +117,7 @@ def repeated_message(alert: Alert, why: str) -> str:
         "grown": "It has grown since it was last told.",
         "changed": "It has moved again since it was last told.",
         "severity": f"Its severity is now {alert.severity}.",
+        "undone": "Its acceptance was undone, so it fires again.",
         "reminder": "This is a reminder: it is still firing.",
     }
     return f"{alert.message} {lead[why]}"

@@ -1,5 +1,6 @@
 """The reference snapshot: learning it, giving latecomers a place in it, and differences from it."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -65,6 +66,14 @@ def samples_without(samples: Sequence[Snapshot], sensors: Collection[str]) -> tu
     return tuple(Snapshot(sample.time, without(sample.values, sensors)) for sample in samples)
 
 
+def shifted(array: WatchedArray, baseline: Baseline, by: Values) -> Baseline:
+    """As if it had always had this change, but for the limits, which count from where they did."""
+    old = {sensor: baseline.values[sensor] for sensor in by if sensor in baseline.values}
+    ratios = bool(array.settings.transform)
+    new = {s: one * math.exp(by[s]) if ratios else one + by[s] for s, one in old.items()}
+    return replace(baseline, values=baseline.values | new, zeros=old | baseline.zeros)
+
+
 def forget(array: WatchedArray, baseline: Baseline, sensors: Collection[str]) -> Baseline:
     """Drop these sensors' references. Where too few remain to compare with, start afresh."""
     values = without(baseline.values, sensors)
@@ -76,6 +85,7 @@ def forget(array: WatchedArray, baseline: Baseline, sensors: Collection[str]) ->
         values=values,
         samples=samples_without(baseline.samples, sensors),
         joining={s: series for s, series in baseline.joining.items() if s not in sensors},
+        zeros=without(baseline.zeros, sensors),
     )
 
 

@@ -204,6 +204,7 @@ def _converted(
         baseline=replace(
             baseline,
             values=new,
+            zeros=values(baseline.zeros),
             samples=snapshots(baseline.samples),
             joining={},
             resolution=resolution / _level(new) if is_log else resolution,

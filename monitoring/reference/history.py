@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.history.edits import accepted, rearranged
+from ...estimation.history.edits import accepted, rearranged, without
 from ...estimation.history.gate import RECENT
 from ...estimation.history.memory import LASTING, YEAR, Watch
 from ...estimation.history.shapes import shapes_of
@@ -52,6 +52,16 @@ def renewed(array: WatchedArray, history: History, sensors: Collection[str] = ()
 def with_present_accepted(array: WatchedArray, history: History) -> History:
     history = renewed(array, history)
     return replace(history, past=accepted(history.past))
+
+
+def with_change_accepted(history: History, pattern: Values) -> History:
+    """Without the change that has about this pattern, if there is one. A past that is learnt again
+    finds it under another key, and perhaps a little differently."""
+    wanted = np.array([pattern.get(sensor, 0.0) for sensor in history.sensors])
+    for change in sorted(history.past.changes, key=lambda one: abs(one.pattern - wanted).sum()):
+        if 2 * (change.pattern @ wanted) ** 2 > (change.pattern**2).sum() * (wanted**2).sum():
+            return replace(history, past=without(history.past, change))
+    return history
 
 
 def observe(

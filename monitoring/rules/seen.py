@@ -10,20 +10,22 @@ from ..records.state import Alert, Finding, Health, History, Standing, State, Va
 from ..reference.forgetting import forgetting
 from ..reference.history import observe
 from ..sensors.health import Checkup, check_sensors
-from ..sensors.snapshot import Reading, take_snapshot
+from ..sensors.snapshot import Heard, Reading, take_snapshot
 
 
 @dataclass(frozen=True)
 class Seen:
     """One cycle's readings, and the `state` that has taken them in.
 
-    `heard` has the value of every sensor and covariate, and `values` those of the sensors that can
-    be believed. `sight` is what the past expected, unless that raised a `failure`.
+    `snapshot` has the readings, `heard` the value of every sensor and covariate, and `values` those
+    of the sensors that can be believed. `sight` is what the past expected, unless that raised a
+    `failure`.
     """
 
     array: WatchedArray
     state: State
     time: float
+    snapshot: dict[str, Heard]
     checkup: Checkup
     heard: Values
     values: Values
@@ -35,11 +37,12 @@ class Seen:
 @dataclass(frozen=True)
 class Verdict:
     """A rule's findings, what it says of any other alert (None: it is not this rule's), and what it
-    adds to the cycle's record."""
+    adds to the cycle's record. The limits also count their `runs`."""
 
     findings: Sequence[Finding] = ()
     standing: Callable[[Alert], Standing | None] = lambda _: None
     record: Record = field(default_factory=dict)
+    runs: dict[str, int] = field(default_factory=dict)
 
 
 def see(
@@ -58,7 +61,7 @@ def see(
         failure = reason(error)
     values = {name: value for name, value in checkup.values.items() if name in array.index}
     values = {} if sight and sight.garbage else values
-    return Seen(array, state, time, checkup, heard, values, sight, failure, estimates)
+    return Seen(array, state, time, snapshot, checkup, heard, values, sight, failure, estimates)
 
 
 def _with_noise(health: Health, history: History) -> Health:

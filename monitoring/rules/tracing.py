@@ -4,7 +4,7 @@ import numpy as np
 
 from ..records.outcome import CHANNELS, Record, Trace, rate_channel
 from ..records.state import Values
-from .limits import changes, limited
+from .limited import changes, limited
 from .seen import Seen
 
 _BAND = 3.0  # standard deviations

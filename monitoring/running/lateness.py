@@ -10,9 +10,12 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..records.state import State
+from ..alerts.lifecycle import Update, told
+from ..alerts.notifications import announce
+from ..records.outcome import Outcome, Record, iso, seconds
+from ..records.state import FURTHEST, State
+from ..records.wording import moment
 
-_FURTHEST = 60 * 86_400.0  # seconds that an array can go back
 _YOUNG = 500  # cycles, during which it can go back to its very start
 _LAGS = 3
 
@@ -35,7 +38,7 @@ def thinned(checkpoints: Sequence[Checkpoint]) -> list[Checkpoint]:
         if after.cycles - kept[-1].cycles > 2 * (newest.cycles - after.cycles + 1):
             kept.append(one)
     kept += [newest] * (len(checkpoints) > 1)
-    while len(kept) > 1 and newest.cycles > _YOUNG and newest.time - kept[1].time > _FURTHEST:
+    while len(kept) > 1 and newest.cycles > _YOUNG and newest.time - kept[1].time > FURTHEST:
         del kept[0]
     return kept[1:] if kept[0] == START and newest.cycles > _YOUNG else kept
 
@@ -53,17 +56,38 @@ def rewound(live: State, earlier: State) -> State:
     An alert that has ended since is carried too, so that finding it again pages nobody.
     """
     since, counts = earlier.time or -1.0, {alert.id: alert.clear for alert in earlier.alerts}
-    told = [*live.firing, *(alert for alert in live.ended if (alert.ended or 0.0) > since)]
-    taken = {alert.id for alert in told}
+    known = [alert for alert in live.alerts if alert.fired is not None]
+    known += [alert for alert in live.ended if (alert.ended or 0.0) > since]
+    taken = {alert.id for alert in known}
     pending = [one for one in earlier.alerts if one.fired is None and one.id not in taken]
     return replace(
         earlier,
         alerts=(
-            *(replace(a, clear=counts.get(a.id, 0), larger=0, ahead=True) for a in told),
+            *(replace(a, clear=counts.get(a.id, 0), larger=0, ahead=True) for a in known),
             *pending,
         ),
         ended=tuple(alert for alert in live.ended if alert.id not in taken),
         next_id=live.next_id,
         health=replace(earlier.health, lags=live.health.lags),
         unsent=live.unsent,
+        arrived=live.arrived,
     )
+
+
+def undone(member: str, live: State, before: State, accept: Record, time: float) -> Outcome:
+    """Back to the state `before` an acceptance, so that the cycles since run again without it.
+
+    Those who were told that its alerts had ended are told that they fire again.
+    """
+    ids = set(accept["alerts"])
+    closed = [told(alert, time) for alert in before.firing if alert.id in ids]
+    others = {one.id: one for one in before.alerts if one.accepted}
+    others |= {one.id: one for one in live.alerts if one.id not in ids}
+    state = rewound(replace(live, alerts=(*others.values(), *closed)), before)
+    repeated = dict.fromkeys(ids, "undone")
+    outcome = announce(member, Update(state, repeated=repeated), time)  # type: ignore[arg-type]
+    when = moment(seconds(accept["time"]) // 1)
+    record = {"type": "undo", "array": member, "time": iso(time), "state": "undone"}
+    record |= {"of": accept["time"], "sensors": accept["sensors"], "alerts": sorted(ids)}
+    record |= {"message": f"{member}: the acceptance of {when} is undone."}
+    return replace(outcome, events=(record, *outcome.events))

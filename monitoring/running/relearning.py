@@ -10,7 +10,13 @@ from dataclasses import replace
 from ..records.array import WatchedArray
 from ..records.outcome import Record, Trace, seconds
 from ..records.state import Baseline, History, Relearning, State
-from ..reference.history import basis, renewed, unlearnt, with_present_accepted
+from ..reference.history import (
+    basis,
+    renewed,
+    unlearnt,
+    with_change_accepted,
+    with_present_accepted,
+)
 from ..rules.seen import see
 from ..rules.tracing import trace
 from ..sensors.snapshot import Reading
@@ -102,10 +108,10 @@ def _after(
 ) -> History:
     for record in acceptances:
         if since is not None and since <= seconds(record["time"]) < until:
-            sensors = record["sensors"]
-            history = (
-                renewed(array, history, sensors)
-                if sensors
-                else with_present_accepted(array, history)
-            )
+            if "pattern" in record:
+                history = with_change_accepted(history, record["pattern"])
+            elif record["sensors"]:
+                history = renewed(array, history, record["sensors"])
+            else:
+                history = with_present_accepted(array, history)
     return history

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -27,6 +27,30 @@ class Heard:
     def middle(self) -> float:
         """The median of them all, valid or not."""
         return median(value for _, value in self.readings)
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """The readings of these sensors with since ≤ time < until are bad."""
+
+    since: float
+    until: float
+    sensors: frozenset[str]
+
+
+def not_excluded(
+    readings: Iterator[Reading], bad: Sequence[Exclusion], whole: float = 0.0
+) -> Iterator[Reading]:
+    """With `whole`, every stretch of so many seconds is left out that an exclusion touches."""
+    if whole:
+        bad = [
+            Exclusion(e.since - e.since % whole, e.until + -e.until % whole, e.sensors) for e in bad
+        ]
+    if not bad:
+        return readings
+    return (
+        r for r in readings if not any(e.since <= r[0] < e.until and r[1] in e.sensors for e in bad)
+    )
 
 
 def calibration(settings: WatchSettings, sensor: str) -> tuple[float, float]:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from ..zones import local
 
 Floats = NDArray[np.float64]
 Tick = tuple[float, str]
@@ -125,16 +127,17 @@ def _time_ticks(low: float, high: float) -> list[Tick]:
     if step is None:
         return list(_month_ticks(low, high, least / (30.5 * _DAY)))
     ticks = []
-    for time, _ in even_ticks(low, high, step):
+    shift = (local(high).utcoffset() or timedelta()).total_seconds()  # as the axis's label says
+    for time, _ in even_ticks(low + shift, high + shift, step):
         spelling = "%d %b" if time % _DAY == 0 else "%H:%M" if step >= 60 else "%H:%M:%S"
-        ticks.append((time, datetime.fromtimestamp(time, UTC).strftime(spelling)))
+        ticks.append((time - shift, datetime.fromtimestamp(time, UTC).strftime(spelling)))
     return ticks
 
 
 def _month_ticks(low: float, high: float, least: float) -> Iterator[Tick]:
     step = next((step for step in (1, 2, 3, 6, 12) if step >= least), 12 * round_step(least / 12))
-    first, last = (datetime.fromtimestamp(time, UTC).year for time in (low, high))
+    first, last = (local(time).year for time in (low, high))
     for months in range(12 * first, 12 * last + 12):
-        start = datetime(months // 12, months % 12 + 1, 1, tzinfo=UTC)
+        start = datetime(months // 12, months % 12 + 1, 1, tzinfo=local(high).tzinfo)
         if months % step == 0 and low <= start.timestamp() <= high:
             yield start.timestamp(), start.strftime("%Y" if start.month == 1 else "%b")

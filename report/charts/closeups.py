@@ -8,7 +8,7 @@ from ..evidence import Closeup, Curves, LimitView
 from ..wording import duration, labelled, number
 from .axes import ChartAxis, Floats
 from .chart import Chart
-from .departures import time_axis
+from .departures import excluded_marks, time_axis
 from .marks import Band, Line, Mark, Rule, Tone
 
 
@@ -22,7 +22,8 @@ def closeup_charts(
     when = time_axis(curves)
     moments = [rule for rule in moments if (when.low or 0) <= (rule.x or 0) <= (when.high or 0)]
 
-    def chart(title: str, y: str, marks: list[Mark], caption: str = "") -> None:
+    def chart(title: str, y: str, marks: list[Mark], caption: str = "", of: str = "") -> None:
+        marks = [*excluded_marks(curves, [of] if of else closeup.sensors), *marks]
         charts.append(Chart(title, when, ChartAxis(y), [*marks, *moments], caption.strip()))
 
     def compared(channel: str, sensor: str) -> list[Mark]:
@@ -52,7 +53,12 @@ def closeup_charts(
             marks = [*compared(channel, sensor), *rules]
             chart(f"{sensor}: {quantity}", labelled("Change", unit), marks, caption)
     for name in closeup.covariates:
-        chart(f"Covariate {name}", f"{name} (as sent)", [_curve(curves, "value", name, "measured")])
+        chart(
+            f"Covariate {name}",
+            f"{name} (as sent)",
+            [_curve(curves, "value", name, "measured")],
+            of=name,
+        )
     return charts
 
 

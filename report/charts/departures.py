@@ -1,16 +1,18 @@
 """ "Change over time": position against time, coloured by the departure from what was expected."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 
 import numpy as np
 
-from ..evidence import Curves, Evidence
+from ..evidence import Curves, Evidence, Excluded
 from ..views import ArrayView, SensorView
 from ..wording import duration, labelled, place
+from ..zones import offset
 from .axes import ChartAxis, Floats
 from .chart import Chart
 from .colours import departure_colours
-from .marks import Line, Mark, Points, Raster, Rule, Swatch
+from .marks import Band, Line, Mark, Points, Raster, Rule, Swatch
 
 # Few enough that each row and column is a pixel or more on a phone, so that none is dropped.
 _ROWS = 120
@@ -23,7 +25,21 @@ Link = Callable[[str], str]
 
 def time_axis(curves: Curves) -> ChartAxis:
     first, last = curves.times[[0, -1]].tolist()
-    return ChartAxis("Time (UTC)", "time", first - curves.step / 2, last + curves.step / 2)
+    first, last = first - curves.step / 2, last + curves.step / 2
+    return ChartAxis(f"Time ({offset(last)})", "time", first, last)
+
+
+def excluded_marks(curves: Curves, sensors: Sequence[str]) -> list[Mark]:
+    """A grey band over each stretch in which any of these sensors is excluded."""
+    own = (one for one in curves.excluded if not one.sensors.isdisjoint(sensors))
+    return [_excluded(curves, one, -np.inf, np.inf) for one in own]
+
+
+def _excluded(curves: Curves, stretch: Excluded, low: float, high: float) -> Mark:
+    """At least one column wide, so that it shows."""
+    more = max(curves.step - (stretch.until - stretch.since), 0) / 2
+    times = [stretch.since - more, stretch.until + more]
+    return Band(times, [low] * 2, [high] * 2, "excluded", "reference", fits=False)
 
 
 def sensor_axis(sensors: Sequence[SensorView]) -> ChartAxis:
@@ -66,6 +82,11 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
     ]
     fills = [*colours.fills, _NO_DATA, _NOT_JUDGED]
     marks: list[Mark] = [Raster(cells, fills, colours if judged.any() else None, links)]
+    half = float(np.ptp(along)) / max(len(along) - 1, 1) / 2 or 0.5
+    for stretch in curves.excluded:
+        own = [(one.name in stretch.sensors, at) for one, at in zip(sensors, along, strict=True)]
+        runs = ([at for _, at in run] for bad, run in groupby(own, lambda one: one[0]) if bad)
+        marks += [_excluded(curves, stretch, run[0] - half, run[-1] + half) for run in runs]
     marks += _alerts(evidence, sensors, along, axis)
     marks += [Rule(x=time, label="accepted", tone="target") for time in evidence.acceptances]
     for index, name in enumerate(("no data", "learning, or left out"), len(colours.fills)):

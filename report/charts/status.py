@@ -6,6 +6,7 @@ import numpy as np
 
 from ..views import ArrayView, SensorView
 from ..wording import labelled, number
+from ..zones import offset
 from .axes import ChartAxis, Floats
 from .chart import Chart
 from .colours import colours_for
@@ -42,7 +43,7 @@ def history_charts(array: ArrayView) -> list[Chart]:
     low = np.where(estimated, np.nan_to_num(low), np.nan)
     high = np.where(estimated & np.isnan(high), np.inf, high)
     unbounded = time[estimated & np.isnan(beta)]
-    when = ChartAxis("Time (UTC)", "time")
+    when = ChartAxis(f"Time ({offset(array.history[-1].time if array.history else 0)})", "time")
     fired = [e.time for e in array.events if e.state == "firing" and e.severity != "info"]
     rules = [Rule(x=t, label="alert fired") for t in sorted(set(fired)) if t >= time[0]]
     rules = rules[-_MOST_RULES:]

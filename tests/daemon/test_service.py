@@ -10,7 +10,7 @@ import pytest
 from apscheduler.schedulers import base as apscheduler_base
 
 from spanwatch.config import ConfigError
-from spanwatch.daemon import service as service_module
+from spanwatch.daemon import watch as watch_module
 from spanwatch.daemon.service import Service, ServiceError
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.workers import jobs
@@ -41,7 +41,7 @@ class InlineWorkers:
 def start(tmp_path, mosquitto, running, monkeypatch):
     def start(inline=True, tables="", **options):
         if inline:
-            monkeypatch.setattr(service_module, "Workers", InlineWorkers)
+            monkeypatch.setattr(watch_module, "Workers", InlineWorkers)
         site = make_site(tmp_path, mosquitto.url, tables=tables + STATUS_TABLE, **options)
         service = running(Service(site))
         assert service.wait_subscribed(120)
@@ -121,8 +121,8 @@ def test_a_commit_that_sqlite_refuses_loses_nothing(start):
 
 def test_a_hung_or_killed_worker_holds_up_neither_intake_nor_other_arrays(start, monkeypatch):
     # No spare may start for a cycle that is merely slow, before the worker hangs.
-    monkeypatch.setattr(service_module, "_LEAST_PATIENCE", 3600)
-    monkeypatch.setattr(service_module, "_MOST_PATIENCE", 3600)
+    monkeypatch.setattr(watch_module, "_LEAST_PATIENCE", 3600)
+    monkeypatch.setattr(watch_module, "_MOST_PATIENCE", 3600)
     service = start(inline=False, arrays=("beam", "pier"), array=FAST)
     wait_for(lambda: cycles(service) and cycles(service, "pier"))
     (worker,) = service.workers.pids()

@@ -11,12 +11,12 @@ import pytest
 
 from spanwatch.config import ConfigError, load_site
 from spanwatch.config.notify import NotifySettings
-from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver, deliveries
+from spanwatch.daemon.delivery.audience import items
+from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
-from spanwatch.monitoring.records.outcome import Notification, Outcome
-from spanwatch.monitoring.records.state import State
+from spanwatch.monitoring.records.state import News
 from tests.servers import Daemon, wait_for
 from tests.sites import looping, send, write_site
 
@@ -60,19 +60,10 @@ def settings_for(**receivers):
     return NotifySettings.model_validate({"receivers": listed})
 
 
-def outcome_with(*severities):
-    notifications = tuple(Notification(s, f"{s} {i}", "text") for i, s in enumerate(severities))
-    return Outcome("beam", 0, State(), notifications=notifications)
-
-
-def test_a_receiver_gets_its_severity_and_worse_and_its_url_stays_out_of_the_outbox():
-    settings = settings_for(
-        office={"url": "json://127.0.0.1/a"},
-        pager={"url": "json://127.0.0.1/b", "severity": "critical"},
-    )
-    items = deliveries("quay", settings, outcome_with("info", "warning", "critical"))
-    assert [channel for channel, _ in items] == ["notify:office", "notify:office", "notify:pager"]
-    assert "127.0.0.1" not in str(items)
+def deliveries(settings, *severities):
+    news = [News(0, 1, "fired", one, "limit", "limit", (), "text") for one in severities]
+    each = ((receiver, [one]) for one in news for receiver in settings.receivers)
+    return [item for receiver, told in each for item in items("quay", receiver, "beam", told, 0)]
 
 
 def test_a_receiver_that_is_down_gets_everything_later_in_order_and_holds_nobody_up(
@@ -82,13 +73,17 @@ def test_a_receiver_that_is_down_gets_everything_later_in_order_and_holds_nobody
     late.down = True
     settings = settings_for(late={"url": late.url}, prompt={"url": prompt.url})
     journal, sender = running(Journal.open(tmp_path, "own")), Sender("quay", settings, None)
-    for item in deliveries("quay", settings, outcome_with("warning", "critical")):
+    for item in deliveries(settings, "warning", "critical"):
         journal.enqueue(*item)
     with looping(lambda stop: deliver(journal, sender, stop)):
         wait_for(lambda: len(prompt.received) == 2 and late.refused)
         late.down = False
         wait_for(lambda: not journal.backlog())
-    assert late.titles == prompt.titles == ["warning 0 at quay", "critical 1 at quay"]
+    assert (
+        late.titles
+        == prompt.titles
+        == ["[warning] beam: limit at quay", "[critical] beam: limit at quay"]
+    )
 
 
 def test_errors_say_why_and_never_show_the_url(running):
@@ -96,9 +91,7 @@ def test_errors_say_why_and_never_show_the_url(running):
     hook.down = True
     settings = settings_for(hook={"url": hook.url})
     with pytest.raises(DeliveryError, match="503") as refusal:
-        Sender("quay", settings, None).send(
-            *deliveries("quay", settings, outcome_with("warning"))[0]
-        )
+        Sender("quay", settings, None).send(*deliveries(settings, "warning")[0])
     with pytest.raises(ConfigError, match="hook") as fault:
         Sender("quay", settings_for(hook={"url": "nonsense://secret-path"}), None)
     assert "secret-path" not in f"{refusal.value} {fault.value}"

@@ -100,7 +100,7 @@ def watched(tmp_path_factory, influxdb):
     deck = np.convolve(rng.normal(size=37), [1, 1], "valid")
     first = int(time.time() // HOUR) - CYCLES + 1
     with Journal.open(site.site.state_dir, "own") as journal:
-        workers, metrics = SimpleNamespace(run=in_process), Metrics(arrays, journal, vitals)
+        workers, metrics = SimpleNamespace(run=in_process), Metrics(journal, vitals)
         schedule = Schedule(site, arrays, journal, workers, vitals, metrics, threading.Event())
         upkeep = Upkeep(site, journal, vitals, lambda _: None)
         forwarder = Forwarder(SITE, site.influxdb, journal, vitals)

@@ -68,7 +68,7 @@ def test_status_and_influxdb_have_each_condition(gateway):
         CliRunner().invoke(app, ["status", str(gateway.path), *flags]).stdout
         for flags in ([], ["--json"])
     )
-    assert "3 ok; 1 noisy (s1); 1 not yet installed (s4)" in said
+    assert "3 ok when last heard, on 2026-01-03 18:00:00 UTC; 1 noisy (s1); 1 not yet" in said
     assert json.loads(listed)["arrays"][0]["sensors"]["s4"]["condition"] == "not_installed"
     written = points.points(gateway.array, Outcome("beam", gateway.member.time, gateway.state))
     states = {one.tags["sensor"]: one.fields for one in written if "ok" in one.fields}
@@ -105,8 +105,8 @@ def test_every_kind_has_advice(kind):
     assert len(message.partition("UTC. ")[2]) > 20
 
 
-def test_the_export_of_alerts_ends_with_the_rate(gateway, spanwatch):
+def test_the_export_of_alerts_has_the_rate_after_the_released_columns(gateway, spanwatch):
     fire(gateway, FINDINGS[:2])
     header, *rows = csv.reader(spanwatch("export", gateway.path, "alerts").stdout.splitlines())
-    rates = {row[header.index("id")]: row[-1] for row in rows}
-    assert (header[-2:], rates["101"], rates["102"]) == (["message", "rate"], "", "2.5")
+    rates = {row[header.index("id")]: row[13] for row in rows}
+    assert (header[12:14], rates["101"], rates["102"]) == (["message", "rate"], "", "2.5")

@@ -22,11 +22,13 @@ from spanwatch.daemon.delivery.results import commit_outcome
 from spanwatch.daemon.status.drawing import Drawing
 from spanwatch.daemon.status.evidence import evidence_of
 from spanwatch.daemon.status.period import array_period
-from spanwatch.daemon.status.server import StatusServer
 from spanwatch.daemon.status.view import site_view
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.store.traces import Batches
+from spanwatch.daemon.web.app import Routes
+from spanwatch.daemon.web.logins import Logins
+from spanwatch.daemon.web.server import StatusServer
 from spanwatch.daemon.workers.pool import Workers
 from spanwatch.monitoring.alerts.acceptance import accept_present
 from spanwatch.monitoring.records.layouts import read_arrays
@@ -147,8 +149,9 @@ def test_the_command_writes_the_report_or_names_the_cure(gateway, spanwatch, tmp
 
 @pytest.mark.parametrize("width", [1280, 360])
 def test_any_sensor_is_one_click_away_with_a_choice_of_period(gateway, drawing, browser, width):
+    routes = Routes(gateway.site, drawing, Logins(), dict, dict, bytes, private=True)
     with (
-        StatusServer(("127.0.0.1", 0), {"/": drawing.page}, gateway.site.status.url) as server,
+        StatusServer(("127.0.0.1", 0), routes.app) as server,
         looping(server.run),
         browser.new_page(viewport={"width": width, "height": 800}) as page,
     ):

@@ -4,6 +4,7 @@ from pydantic import ValidationError
 
 from spanwatch.config.watch import Limit
 from spanwatch.monitoring.alerts.acceptance import accept_present
+from spanwatch.monitoring.cycle import run_cycle
 from tests.monitoring.members import Member, ended, named, pages, raised
 
 
@@ -95,9 +96,87 @@ def test_a_reading_beyond_a_limit_counts_though_it_is_out_of_range_or_stuck(sett
     assert ended(outcomes) == []
 
 
+def test_a_level_s_name_and_action_go_with_its_alert():
+    limit = {"on": "value", "above": 5, "name": "amber", "action": "Inspect within 24 h"}
+    outcomes = meter([6], limit).run(1)
+    (alert,), (page,) = raised(outcomes), pages(outcomes)
+    assert (alert["name"], alert["action"]) == ("amber", "Inspect within 24 h")
+    assert page.title == "[warning] beam: limit amber"
+    assert 'above the limit "amber" of 5.' in page.body
+    assert "Action: Inspect within 24 h. (Alert 1)" in page.body
+
+
+def test_an_alert_says_what_the_gauge_reads_now_and_its_all_clear_what_was_told():
+    member = meter([516, *[375] * 8], {"on": "value", "above": 500, "clear": 400})
+    member.run(3)
+    (alert,) = member.state.firing
+    assert "reads 375 now, after it was above the limit of 500" in alert.message
+    assert "reads 516, above" in ended(member.run(6))[0]["message"]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_alert_ends_at_its_clear_level_and_not_before(sign):
+    values = sign * np.array([11, *[8.1] * 60, *[7.9] * 6]) + noise(67, 0.01)
+    outcomes = meter(values, {"on": "value", "above": 10, "below": -10, "clear": 8}).run(67)
+    assert (len(raised(outcomes)), len(ended(outcomes[:-1])), len(ended(outcomes))) == (1, 0, 1)
+
+
+def test_a_gauge_that_returns_far_inside_has_not_grown():
+    outcomes = meter([99, 250, 260], {"on": "value", "below": 100}).run(3)
+    assert len(pages(outcomes)) == 1
+
+
+def test_each_season_s_surge_of_a_landslide_is_told():
+    """It never rests, so its value scatters far more than its rate does."""
+    days = np.arange(1600) / 4
+    surges = [(60, 90), (190, 279), (320, 100)]
+    slide = 0.9 * days + sum(by * np.clip((days - day) / 25, 0, 1) for day, by in surges)
+    member = meter(slide + noise(1600, 2), {"on": "rate", "above": 60, "per": "30d"})
+    outcomes = member.run(1600)
+    fired = [day for day, outcome in zip(days, outcomes, strict=True) if raised([outcome])]
+    assert [round(day, -1) for day in fired] == [70, 190, 330]
+    assert len(ended(outcomes)) == 3
+
+
+def minutes(values, limit, cycles=1):
+    """One reading a minute, shared evenly among so many cycles."""
+    member, outcomes = meter([], limit, unit="mm"), []
+    for part in np.array_split(np.array(values, float), cycles):
+        readings = [(member.time - 60 * i, "s0", one) for i, one in enumerate(part[::-1].tolist())]
+        outcomes.append(run_cycle(member.array, member.state, readings, member.time))
+        member.state, member.cycle = outcomes[-1].state, member.cycle + 1
+    return outcomes
+
+
+@pytest.mark.parametrize(("readings", "fires"), [(None, False), (1, True), (5, True), (6, False)])
+def test_five_readings_of_50_mm_fire_a_limit_that_judges_readings(readings, fires):
+    values = [*[1.0] * 20, *[50] * 5, *[1.09] * 35]
+    alerts = raised(minutes(values, {"on": "value", "above": 10, "readings": readings}))
+    assert [alert["size"] for alert in alerts] == [50] * fires
+    assert all("read 50 mm at" in a["message"] and "now reads 1.09" in a["message"] for a in alerts)
+
+
+@pytest.mark.parametrize(
+    ("values", "fires"),
+    [([0, 0, 0, 11, 11, 0], [1]), ([0, 0, 11, 11, 0, 0], [1]), ([11, 0] * 3, [])],
+)
+def test_readings_count_in_a_row_across_cycles(values, fires):
+    outcomes = minutes(values, {"on": "value", "above": 10, "readings": 2}, cycles=2)
+    assert [at for at, outcome in enumerate(outcomes) if raised([outcome])] == fires
+
+
+def test_a_limit_on_readings_ends_in_the_first_cycle_that_has_enough_clear_ones():
+    limit = {"on": "change", "above": 10, "readings": 1, "clear": 8}
+    outcomes = minutes([*[0] * 15, 11, *[0] * 8], limit, cycles=3)
+    assert [(len(raised([one])), len(ended([one]))) for one in outcomes] == [(0, 0), (1, 0), (0, 1)]
+
+
 @pytest.mark.parametrize(
     ("limit", "cure"),
     [
+        ({"on": "value", "above": 10, "clear": 11}, "on its safe side"),
+        ({"on": "change", "above": 10, "clear": -1}, "nearer the level"),
+        ({"on": "value", "above": 10, "readings": 0}, "greater than or equal to 1"),
         ({"on": "value"}, "give above, below or both"),
         ({"on": "value", "above": 1, "below": 2}, "below must be less"),
         ({"on": "rate", "above": 1}, 'per = "1d"'),
