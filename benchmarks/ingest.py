@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
@@ -24,15 +25,18 @@ from spanwatch.daemon.delivery.forwarder import Forwarder
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.mqtt.intake import Intake
 from spanwatch.daemon.mqtt.routing import Router
+from spanwatch.daemon.prompt import Prompt
 from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.monitoring.records.layouts import read_arrays
 from spanwatch.monitoring.records.outcome import iso
-from tests.servers import InfluxDB, Mosquitto, wait_for
+from tests.daemon.delivery.test_notifications import Webhook
+from tests.servers import Daemon, InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, looping, make_site, send, store
 from tests.standins import StrictBroker
 
 SENSORS = 200
+LIMIT = '[[arrays.limits]]\non = "value"\nabove = 1e6\nreadings = 1\n'
 Messages = list[tuple[str, str]]
 
 
@@ -67,6 +71,7 @@ def durable(site: Site, count: int) -> float:
         intake = Intake(site, Router(site, arrays), journal, vitals)
         began = time.perf_counter()
         loops.enter_context(looping(intake.run))
+        loops.enter_context(looping(Prompt(site, arrays, journal, vitals).run))
         if site.influxdb:
             loops.enter_context(looping(Forwarder("quay", site.influxdb, journal, vitals).run))
 
@@ -82,13 +87,18 @@ Subscriber = Callable[[Site, int], float]
 
 
 def from_mosquitto(
-    subscriber: Subscriber, protocol: str, messages: Messages, folder: Path, onward: bool = False
+    subscriber: Subscriber,
+    protocol: str,
+    messages: Messages,
+    folder: Path,
+    onward: bool = False,
+    array: str = "",
 ) -> float:
     with Mosquitto(folder / "mosquitto") as broker, ExitStack() as servers:
         influxdb = servers.enter_context(InfluxDB(folder / "influxdb")) if onward else None
         tables = influx_table(influxdb, influxdb.create_database()) if influxdb else ""
         mqtt = f'protocol = "{protocol}"'
-        site = make_site(folder, broker.url, sensors=SENSORS, mqtt=mqtt, tables=tables)
+        site = make_site(folder, broker.url, sensors=SENSORS, mqtt=mqtt, tables=tables, array=array)
         with Link(site.broker, site.client_id) as link:
             link.subscribe(["quay/beam/+"])
             link.until(lambda: link.granted() is not None)
@@ -112,6 +122,21 @@ def drain(count: int, folder: Path) -> float:
         while forwarder.forward():
             pass
         return time.perf_counter() - began
+
+
+def latencies(folder: Path) -> list[float]:
+    """Seconds from publishing each of 40 readings beyond a limit to a running daemon's webhook."""
+    with Mosquitto(folder / "mosquitto") as broker, Webhook() as hook:
+        site = make_site(folder, broker.url, sensors=SENSORS, tables=hook.table(), array=LIMIT)
+        found = []
+        with Daemon(site.path):
+            for sensor, pause in enumerate(np.random.default_rng(0).random(40).tolist()):
+                time.sleep(pause)
+                began = time.perf_counter()
+                send(site, [(f"quay/beam/s{sensor}", "2e6")])
+                wait_for(lambda: len(hook.received) > len(found), pause=0.005)
+                found.append(time.perf_counter() - began)
+    return found
 
 
 def main() -> None:
@@ -143,6 +168,14 @@ def main() -> None:
     for name, run in brokers.items():
         theirs, ours = rate(run(bare)), rate(run(durable))
         print(f"{name:32}{theirs:10,.0f}{ours:10,.0f}{ours / theirs:7.2f}", flush=True)
+    runs = (partial(from_mosquitto, durable, "5", messages, array=one) for one in ("", LIMIT) * 3)
+    plain, judged = np.median(np.reshape([rate(run) for run in runs], (3, 2)), axis=0)
+    print(
+        f"{'with a limit on each reading':42}{judged:10,.0f}{judged / plain:7.2f} of {plain:,.0f}"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = latencies(Path(folder))
+    print(f"to a webhook: {statistics.median(seconds):.2f} s, and {max(seconds):.2f} s at most")
     through = rate(partial(from_mosquitto, durable, "5", messages, onward=True))
     print(f"{'through to InfluxDB':42}{through:10,.0f}")
     backlog = 10 * len(messages)

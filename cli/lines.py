@@ -9,7 +9,7 @@ def event_line(event: dict[str, Any], numbered: bool = False) -> str:
         by = f" By {event['by']}." if event.get("by") else ""
         return f"{time}  {event.get('state', 'accepted'):8}  {event['message']}{by}"
     label = event["severity"].upper() if event["state"] == "firing" else event["state"]
-    kind = f"#{event['id']} " * numbered + event["kind"]
+    kind = event["kind"] + f" #{event['id']}" * numbered
     answer = f" Acknowledged by {ack['by']}." if (ack := event.get("acknowledged")) else ""
     return f"{time}  {label:8}  {kind}  {event['message']}{answer}"
 

@@ -56,7 +56,7 @@ class Prompt:
         since the last cycle judged, so that their order of arrival does not matter."""
         journal, name = self._journal, array.name
         since = now - 2 * array.settings.every.total_seconds()
-        newest, readings = arrived_since(journal, name, self._seen.get(name), since)
+        newest, readings = arrived_since(journal, array, self._seen.get(name), since)
         found = unanswered(array, self._state(name)[0], readings) if readings else {}
         while sensors := {gauge.sensor for gauge in found.values()}:
             state, revision = read_state(journal, name)

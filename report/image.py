@@ -78,10 +78,11 @@ def _mark(mark: Mark, chart: Chart, axes: "Axes") -> Any:
             axes.plot(x[alone], y[alone], ".", color=tone)
             return axes.plot(x, y, color=tone, lw=0.7 if mark.thin else 1.3)[0]
         case Band():
-            tone, ends = (
+            tone, (low, high) = (
                 _TONES[mark.tone],
-                (across(mark.x), *(up(y).clip(-1, 2) for y in (mark.low, mark.high))),
+                (up(y).clip(-1, 2) for y in (mark.low, mark.high)),
             )
+            ends = across(mark.x), low, high
             fill = tone, 0.5 if mark.tone == "data" else 0.2
             return axes.fill_between(*ends, facecolor=fill, edgecolor=(tone, 0.7), lw=0.7)
         case Rule(x=None):

@@ -141,7 +141,7 @@ class _Part:
         """A sentence for each level that only single readings went beyond."""
         unit = self.own.array.unit
         return [
-            f"A single reading was beyond the limit{f' {reach.limit.name}' * bool(reach.limit.name)}, "
+            f"A single reading was beyond the {f'limit {reach.limit.name}'.rstrip()}, "
             f"though no cycle's median was: {one.sensor}'s {reach.limit.quantity} was "
             f"{number(one.value, unit, 4)} on {moment(one.time)}."
             for reach in self.own.reaches

@@ -110,7 +110,7 @@ def _envelope(panel: Json, label: str, colour: str, **custom: object) -> None:
 
 
 def _questions(source: Source, unit: str) -> list[Json]:
-    sound = panels.stat("Is it sound now?", source.now("overview", "state"), _STALE, _STATES)
+    changed = panels.stat("Has anything changed?", source.now("overview", "state"), _STALE, _STATES)
 
     sizes = source.now("assessment", "sensitivity_local", "sensitivity_step")
     smallest = panels.stat("How small a change would be seen?", sizes, "not known")
@@ -122,7 +122,7 @@ def _questions(source: Source, unit: str) -> list[Json]:
     working = panels.stat("Are the sensors working?", counts, _STALE)
     panels.override(working, "working", thresholds=panels.steps(GREY, {1: BLUE}))
     panels.override(working, "faulty", thresholds=panels.steps(GREY, {1: ORANGE}))
-    return [sound, smallest, working]
+    return [changed, smallest, working]
 
 
 def _states(source: Source) -> Json:

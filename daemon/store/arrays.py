@@ -120,19 +120,18 @@ def arrivals(
 
 
 def arrived_since(
-    journal: Journal, name: str, seen: int | None, since: float
+    journal: Journal, array: WatchedArray, seen: int | None, since: float
 ) -> tuple[int, list[Reading]]:
-    """The number of the newest reading, and the array's readings after number `seen`.
-
-    With None, they are those `since` that time.
-    """
+    """The number of the newest reading, and of those after number `seen` each sensor's lowest and
+    highest in each half of a cycle. With None, they are all the readings `since` that time."""
     with journal.reading() as db:
         (newest,) = db.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
         if seen is None or seen > newest:
-            return newest, list(journal.readings(name, since))
-        return newest, db.execute(
-            "SELECT time / 1e6, name, value FROM readings r NOT INDEXED "
+            return newest, list(journal.readings(array.name, since))
+        rows = db.execute(
+            "SELECT max(time) / 1e6, name, min(value), max(value) FROM readings r NOT INDEXED "
             "CROSS JOIN names n ON n.id = sensor WHERE r.id > ? AND r.id <= ? "
-            "AND array = (SELECT id FROM names WHERE name = ?)",
-            (seen, newest, name),
-        ).fetchall()
+            "AND array = (SELECT id FROM names WHERE name = ?) GROUP BY sensor, (time - 1) / ?",
+            (seen, newest, array.name, micros(array.settings.every.total_seconds() / 2)),
+        )
+        return newest, [(time, sensor, one) for time, sensor, *ends in rows for one in set(ends)]

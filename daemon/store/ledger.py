@@ -73,8 +73,9 @@ def read(
 
 
 def _entry(id_: int, time: float, kind: Kind, array: str, document: str) -> Entry:
-    rest = {k: tuple(v) if type(v) is list else v for k, v in json.loads(document).items()}
-    return Entry(time, kind, array, **rest | {"id": id_})
+    pairs = json.loads(document).items()
+    rest: Record = {key: tuple(one) if type(one) is list else one for key, one in pairs}
+    return Entry(time, kind, array, id=id_, **rest)
 
 
 LONGEST_SILENCE = 31 * 86_400.0

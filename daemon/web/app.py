@@ -106,7 +106,7 @@ class Routes:
             refusal.headers["WWW-Authenticate"] = 'Basic realm="spanwatch", charset="UTF-8"'
             return refusal
         token = request.form.get("token", "").encode(errors="replace")
-        if not (plain or hmac.compare_digest(token, g.session.token.encode())):
+        if not (plain or (g.session and hmac.compare_digest(token, g.session.token.encode()))):
             abort(403, "This form is out of date, and changed nothing. Load the page again.")
         return None
 
@@ -159,8 +159,8 @@ class Routes:
                 abort(400, "Send one JSON object.")
         else:
             options = {key: value for key, value in request.form.items() if key != "token"}
-            options["sensors"] = request.form.getlist("sensors")
-            options["sensors"] = [one.strip() for one in options["sensors"] if one.strip()]
+            sensors = (one.strip() for one in request.form.getlist("sensors"))
+            options = options | {"sensors": [*filter(None, sensors)]}
         try:
             asked = request_of(action, options | {"by": g.user})
             done = self.drawing.answer(asked)

@@ -81,8 +81,11 @@ def garbage(recent: Recent) -> np.ndarray:
         zeroed(recent.wild).clip(-WILD, WILD),
     )
     units = units / (np.linalg.norm(units, axis=1, keepdims=True) + 1e-300)
+    there = np.isfinite(recent.wild)
+    # Rows of different sensors, as when a logger is late, are unlike whatever they hold.
+    same = 3 * (there[1:] & there[:-1]).sum(axis=1) >= 2 * (there[1:] | there[:-1]).sum(axis=1)
     pair, alike = (
-        np.pad(wild[1:] & wild[:-1], 1),
+        np.pad(wild[1:] & wild[:-1] & same, 1),
         np.pad((units[1:] * units[:-1]).sum(axis=1) > _ALIKE, 1),
     )
     low, high = (extreme.reduce(recent.rows.values, axis=1) for extreme in (np.fmin, np.fmax))

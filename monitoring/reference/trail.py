@@ -32,7 +32,8 @@ def extended(array: WatchedArray, state: State, values: Values, time: float) -> 
             kept.append((then, row))
         elif (np.isnan(kept[-1][1]) & np.isfinite(row)).any():
             kept[-1] = kept[-1][0], np.where(np.isnan(kept[-1][1]), row, kept[-1][1])
-    return Trail(first, array.enabled, *zip(*kept, strict=True))
+    times, rows = zip(*kept, strict=True)
+    return Trail(first, array.enabled, times, rows)
 
 
 def trail_without(array: WatchedArray, trail: Trail, sensors: Collection[str]) -> Trail:

@@ -27,7 +27,7 @@ def judge(seen: Seen) -> Verdict:
         for key, gauge in found.items()
         if gauge.passed or (key in firing and len(gauge.values))
     ]
-    scatter = cache(partial(_scatters, array, state))
+    scatter: Callable[..., Values] = cache(partial(_scatters, array, state))
 
     def standing(alert: Alert) -> Standing | None:
         if alert.finding.source != "limits":

@@ -86,7 +86,7 @@ def test_what_only_the_spatial_rule_knows_can_be_accepted_and_undone(tmp_path):
 def test_a_dry_run_lists_what_would_close_and_changes_nothing(gateway, spanwatch):
     before, ids = gateway.journal.state("beam"), firing(gateway)
     said = spanwatch("accept", gateway.path, "--dry-run").stdout
-    assert all(f"resolved  #{id_} local_anomaly" in said for id_ in ids.values())
+    assert all(f"resolved  local_anomaly #{id_}" in said for id_ in ids.values())
     assert (gateway.journal.state("beam"), log(gateway)) == (before, [])
 
 

@@ -14,9 +14,10 @@ HOUR = 3600
 QUIET = "severities = { local_anomaly = 'off', deformation = 'off', changepoint = 'off' }\n"
 LIMIT = "[[arrays.limits]]\non = 'value'\nabove = 10\nclear = 5\n"
 CHIEF = receiver("chief", "after = '30m'")
+BOTH = receiver() + CHIEF
 
 
-def meters(folder, more=LIMIT + receiver() + CHIEF, keys="", seed=1):
+def meters(folder, more=LIMIT + BOTH, keys="", seed=1):
     """Three crack meters that read about zero, watched by limits alone."""
     member = Member(3)
     member.table = np.random.default_rng(seed).normal(0, 0.3, member.table.shape)

@@ -197,7 +197,7 @@ def test_every_column_of_every_panel_has_values(watched):
 def test_the_dashboard_opens_with_the_owners_three_answers(watched):
     top = [one["title"] for one in watched.boards[BEAM]["panels"] if one["gridPos"]["y"] == 0]
     assert [title.split()[0] for title in top] == ["Is", "How", "Are"]
-    assert state_names(watched, "Is it sound") == ["critical"]
+    assert state_names(watched, "Has anything changed") == ["critical"]
     (sizes,), last = ask(watched, "How small"), watched.assessments[-1]["sensitivity"]
     assert (sizes["sensitivity_local"], sizes["sensitivity_step"]) == (last["local"], last["step"])
     (counts,) = ask(watched, "Are the sensors")
@@ -210,7 +210,7 @@ def test_it_is_sound_only_while_it_could_see_a_change(watched):
     states = state_names(watched, "State over time")
     assert (states[0], states[PEAK - 1], states[STEP - 1]) == ("learning", *["no warning"] * 2)
     assert set(states[STEP:]) == {"critical"}
-    assert state_names(watched, "Is it sound", "failing") == ["cannot tell"]
+    assert state_names(watched, "Has anything changed", "failing") == ["cannot tell"]
 
 
 def test_a_dead_gateway_is_a_gap_and_answers_no_question(watched):

@@ -107,7 +107,7 @@ def test_from_the_mail_s_link_one_alert_is_acknowledged_and_the_other_accepted(
         assert (entry("s3").count(), entry("s8").count(), page.evaluate(FAULTS)) == (1, 0, [])
         shoot("unfolded")
 
-        # The escalation is made due. A new alert that nobody answers shows that it has had its turn.
+        # The escalation is made due. A new alert that nobody answers shows that it has run.
         write("1ms")
         daemon.process.send_signal(signal.SIGHUP)
         wait_for(lambda: "reloaded" in daemon.log)

@@ -98,3 +98,13 @@ def test_a_long_delay_does_not_show_as_not_assessed(tmp_path, delay, stale):
     view = site_view(gateway.site, [gateway.array], gateway.journal)
     page = status_page(replace(view, time=gateway.state.time + 2 * 86_400))
     assert ("not assessed for" in page) == stale
+
+
+def test_a_step_is_one_page_though_half_of_its_readings_come_late(tmp_path):
+    """The rows with and without the late logger are unlike, which is no garbage."""
+    member = Member(12, seed=25, weather=10)
+    member.table[70:, 6:] += 30
+    gateway, late = Gateway(tmp_path, member, "silent_after = '9d'"), (0, 1, 2, 3, 6, 7, 10)
+    gateway.run(60)
+    gateway.run(22, lambda cycle, sensor: sensor not in late or cycle % 3 == 1)
+    assert [one.title for one in gateway.notifications] == ["[warning] beam: changepoint"]
