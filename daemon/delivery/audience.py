@@ -130,7 +130,7 @@ def release(
 
 def _held(db: sqlite3.Connection) -> list[_Held]:
     query = "SELECT array, receiver, since, news FROM audience WHERE news IS NOT NULL ORDER BY 1, 2"
-    return [_Held(*row, News(**json.loads(news))) for *row, news in db.execute(query)]
+    return [_Held._make([*row, News(**json.loads(news))]) for *row, news in db.execute(query)]
 
 
 def _settled(

@@ -27,7 +27,7 @@ def judge(seen: Seen) -> Verdict:
         for key, gauge in found.items()
         if gauge.passed or (key in firing and len(gauge.values))
     ]
-    scatter: Callable[..., Values] = cache(partial(_scatters, array, state))
+    scatter = cache(partial(_scatters, array, state))
 
     def standing(alert: Alert) -> Standing | None:
         if alert.finding.source != "limits":
@@ -47,7 +47,7 @@ def judge(seen: Seen) -> Verdict:
     return Verdict(findings, standing, runs={key: run for key, run in runs.items() if run})
 
 
-def _margin(gauge: Gauge, scatter: Callable[[Limit], Values], long: bool) -> float:
+def _margin(gauge: Gauge, scatter: Callable[..., Values], long: bool) -> float:
     """How far inside its level a sensor is clear. Four times its scatter, so that its swings do not
     cross again; or once, when it has not crossed for as `long` as a baseline."""
     if gauge.limit.margin is not None:
