@@ -1,6 +1,5 @@
 """Following what was found. A size is measured: the readings less what was expected without it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +8,14 @@ from ..arrays import Floats
 from ..tables import median_of, regressed
 from .departures import forecast
 from .gate import RECENT, ROUGH, WILD, roughness
-from .memory import LASTING, YEAR, Change, Model, Nature, Rows
+from .memory import LASTING, YEAR, Change, Model, Nature, Past, Rows
+
+_ALIKE = 0.02  # Overlapping patterns that differ by less would get large sizes of opposite signs.
 
 
 def follow(
+    past: Past,
     model: Model,
-    changes: Sequence[Change],
     row: Rows,
     held: np.ndarray,
     rough: Floats,
@@ -24,6 +25,7 @@ def follow(
     Each is measured against its own reference, with the other changes' patterns fitted beside it.
     `rough` is each sensor's present noise over its usual.
     """
+    changes = past.changes
     followed, without, time = list(changes), np.full(len(held), np.nan), float(row.times[0])
     for i, (change, reference) in enumerate(zip(changes, model.references, strict=False)):
         if time < change.since or (len(change.trail) and time <= change.trail[-1, 0]):
@@ -35,7 +37,9 @@ def follow(
             seen.departures.without(held),
             np.array([change.pattern, *others.values()]),
         )
-        sizes, errors = found.fitted(patterns)
+        sizes, errors = found.fitted(patterns, _ALIKE)
+        most = _range(past, change.pattern)
+        sizes[0] = np.clip(sizes[0], -most, most)
         weather = replace(found, sizes=found.sizes - sizes @ patterns).weather[0]
         expected, main = seen.expected + found.loadings @ weather, int(change.pattern.argmax())
         without = np.where(change.pattern != 0, expected, without)
@@ -45,6 +49,13 @@ def follow(
             change = replace(change, trail=trail, error=errors[0], floor=change.floor or errors[0])
             followed[i] = _judged(change, max(1.0, rough[main] / ROUGH))
     return tuple(followed), without
+
+
+def _range(past: Past, pattern: Floats) -> float:
+    """Of the readings. However far a forecast strays, nothing has moved by more than that."""
+    own = pattern != 0 if np.count_nonzero(pattern) == 1 else slice(None)
+    values = np.vstack([rows.values[:, own] for rows in (past.kept, past.new, past.recent.rows)])
+    return float(np.fmax.reduce(np.fmax.reduce(values) - np.fmin.reduce(values), initial=0.0))
 
 
 def _judged(change: Change, noise: float) -> Change:

@@ -20,7 +20,9 @@ A girder's strain has about so many: warmth, sun, shade and damp."""
 FIRST = len(filters.MOVING) + 2
 """The column of the first of them in the design, after the annual pair."""
 
-_FICKLE = 1.5  # A factor's variance may grow so much before its spell shows it.
+FICKLE = 2.0
+"""A sunny or a stormy month has about twice the year's standard deviation."""
+
 _WILDEST = 10.0  # standard deviations of a factor; more is damage, not weather
 
 
@@ -74,12 +76,16 @@ class Departures:
         """How many standard deviations each sensor is from what the others suggest."""
         return self.weigh(self.sizes) / np.sqrt(self.information())
 
-    def fitted(self, patterns: Floats) -> tuple[Floats, Floats]:
-        """The sizes of these patterns together in the one row, and their standard errors."""
+    def fitted(self, patterns: Floats, alike: float = 0.0) -> tuple[Floats, Floats]:
+        """The sizes of these patterns together in the one row, and their standard errors.
+
+        Patterns that cancel each other but for the share `alike` get the least sizes that fit.
+        """
         weights = self.weigh(patterns)
         gram = weights @ patterns.T
         scale = np.sqrt(abs(gram.diagonal())) + 1e-100
-        inverse = np.linalg.inv(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(scale)))
+        strengths, turn = np.linalg.eigh(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(scale)))
+        inverse = turn * ((strengths > alike) / np.maximum(strengths, 1e-9)) @ turn.T
         sizes = inverse @ (weights @ self.sizes[0] / scale)
         return sizes / scale, np.sqrt(abs(inverse.diagonal())) / scale
 
@@ -102,7 +108,7 @@ def of_series(model: Model, bank: Bank, sizes: Floats, variances: Floats) -> Dep
     )
     shared = variances[:, n:]
     shared = np.maximum(shared - np.where(own < np.inf, own, 0) @ weather.weights.T**2, shared / 10)
-    shared = np.minimum(shared, 1e12) * np.maximum(model.spells, 1) * _FICKLE
+    shared = np.minimum(shared, 1e12) * FICKLE**2
     sizes = (sizes[:, :n] + sizes[:, n:] @ loadings.T) * weather.unit
     return Departures(sizes, own * weather.unit**2, shared, loadings * weather.unit[:, None])
 

@@ -9,6 +9,9 @@ from .memory import LASTING, YEAR, Lags, Rows, Scales
 _MEMORIES = np.array([0.5, 3.0, 15.0, 60.0])
 """Days by which a member may lag a covariate: from a thin deck to a dam, in steps of about five."""
 
+AGEING = np.array([YEAR / 4, 1.5 * YEAR])
+"""Days in which creep and shrinkage fade. Together they follow the design codes' curves."""
+
 _RATES = np.array([1 / YEAR, 2 / YEAR, 3 / YEAR, 1, 2])  # cycles a day
 _SIZES = np.array([1, 1 / 4, 1 / 9, 1, 1 / 4])  # as in any smooth cycle, by the order squared
 _POWERS = np.array([2, 3, 4])  # the dam engineers' quartic
@@ -78,7 +81,7 @@ def scales_of(lags: Lags, rows: Rows, used: np.ndarray, step: float) -> Scales:
 
 
 def regressors(rows: Rows, scales: Scales) -> Floats:
-    """The annual harmonics come first. Each is scaled by how large it may be expected to be."""
+    """The annual harmonics come first, and the ageing last. Each is scaled by its likely size."""
     count, shown = len(rows.times), max(0.5 / scales.step, 1 / YEAR) >= _RATES
     angles = rows.times[:, None, None] * (2 * np.pi * _RATES[shown, None]) + (0, np.pi / 2)
     shared = [(np.sin(angles) * _SIZES[shown, None]).reshape(count, -1)]
@@ -89,7 +92,7 @@ def regressors(rows: Rows, scales: Scales) -> Floats:
         shared += [terms[:, lags], (terms[:, :1] / 3) ** _POWERS]
     if used.any():  # What the covariates did before the start is unknown.
         shared.append(np.exp((scales.start - rows.times[:, None]) / _MEMORIES[2:]))
-    return np.hstack(shared)
+    return np.hstack([*shared, np.expm1((scales.start - rows.times[:, None]) / AGEING)])
 
 
 def annual(scales: Scales) -> int:

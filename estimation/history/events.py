@@ -65,7 +65,9 @@ def registered(
     for row in np.flatnonzero(~gate.garbage(recent)) if past.model else ():
         assert past.model
         held = recent.held[row] & (nature != "noise")
-        followed = follow(past.model, followed, recent.rows[[row]], held, 0.0 * held)[0]
+        followed = follow(
+            replace(past, changes=followed), past.model, recent.rows[[row]], held, 0.0 * held
+        )[0]
     pairs = zip(followed, past.changes, strict=True)
     return replace(
         past, changes=tuple(replace(a, gone=min(a.gone, 1), jumps=b.jumps) for a, b in pairs)
@@ -173,6 +175,8 @@ def creeping(shapes: Shapes, past: Past, watch: Watch) -> Past:
     size = float(found.scores[0, sensor] / np.sqrt(found.information()[0, sensor]))
     if score < watch.needed() or abs(size) < watch.needed() * model.scatters[sensor]:
         return past
+    if found.information()[0, sensor] * model.weather.unit[sensor] ** 2 < 1 / gate.WILD:
+        return past  # The weather that it feels is mostly its own, so the others say little of it.
     each = of_series(model, model.bank, series, np.tile(variances, (len(series), 1)))
     path = np.where(each.own < np.inf, each.scores / np.sqrt(each.information()), np.nan)
     onset = _knee(rows.times, path[:, sensor])

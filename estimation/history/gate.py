@@ -126,8 +126,3 @@ def roughness(scores: Floats) -> Floats:
     moves = abs(scores[1:] - before)
     enough = (moves == moves).sum(axis=0) >= 2 * LASTING
     return np.where(enough, median_of(moves) / 0.954, np.nan)  # that of |a − b|, both N(0, 1)
-
-
-def in_spell(spells: Floats, squares: Floats) -> Floats:
-    """The factors' present variances over their usual, after one more row of squared scores."""
-    return spells + zeroed(np.minimum(squares, WILD**2) - spells) / RECENT

@@ -1,6 +1,5 @@
 """Learning the model anew, from a sample of the rows of the array's whole life."""
 
-import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +10,8 @@ from ..arrays import Floats
 from ..tables import mean_of, median_of, regressed, zeroed
 from . import evidence, filters
 from .departures import FIRST, LEADING, of_series
-from .drivers import annual
-from .gate import RECENT, in_spell, roughness
+from .drivers import AGEING, annual
+from .gate import RECENT, roughness
 from .lessons import MOST_ROWS, Lesson, lesson_of, thinned
 from .memory import LASTING, SPANS, YEAR, Model, Past, Watch
 from .shapes import Shapes
@@ -36,6 +35,7 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
     priors = _priors(lesson, n)
     for change in past.changes:
         priors[:n, 0] *= (change.pattern == 0) | (change.nature != "creep")
+    priors[:, -len(AGEING) :] = priors[:, :1] * min(np.ptp(times), YEAR) ** 2
     # Choosing the settings takes longest, so it waits until half of the rows are new.
     unchosen = arrived + (old.unchosen if old and len(old.counts) >= total else 2 * MOST_ROWS)
     if old and unchosen < (MOST_ROWS if len(rows.times) == MOST_ROWS else len(times) / 2):
@@ -71,7 +71,6 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
         variances,
         counts,
         roughest=np.fmax.reduce([np.ones(total), *rough]),
-        spells=np.ones(total - n),
         widths=np.ones(0),
         scatters=np.ones(0),
         references=tuple(references[row] for row in before),
@@ -79,15 +78,13 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
         unchosen=unchosen,
     )
     usual = np.fmin(median_of(np.where(np.isnan(scores), np.nan, spread)), _UNKNOWN)
-    model = _calibrated(shapes, model, lesson, scores, usual, watch)
-    spells = functools.reduce(in_spell, (scores**2 / variances)[-4 * RECENT :, n:], model.spells)
-    return replace(past, model=replace(model, spells=spells))
+    return replace(past, model=_calibrated(shapes, model, lesson, scores, usual, watch))
 
 
 def _priors(lesson: Lesson, n: int) -> Floats:
     """The rate and the coefficients may be a few times as large as each series has shown itself.
 
-    For half a year, what looks like a steady rate may be the season.
+    Its noise shows nothing. For half a year, what looks like a steady rate may be the season.
     """
     moves = np.diff(np.where(lesson.sound, lesson.series, np.nan), axis=0)
     moves[np.diff(lesson.eras, axis=0) != 0] = np.nan
@@ -95,7 +92,8 @@ def _priors(lesson: Lesson, n: int) -> Floats:
     path, times = np.cumsum(zeroed(moves), axis=0) + 0 * moves, lesson.times[1:, None] + 0 * moves
     path, times, span = path - mean_of(path), times - mean_of(times), np.ptp(lesson.times)
     straight = zeroed(mean_of(times * path) ** 2 / (mean_of(times**2) + 1e-300))
-    shown = np.fmax([mean_of(path**2) - straight * min(2 * span / YEAR, 1), straight], 1 / 4)
+    swing = mean_of(path**2) - mean_of(moves**2) / 2 - straight * min(2 * span / YEAR, 1)
+    shown = np.fmax([swing, straight], [[_WIDE**-2], [1 / 4]])
     # Rounded, so that series can share their filters.
     wide, steep = _WIDE**2 * 4.0 ** np.round(np.log(np.minimum(shown, 1e6)) / np.log(4))
     moving, count = len(filters.MOVING), len(wide) - n

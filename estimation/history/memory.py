@@ -105,13 +105,16 @@ class Bank(ComparedByValue):
 class Evidence(ComparedByValue):
     """For a step and then a ramp from each of the `onsets`, and for each series, the sums of
     innovation × signature (`products`) and of the signature's `squares`. The ramps start from the
-    row before, at `starts`. `ages` counts the rows since."""
+    row before, at `starts`. `ages` counts the rows since, and `totals` sums `counts` squared
+    innovations since."""
 
     onsets: Table
     starts: Table
     ages: Table
     products: Table
     squares: Table
+    totals: Table
+    counts: Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +133,10 @@ class Model(ComparedByValue):
     """What was learnt from the rows.
 
     Each series has the `variances` of its noise and weather together, learnt from `counts`
-    readings; `roughest` is the most that they were exceeded for long, and `spells` how much the
-    factors' are exceeded at present. For each shape, `widths` says how much wider than expected its
-    scores were over each of the `SPANS`, and `scatters` is its long-run scatter. `references` are
-    the filters as they stood before each open change. The model is learnt again after `due` rows,
-    and `unchosen` ones have come since its settings were chosen.
+    readings; `roughest` is the most that they were exceeded for long. For each shape, `widths` says
+    how much wider than expected its scores were over each of the `SPANS`, and `scatters` is its
+    long-run scatter. `references` are the filters as they stood before each open change. The model
+    is learnt again after `due` rows, and `unchosen` ones have come since its settings were chosen.
     """
 
     weather: Weather
@@ -144,7 +146,6 @@ class Model(ComparedByValue):
     variances: Table
     counts: Table
     roughest: Table
-    spells: Table
     widths: Table
     scatters: Table
     references: tuple[Bank, ...]

@@ -17,7 +17,7 @@ Kind = Literal["sensor", "peak", "patch", "step", "bend", "edge", "shift", "lean
 _MOST_PLACES = 24  # for a bend on a line, and for an edge in one direction on a surface
 _MOST_STEPS = 512
 _MOST_CENTRES = 256  # for peaks and patches of one width
-_KNOTS = 17
+_KNOTS = 33  # The weather bends a member too, so a settlement shows mostly by its kinks.
 _DIRECTIONS = 8
 _MOST_DENSE = 64  # sensors, up to which a dense matrix is the faster
 
@@ -169,7 +169,9 @@ def _hats(at: Floats) -> Iterator[_Shape]:
     """What a settling support does to a line: two straight flanks up to an apex."""
     if at.shape[1] == 1:
         x = at[:, 0]
-        knots = np.linspace(x.min(), x.max(), min(len(x) // 2, _KNOTS))
+        knots = np.linspace(
+            x.min(), x.max(), min(len(x), _KNOTS if len(x) <= _MOST_DENSE else _KNOTS // 2 + 1)
+        )
         for left, apex, right in itertools.combinations(knots, 3):
             shorter, longer = sorted([apex - left, right - apex])
             hat = np.interp(x, [left, apex, right], [0, 1, 0])

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from . import evidence, gate
 from .changes import follow
-from .departures import Departures, Forecast, forecast, of_series, with_factors
+from .departures import FICKLE, Departures, Forecast, forecast, of_series, with_factors
 from .drivers import lagged, no_lags, present
 from .events import creeping, noisy, registered, settled, sudden
 from .learning import learn
@@ -101,7 +101,7 @@ def _watched(
     admitted = replace(row, values=np.where(verdict.held, np.nan, row.values))
     model = _taught(replace(model, evidence=found), seen, verdict, admitted)
     recent = gate.with_row(past.recent, row, verdict, doubt[:n])
-    changes, without = follow(model, past.changes, row, verdict.held, rough)
+    changes, without = follow(replace(past, recent=recent), model, row, verdict.held, rough)
     past = replace(past, model=model, recent=recent, new=past.new + admitted, changes=changes)
 
     signatures, bars = _signatures(past, model, doubt, watch)
@@ -162,9 +162,8 @@ def _taught(model: Model, seen: Forecast, verdict: gate.Verdict, row: Rows) -> M
         series_of(weather, table, factors, there),
         with_factors(seen.design, factors[0]),
     )
-    found, bank, squares = evidence.stepped(model.evidence, seen.bank, design, series[0])
-    spells = gate.in_spell(model.spells, (squares / model.variances)[table.shape[1] :])
-    return replace(model, evidence=found, bank=bank, spells=spells)
+    found, bank = evidence.stepped(model.evidence, seen.bank, design, series[0])
+    return replace(model, evidence=found, bank=bank)
 
 
 def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[Departures, Bars]:
@@ -173,6 +172,9 @@ def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[
     sizes, variances = evidence.sizes(found, time)
     for shock in past.shocks:  # What began before a shock can no longer be seen after it.
         sizes[np.tile(found.onsets <= shock.time, 2), :n] += np.where(shock.sensors, np.nan, 0)
+    # Where the rows are few enough to share one spell of weather, they show how wild it is.
+    young = np.tile(found.ages <= gate.RECENT, 2)
+    variances[young, n:] *= evidence.misfits(found, model.variances)[young, n:] / FICKLE**2
     needed = np.array([watch.needed(time - start) for start in found.starts.tolist()])
     spans = np.searchsorted(2 * np.array(SPANS[:-1]) + LASTING, found.ages)
     bars = Bars(np.tile(needed[:, None] * model.widths[spans], (2, 1)), model.scatters)

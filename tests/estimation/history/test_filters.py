@@ -18,9 +18,7 @@ def test_a_signature_s_size_is_that_of_generalised_least_squares():
     bank = filters.start(times[0], settings, priors[None], 2 * evidence.ONSETS)
     for time, row, value in zip(times, regressors, values, strict=True):
         design = np.append(filters.MOVING, row)
-        found, bank, _ = evidence.stepped(
-            found, filters.moved(bank, time), design, np.array([value])
-        )
+        found, bank = evidence.stepped(found, filters.moved(bank, time), design, np.array([value]))
 
     ages, apart = times - times[0], abs(np.subtract.outer(times, times))
 
