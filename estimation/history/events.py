@@ -17,7 +17,7 @@ from .departures import Departures, forecast, of_series
 from .edits import admitted, bounded, forgotten, reporting
 from .learning import learn
 from .lessons import alone
-from .memory import LASTING, Change, Nature, Past, Shock, Watch
+from .memory import LASTING, YEAR, Change, Nature, Past, Shock, Watch
 from .scan import Bars, Part, explain, part_at
 from .shapes import Shapes
 from .weather import factors_of, series_of, standardised
@@ -54,6 +54,7 @@ def registered(
                 peak=(part.size, 0.0),
                 trail=np.zeros((0, 3)),
                 floor=scatter * (nature == "noise"),
+                slight=abs(part.size) * (nature in ("step", "ramp")),
             )
             changes.append(change)
         rate = moving * 2 * abs(part.size) / scatter / max(time - onset, watch.step)
@@ -114,7 +115,8 @@ def sudden(shapes: Shapes, past: Past, rows: np.ndarray, doubt: Floats, watch: W
 def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change]]:
     """Without the changes that have gone, or the readings that held them: damage is not learnt.
 
-    A change that has turned out to be one of response frees its sensor's coefficients.
+    One that stayed slight and passed within weeks was weather, and is learnt. One that has turned
+    out to be of response frees its sensor's coefficients.
     """
     gone = [change for change in past.changes if change.gone >= watch.resolve_after]
     freed = {shock.change for shock in past.shocks if shock.response}
@@ -123,7 +125,8 @@ def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change
         return past, []
     for change in gone:
         until = change.trail[-min(watch.resolve_after, len(change.trail)), 0]
-        past = forgotten(past, change.pattern != 0, change.since, until)
+        if abs(change.peak[0]) >= LASTING * change.slight or until - change.since > YEAR / 8:
+            past = forgotten(past, change.pattern != 0, change.since, until)
     ids = {change.id for change in gone}
     shocks = [Shock(one.since, _freed(past, one.pattern), one.id, response=True) for one in turned]
     shocks = tuple(shock for shock in (*past.shocks, *shocks) if shock.change not in ids)

@@ -209,7 +209,8 @@ class Change(ComparedByValue):
     size and what was expected when it was largest. `trail` has its last few measures, each with its
     time and what was expected. Their standard `error` was `floor` at the origin, when the forecast
     had strayed by `drift`. It changes by `gain` for each unit of what is expected. It has moved
-    anew `jumps` times, and been `gone` for so many readings.
+    anew `jumps` times, and been `gone` for so many readings. If no reading of it was wild, it was
+    only so `slight` when it was found.
     """
 
     id: int
@@ -230,6 +231,7 @@ class Change(ComparedByValue):
     gain: float = 0.0
     jumps: int = 0
     gone: int = 0
+    slight: float = 0.0
 
     @property
     def key(self) -> str:
