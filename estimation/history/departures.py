@@ -98,8 +98,13 @@ class Departures:
         return np.maximum(whole - np.einsum("rks,rks->rs", low, low), 1e-9 * abs(whole)) + 1e-300
 
 
-def of_series(model: Model, bank: Bank, sizes: Floats, variances: Floats) -> Departures:
-    """From rows with a size and a variance for each series, in units of its own variance."""
+def of_series(
+    model: Model, bank: Bank, sizes: Floats, variances: Floats, fickle: Floats | float = FICKLE**2
+) -> Departures:
+    """From rows with a size and a variance for each series, in units of its own variance.
+
+    The factors' variances are multiplied by `fickle`.
+    """
     weather, n = model.weather, len(model.weather.unit)
     variances = np.where(np.isnan(sizes * model.variances), np.inf, variances * model.variances)
     sizes, loadings = zeroed(sizes), _loadings(model, bank)
@@ -108,7 +113,7 @@ def of_series(model: Model, bank: Bank, sizes: Floats, variances: Floats) -> Dep
     )
     shared = variances[:, n:]
     shared = np.maximum(shared - np.where(own < np.inf, own, 0) @ weather.weights.T**2, shared / 10)
-    shared = np.minimum(shared, 1e12) * FICKLE**2
+    shared = np.minimum(shared, 1e12) * fickle
     sizes = (sizes[:, :n] + sizes[:, n:] @ loadings.T) * weather.unit
     return Departures(sizes, own * weather.unit**2, shared, loadings * weather.unit[:, None])
 

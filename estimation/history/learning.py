@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..tables import mean_of, median_of, regressed, zeroed
 from . import evidence, filters
-from .departures import FIRST, LEADING, of_series
+from .departures import FICKLE, FIRST, LEADING, of_series
 from .drivers import AGEING, annual
 from .gate import RECENT, roughness
 from .lessons import MOST_ROWS, Lesson, lesson_of, thinned
@@ -18,7 +18,6 @@ from .shapes import Shapes
 
 _MOST_SERIES = 64  # that choose their own settings; on a fibre, the others follow them
 _WIDE = 4.0  # the first summer may move a series by this many times what it has shown so far
-_NEWEST = 0.25  # of the rows may hold a growth that is not yet found, and must not set its bar
 _UNKNOWN = 25.0  # a forecast's variance, from which on it says nothing of the series' own
 _WEATHERS = ((1.0, 1.0), *itertools.product((0.65, 0.3, 0.05), (1.0, 6.0, 36.0)))
 _SETTINGS = np.array([(*one, days) for days in (1000.0, 200.0, 60.0, 20.0) for one in _WEATHERS])
@@ -84,16 +83,16 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
 def _priors(lesson: Lesson, n: int) -> Floats:
     """The rate and the coefficients may be a few times as large as each series has shown itself.
 
-    Its noise shows nothing. For half a year, what looks like a steady rate may be the season.
+    For half a year, what looks like a steady rate may be the season.
     """
     moves = np.diff(np.where(lesson.sound, lesson.series, np.nan), axis=0)
     moves[np.diff(lesson.eras, axis=0) != 0] = np.nan
-    moves[len(moves) - int(len(moves) * _NEWEST) :, :n] = np.nan
     path, times = np.cumsum(zeroed(moves), axis=0) + 0 * moves, lesson.times[1:, None] + 0 * moves
     path, times, span = path - mean_of(path), times - mean_of(times), np.ptp(lesson.times)
     straight = zeroed(mean_of(times * path) ** 2 / (mean_of(times**2) + 1e-300))
-    swing = mean_of(path**2) - mean_of(moves**2) / 2 - straight * min(2 * span / YEAR, 1)
-    shown = np.fmax([swing, straight], [[_WIDE**-2], [1 / 4]])
+    shown = np.fmax([mean_of(path**2) - straight * min(2 * span / YEAR, 1), straight], 1 / 4)
+    if len(straight) > n + 1:  # The factors carry the season, and a sensor's noise is none of it.
+        shown[0, :n] = np.fmax(shown[0] - mean_of(moves**2) / 2, _WIDE**-2)[:n]
     # Rounded, so that series can share their filters.
     wide, steep = _WIDE**2 * 4.0 ** np.round(np.log(np.minimum(shown, 1e6)) / np.log(4))
     moving, count = len(filters.MOVING), len(wide) - n
@@ -133,8 +132,8 @@ def _settings(lesson: Lesson, priors: Floats, n: int) -> Floats:
     return grid[(costs + np.log(grid[:, 2:]) / 2).argmin(axis=0)]
 
 
-def _left(lesson: Lesson, n: int, old: int | None = None) -> Floats:
-    """What a plain regression on the covariates and a bent trend leaves of the `old` rows.
+def _left(lesson: Lesson, n: int) -> Floats:
+    """What a plain regression on the covariates and a bent trend leaves of each series.
 
     The season counts only once it has been seen to come again, as until then it fits anything.
     """
@@ -145,7 +144,7 @@ def _left(lesson: Lesson, n: int, old: int | None = None) -> Floats:
     onsets = {row for row, *_ in lesson.shocks if row < len(rows)}
     jumps = [(rows >= row) * (times - times[row]) ** power for row in onsets for power in (0, 1)]
     design = np.column_stack([times**0, times, np.sqrt(times), known, *jumps])
-    return regressed(design[:old], np.where(lesson.calm, lesson.series, np.nan)[:old])[1]
+    return regressed(design, np.where(lesson.calm, lesson.series, np.nan))[1]
 
 
 def _calibrated(
@@ -156,7 +155,13 @@ def _calibrated(
     The series' innovations had these `scores`, and their variance was `usual`.
     """
     n, moves = shapes.sensors, scores * usual**0.5
-    both = of_series(model, model.bank, np.zeros((2, len(usual))), np.array([usual, usual**0]))
+    both = of_series(
+        model,
+        model.bank,
+        np.zeros((2, len(usual))),
+        np.array([usual, usual**0]),
+        np.array([[1], [FICKLE**2]]),
+    )
     information = both.information(shapes)
 
     def excess(row: int, table: Floats) -> Floats:
@@ -168,22 +173,16 @@ def _calibrated(
         return np.sqrt(np.maximum(squares / np.maximum(counts[0], 1), 1.0))
 
     # The newest rows are left out of the sums, as a change may have begun in them.
+    # The newest rows are left out of the sums, as a change may have begun in them.
     sums, there = np.cumsum(zeroed(moves[:-RECENT]), axis=0), 0 * moves[:-RECENT]
-    summed = [(sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:]]
-    widths = np.array([excess(0, table) for table in (moves, *summed)])
-    scatters = excess(1, _left(lesson, n))
-    if (newest := int(len(moves) * _NEWEST)) > RECENT:
-        # The newest rows widen a sensor's bar only by what they did to most sensors.
-        most = np.median(widths[1:, :n], axis=1, keepdims=True) * (n > 2)
-        own = [excess(0, table[: RECENT - newest])[:n] for table in summed]
-        widths[1:, :n] = np.maximum(own, most)
-        scatters[:n] = excess(1, _left(lesson, n, -newest))[:n]
-    widths, scatters = np.maximum.accumulate(widths), scatters / np.sqrt(information[1])
+    summed = ((sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:])
+    widths = np.maximum.accumulate([excess(0, table) for table in (moves, *summed)])
     # The many broad shapes share as much of the budget as the sensors do. Weather that the past has
     # not held moves them most, and a day brings only one sample of it.
     doubt = min(watch.doubt(min(len(moves), np.ptp(lesson.times))) ** 0.5, LASTING)
     widths[:, n:] *= watch.needed(tries=widths.shape[1] / n) / watch.needed() * doubt
     # A broad shape matters only if it does to the sensors that it moves.
+    scatters = excess(1, _left(lesson, n)) / np.sqrt(information[1])
     each = np.where(both.own[1:] < np.inf, 1 / scatters[:n], 0.0)
     typical = shapes.dot(np.sign(each), True) / (shapes.dot(each, True) + 1e-300)
     return replace(model, widths=widths, scatters=np.maximum(scatters, typical[0]))

@@ -20,6 +20,7 @@ NEARLY = 0.85
 """The share of the bar from which a change is on the watch list: about one standard error less."""
 
 _MOST_PARTS = 4  # that a message can tell apart; more make one irregular change
+_AS_WELL = 0.9  # of the best shape's squared score: less than noise changes it by
 _MINOR = 0.25  # of a broad shape's size: no real settlement fits a tried shape much better
 
 
@@ -89,12 +90,17 @@ def explain(
         left = np.maximum(whole - (inverse @ shared * shared).sum(axis=0), 1e-6 * whole)
         pulls = shapes.dot(weighed[None])[0] * (left > 1e-6 * whole)
         squares = (pulls / np.sqrt(left)) ** 2
-        passing = bars.shares(pulls, left)[0] >= share
+        # Of shapes that fit about as well, one that falls short of its bar must hide no other.
+        passing = (bars.shares(pulls, left)[0] >= share) & (squares >= _AS_WELL * squares.max())
         gains = squares - shapes.costs * (1 + squares.max() / 400)
         best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
         part = part_at(shapes, best)
         for index, pattern in enumerate(known):
-            if (weighed @ pattern) ** 2 > 0.9 * squares[best] * abs(apart(pattern) @ pattern) > 0:
+            if (
+                (weighed @ pattern) ** 2
+                > _AS_WELL * squares[best] * abs(apart(pattern) @ pattern)
+                > 0
+            ):
                 part = replace(part, pattern=pattern, known=index)
         return part, pulls, left, float(weighed @ found.sizes[0] - squares[best])
 

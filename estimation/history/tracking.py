@@ -18,6 +18,7 @@ from .scan import NEARLY, Bars, Part, explain, sensitivity, strongest
 from .shapes import Shapes
 from .weather import series_of, standardised
 
+_SPELL = 4.0  # days between two weather fronts
 _WITHIN = 12  # rows in which a change of the stated sensitivity is found
 
 
@@ -172,13 +173,13 @@ def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[
     sizes, variances = evidence.sizes(found, time)
     for shock in past.shocks:  # What began before a shock can no longer be seen after it.
         sizes[np.tile(found.onsets <= shock.time, 2), :n] += np.where(shock.sensors, np.nan, 0)
-    # Where the rows are few enough to share one spell of weather, they show how wild it is.
-    young = np.tile(found.ages <= gate.RECENT, 2)
-    variances[young, n:] *= evidence.misfits(found, model.variances)[young, n:] / FICKLE**2
+    # Rows that lie in one spell of weather show how wild it is.
+    young = np.tile(time - found.starts <= _SPELL, 2)[:, None]
+    fickle = np.where(young, evidence.misfits(found, model.variances)[:, n:], FICKLE**2)
     needed = np.array([watch.needed(time - start) for start in found.starts.tolist()])
     spans = np.searchsorted(2 * np.array(SPANS[:-1]) + LASTING, found.ages)
     bars = Bars(np.tile(needed[:, None] * model.widths[spans], (2, 1)), model.scatters)
-    return of_series(model, model.bank, sizes, variances * doubt), bars
+    return of_series(model, model.bank, sizes, variances * doubt, fickle), bars
 
 
 def _unusual(
