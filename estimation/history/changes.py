@@ -141,6 +141,8 @@ def moved_again(change: Change, by: float, onset: float, nature: Nature, time: f
         return replace(change, nature="ramp") if change.nature == "step" else change
     further = abs(size) > abs(before) or size * before < -(before**2) / 2
     news = abs(size) > max(abs(by) / 4, 2 * change.floor) if sudden else further
+    # A sensor that has turned noisy swings to and fro before its noise can be told.
+    news &= len(earlier) >= RECENT / 2 or not -LASTING * before**2 < size * before < 0
     if change.nature == "response" or not (sudden or change.nature == "step"):
         return replace(change, jumps=change.jumps + (news and sudden))
     return replace(
