@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import filters
-from .memory import LASTING, YEAR, Bank, Evidence
+from .memory import YEAR, Bank, Evidence
 
 ONSETS = 22
 """The newest `_DENSE` rows, and earlier ones ever further apart."""
@@ -27,7 +27,7 @@ def no_evidence(times: Floats, series: int) -> Evidence:
     wanted = np.geomspace(nearest, max(furthest, nearest), ONSETS - _DENSE)
     rows = np.sort(np.r_[dense, np.maximum(abs(ages - wanted[:, None]).argmin(axis=1), 1)])
     sums = np.zeros((2 * ONSETS, series))
-    return Evidence(times[rows], times[rows - 1], len(times) - rows, sums, sums, *np.split(sums, 2))
+    return Evidence(times[rows], times[rows - 1], len(times) - rows, sums, sums)
 
 
 def signatures(evidence: Evidence, times: Floats) -> Floats:
@@ -43,10 +43,7 @@ def added(
     weighted = left * (seen / spread)
     products = evidence.products + weighted * np.where(seen, innovations, 0.0)
     squares = evidence.squares + weighted * left
-    since = (evidence.onsets <= bank.time)[:, None] & seen
-    totals, counts = np.where(since, innovations**2 / spread, 0.0), since
-    sums = products, squares, evidence.totals + totals, evidence.counts + counts
-    return Evidence(evidence.onsets, evidence.starts, evidence.ages, *sums)
+    return Evidence(evidence.onsets, evidence.starts, evidence.ages, products, squares)
 
 
 def renewed(evidence: Evidence, bank: Bank, time: float) -> tuple[Evidence, Bank]:
@@ -55,14 +52,11 @@ def renewed(evidence: Evidence, bank: Bank, time: float) -> tuple[Evidence, Bank
     ages = time - evidence.onsets[order]
     crowding = np.r_[np.inf if ages[0] < _HORIZON else 0.0, ages[:-2] / ages[2:]]
     slot = order[crowding[: ONSETS - _DENSE + 1].argmin()]
-    onsets, starts, rows, products, squares, totals, counts = (
-        one.copy() for one in vars(evidence).values()
-    )
-    onsets[slot], starts[slot], rows[slot], totals[slot], counts[slot] = time, bank.time, 0, 0, 0
+    onsets, starts, rows, products, squares = (one.copy() for one in vars(evidence).values())
+    onsets[slot], starts[slot], rows[slot] = time, bank.time, 0
     both, matrices = np.array([slot, ONSETS + slot]), bank.matrices.copy()
     products[both] = squares[both] = matrices[:, :, bank.states.shape[1] + both] = 0
-    sums = products, squares, totals, counts
-    return Evidence(onsets, starts, rows + 1, *sums), replace(bank, matrices=matrices)
+    return Evidence(onsets, starts, rows + 1, products, squares), replace(bank, matrices=matrices)
 
 
 def stepped(
@@ -79,13 +73,3 @@ def sizes(evidence: Evidence, time: float) -> tuple[Floats, Floats]:
     reached = signatures(evidence, np.array([time])).T
     squares = np.where(evidence.squares > 1e-12, evidence.squares, np.nan)
     return evidence.products / squares * reached, reached**2 / squares
-
-
-def misfits(evidence: Evidence, variances: Floats) -> Floats:
-    """How many times its usual variance each series has had since each onset, with the signature
-    taken out. A change leaves it at one; a spell of wild weather does not. The past counts as a
-    few rows more."""
-    fitted = evidence.products**2 / np.maximum(evidence.squares, 1e-12)
-    left = (np.tile(evidence.totals, (2, 1)) - fitted) / variances
-    counts, past = np.tile(np.maximum(evidence.counts - 1, 0), (2, 1)), LASTING + 1
-    return np.fmax((past + left) / (past + counts), 1)

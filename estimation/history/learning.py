@@ -91,8 +91,6 @@ def _priors(lesson: Lesson, n: int) -> Floats:
     path, times, span = path - mean_of(path), times - mean_of(times), np.ptp(lesson.times)
     straight = zeroed(mean_of(times * path) ** 2 / (mean_of(times**2) + 1e-300))
     shown = np.fmax([mean_of(path**2) - straight * min(2 * span / YEAR, 1), straight], 1 / 4)
-    if len(straight) > n + 1:  # The factors carry the season, and a sensor's noise is none of it.
-        shown[0, :n] = np.fmax(shown[0] - mean_of(moves**2) / 2, _WIDE**-2)[:n]
     # Rounded, so that series can share their filters.
     wide, steep = _WIDE**2 * 4.0 ** np.round(np.log(np.minimum(shown, 1e6)) / np.log(4))
     moving, count = len(filters.MOVING), len(wide) - n

@@ -105,16 +105,13 @@ class Bank(ComparedByValue):
 class Evidence(ComparedByValue):
     """For a step and then a ramp from each of the `onsets`, and for each series, the sums of
     innovation × signature (`products`) and of the signature's `squares`. The ramps start from the
-    row before, at `starts`. `ages` counts the rows since, and `totals` sums `counts` squared
-    innovations since."""
+    row before, at `starts`. `ages` counts the rows since."""
 
     onsets: Table
     starts: Table
     ages: Table
     products: Table
     squares: Table
-    totals: Table
-    counts: Table
 
 
 @dataclass(frozen=True, eq=False)

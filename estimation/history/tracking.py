@@ -173,9 +173,8 @@ def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[
     sizes, variances = evidence.sizes(found, time)
     for shock in past.shocks:  # What began before a shock can no longer be seen after it.
         sizes[np.tile(found.onsets <= shock.time, 2), :n] += np.where(shock.sensors, np.nan, 0)
-    # Rows that lie in one spell of weather show how wild it is.
-    young = np.tile(time - found.starts <= _SPELL, 2)[:, None]
-    fickle = np.where(young, evidence.misfits(found, model.variances)[:, n:], FICKLE**2)
+    # The weather of a few days strays less from the usual than that of a whole month.
+    fickle = np.where(np.tile(time - found.starts <= _SPELL, 2)[:, None], FICKLE, FICKLE**2)
     needed = np.array([watch.needed(time - start) for start in found.starts.tolist()])
     spans = np.searchsorted(2 * np.array(SPANS[:-1]) + LASTING, found.ages)
     bars = Bars(np.tile(needed[:, None] * model.widths[spans], (2, 1)), model.scatters)
