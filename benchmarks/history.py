@@ -2,6 +2,7 @@
 
 python -m benchmarks.history girder [--sensors 40 12 6] [--members N]
 python -m benchmarks.history climates [--sensors 40] [--members N]
+python -m benchmarks.history stated [--sensors 40 12 6] [--members N]
 python -m benchmarks.history covariates [--members N]
 python -m benchmarks.history records [--tries N]
 
@@ -112,6 +113,26 @@ def girder_member(sensors: int, seed: int) -> Tally:
     return tally
 
 
+def stated_member(sensors: int, seed: int) -> Tally:
+    """Cracks of each gauge's own stated size, in a year. One gauge is new on day 150."""
+    girder, rng = Girder.build(seed, sensors, years=1), np.random.default_rng([seed, 5])
+    array, strain, new = girder.array(), girder.strain.copy(), int(rng.integers(sensors))
+    strain[:600, new] = np.nan
+    tries = [("any gauge", row, rng.integers(sensors)) for row in rng.integers(200, 1440, 16)]
+    tries += [("a gauge of 5 to 30 days", row, new) for row in rng.integers(620, 720, 12)]
+    found, states, _ = healthy(array, girder.readings(strain, slice(None)), {t[1] for t in tries})
+    tally: Tally = defaultdict(list, false=found)
+    for key, row, at in tries:
+        name = array.sensors[at]
+        if size := (states[row].sensitivity or {}).get("sensors", {}).get(name):
+            crack = girder.damage("crack", size * rng.choice([-1, 1]), row, girder.x[at])
+            readings = girder.readings(strain + crack, slice(row, row + _THREE_DAYS))
+            tally[key].append(
+                delay(array, states[row], readings, lambda e, s=name: s in e["sensors"])
+            )
+    return tally
+
+
 def climate_member(sensors: int, climate: str, seed: int) -> Tally:
     girder = Girder.build(seed, sensors, climate=climate)
     return {"false": healthy(girder.array(), girder.readings(girder.strain, slice(None)), ())[0]}
@@ -191,7 +212,7 @@ def report(title: str, tallies: list[Tally], years: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["girder", "climates", "covariates", "records"])
+    parser.add_argument("what", choices=["girder", "stated", "climates", "covariates", "records"])
     parser.add_argument("--sensors", type=int, nargs="+", choices=SIZES, default=list(SIZES))
     parser.add_argument("--members", type=int, default=16)
     parser.add_argument("--tries", type=int, default=100)
@@ -214,6 +235,10 @@ def main() -> None:
                     f"{sensors} sensors",
                     each(partial(girder_member, sensors), seeds),
                     2 * len(seeds),
+                )
+            if given.what == "stated":
+                report(
+                    f"{sensors} sensors", each(partial(stated_member, sensors), seeds), len(seeds)
                 )
             for climate in CLIMATES if given.what == "climates" else ():
                 tallies = each(partial(climate_member, sensors, climate), seeds)

@@ -1,5 +1,6 @@
 """What cannot wait for a cycle: limits on single readings, and news that was held back."""
 
+import sqlite3
 import threading
 import time
 from collections.abc import Mapping
@@ -41,7 +42,15 @@ class Prompt:
 
     def step(self, now: float) -> None:
         for array in self._judged:
-            self._judge(array, now)
+            try:
+                self._judge(array, now)
+            except sqlite3.Error:
+                raise
+            except (
+                Exception
+            ) as error:  # Its cycles judge the same readings, and alert if they fail.
+                problem = f"readings wait for their cycle, as judging them failed: {error!r}"
+                self._vitals.report(f"limits of {array.name}", problem, lasting=_STALL_SECONDS)
         release(self._journal, self._site, self._state, now)
 
     def _state(self, name: str) -> tuple[State, int]:

@@ -102,8 +102,9 @@ def release(
     """Queue what has been held long enough, as it stands now, and forget what has lapsed."""
     receivers = {receiver.name: receiver for receiver in site.notify.receivers}
     with journal.reading() as db:
-        held = _held(db)
-        silences = ledger.silences(db, min((one.since for one in held), default=now))
+        if not (held := _held(db)):
+            return
+        silences = ledger.silences(db, min(one.since for one in held))
     for (array, name), group in groupby(held, key=lambda one: one[:2]):
         own, (state, revision) = (
             [one for one in silences if one.array in ("", array)],

@@ -74,10 +74,11 @@ def accept_alert(
         # Only the spatial rule knows of it, and would find it again in every cycle.
         state = replace(state, alerts=(*state.alerts, replace(alert, accepted=True)))
     elif finding.source == "limits" and finding.key.startswith("change") and baseline.time:
-        sensor = finding.sensors[0]
-        now = {sensor: state.health.sensors[sensor].value or 0.0}
-        now = typical(array, state.recent[-1:]) if sensor in state.recent[-1].values else now
-        baseline = replace(baseline, zeros=baseline.zeros | {sensor: now[sensor]})
+        if alert.ahead:
+            raise StateError(f"no cycle has measured alert {id_} yet; accept it after the next one")
+        sensor, last = finding.sensors[0], state.recent[-1].values if state.recent else {}
+        zero = last.get(sensor, state.health.sensors[sensor].value or 0.0)
+        baseline = replace(baseline, zeros=baseline.zeros | {sensor: zero})
     else:
         cure = "edit the level in the site file" if finding.source == "limits" else "mend its cause"
         raise StateError(
