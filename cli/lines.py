@@ -9,8 +9,9 @@ def event_line(event: dict[str, Any], numbered: bool = False) -> str:
         by = f" By {event['by']}." if event.get("by") else ""
         return f"{time}  {event.get('state', 'accepted'):8}  {event['message']}{by}"
     label = event["severity"].upper() if event["state"] == "firing" else event["state"]
+    ack = event["state"] == "firing" and event.get("acknowledged")
     kind = event["kind"] + f" #{event['id']}" * numbered
-    answer = f" Acknowledged by {ack['by']}." if (ack := event.get("acknowledged")) else ""
+    answer = f" Acknowledged by {ack['by']}." if ack else ""
     return f"{time}  {label:8}  {kind}  {event['message']}{answer}"
 
 

@@ -191,6 +191,8 @@ class _Part:
             known = all(reach.highest for reach in limited)
             sentences.append(kept if known else "Not every limit was checked.")
         sentences += self.passed
+        if array.evidence and array.evidence.overview.excluded:
+            sentences.append("Some readings were excluded, and are not judged.")
         if others := [one for one in self.warnings if one.kind not in (*OF_THE_MEMBER, "limit")]:
             count = counted(len(others), "alert")
             sentences.append(f"{count} on the monitoring, {_standing(others)}.")

@@ -1,6 +1,7 @@
 """The commands that answer an alert. Each works while the daemon runs."""
 
 import getpass
+import logging
 import os
 import time
 from pathlib import Path
@@ -125,6 +126,7 @@ def _answer(site_file: Path, action: Any, by: str, **options: Any) -> None:
     from ...monitoring.records.layouts import read_arrays
     from ...report.zones import localised
 
+    logging.getLogger("spanwatch").addHandler(logging.NullHandler())
     site, request = load_site(site_file), request_of(action, options | {"by": by or _login()})
     zone = time_zone(site.site.timezone)
     with Journal.open(site.site.state_dir, "write") as journal:

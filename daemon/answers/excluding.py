@@ -50,7 +50,8 @@ def _exclusions(asked: Asked) -> Iterator[ledger.Entry]:
         readings, wanted = readings_of(asked.journal, array, since - 1e-6, until - 1e-6, ()), {*ids}
         count, own = sum(one[1] in wanted for one in readings), {*array.ids} - {*array.lenders}
         what = f"{count:,} reading{'s' * (count != 1)}" + f" of {few(ids)}" * (wanted != own)
-        what = f"excluded are {what}, from {moment(since)} to before {moment(until // 1)}"
+        what += f" {'is' if count == 1 else 'are'} excluded"
+        what += f", from {moment(since)} to before {moment(until // 1)}"
         sensors = () if wanted == own and not named else ids
         yield asked.entry("exclude", array.name, what, sensors=sensors, since=since, until=until)
 

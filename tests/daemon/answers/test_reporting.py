@@ -75,8 +75,8 @@ def test_excluded_readings_leave_the_extremes_and_are_drawn_as_such(tmp_path, re
     gateway.answer("exclude", note="<b>a bump</b>", **stretch)
     with shown(html := report(gateway)) as page:
         assert "excluded" in page.locator(".legend").first.inner_text()
-    assert "No limit was exceeded" in text(html)
-    assert "excluded are 5 readings of s1" in text(html)
+    assert "No limit was exceeded. Some readings were excluded" in text(html)
+    assert "5 readings of s1 are excluded" in text(html)
 
 
 def test_a_sensor_counts_from_its_first_reading_and_one_that_went_silent_does_not(tmp_path, report):
@@ -136,7 +136,10 @@ def test_pages_and_reports_show_local_time_and_json_stays_in_utc(tmp_path, repor
         f"since {iso(START)[:10]} 00:00 UTC." in spanwatch("status", gateway.path, "--json").stdout
     )
     stretch = "--since", "2026-01-02 05:30", "--until", "2026-01-02T00:00:01Z"
-    assert "are 3 readings" in spanwatch("exclude", gateway.path, *stretch, "--dry-run").stdout
+    assert (
+        "3 readings are excluded"
+        in spanwatch("exclude", gateway.path, *stretch, "--dry-run").stdout
+    )
 
 
 def test_a_message_s_times_follow_summer_time():

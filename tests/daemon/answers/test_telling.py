@@ -6,6 +6,7 @@ import pytest
 from benchmarks.seasons import START
 from spanwatch.daemon.store import ledger
 from spanwatch.daemon.store.journal import Batch
+from spanwatch.monitoring.records.outcome import iso
 from spanwatch.monitoring.records.state import StateError
 from tests.gateway import Gateway, receiver
 from tests.monitoring.members import EVERY, Member
@@ -160,7 +161,9 @@ def test_late_readings_do_not_tell_again_of_many_alerts_that_have_ended(tmp_path
     assert limits == ["[warning] ", "[resolved]"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.rates) for seed in range(4, 16))]
+)
 def test_whatever_people_and_loggers_do_nothing_is_told_twice_lost_or_silenced_too_long(
     tmp_path, seed
 ):
@@ -213,6 +216,9 @@ def test_whatever_people_and_loggers_do_nothing_is_told_twice_lost_or_silenced_t
         elif what == 5 and firing:
             with pytest.raises(StateError):
                 gateway.answer("accept", alert=firing[0].id)
+        elif what == 6:
+            stretch = {"since": iso(gateway.now - 9 * EVERY), "until": iso(gateway.now - 8 * EVERY)}
+            answers += gateway.answer("exclude", **stretch).entries
         look()
 
     assert sent["duty"]
@@ -227,5 +233,5 @@ def test_whatever_people_and_loggers_do_nothing_is_told_twice_lost_or_silenced_t
     beyond = gateway.member.table[: gateway.cycle] > 10
     assert gateway.state.next_id - 1 <= (beyond[1:] & ~beyond[:-1]).sum()
     with gateway.journal.reading() as db:
-        kept = ledger.read(db, "ack", "silence", "note")
+        kept = ledger.read(db, "ack", "silence", "note", "exclude")
     assert [one.message for one in kept] == [one.message for one in answers]

@@ -100,11 +100,12 @@ def test_a_long_delay_does_not_show_as_not_assessed(tmp_path, delay, stale):
     assert ("not assessed for" in page) == stale
 
 
-def test_a_step_is_one_page_though_half_of_its_readings_come_late(tmp_path):
+@pytest.mark.parametrize("phase", range(3))
+def test_a_step_is_one_page_though_half_of_its_readings_come_late(tmp_path, phase):
     """The rows with and without the late logger are unlike, which is no garbage."""
     member = Member(12, seed=25, weather=10)
-    member.table[70:, 6:] += 30
+    member.table[70:, 6:] += 100
     gateway, late = Gateway(tmp_path, member, "silent_after = '9d'"), (0, 1, 2, 3, 6, 7, 10)
     gateway.run(60)
-    gateway.run(22, lambda cycle, sensor: sensor not in late or cycle % 3 == 1)
+    gateway.run(16, lambda cycle, sensor: sensor not in late or cycle % 3 == phase)
     assert [one.title for one in gateway.notifications] == ["[warning] beam: changepoint"]
