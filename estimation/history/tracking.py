@@ -113,6 +113,9 @@ def _watched(
     local, step = sensitivity(
         shapes, signatures[young], bars[[young[model.evidence.ages[young].argmax()]]]
     )
+    # A new sensor's noise is soon learnt again, and a small change then counts as part of it.
+    unsure = watch.doubt(model.counts[:n])
+    local = local * np.sqrt(np.maximum(unsure / np.median(unsure), 1))
     unusual = _unusual(shapes, model, signatures, doubt, verdict.held)
     expected = np.where(np.isnan(without), verdict.expected, without)
     unusual, garbage = unusual & np.isfinite(row.values[0]), bool(gate.garbage(recent)[-1])
