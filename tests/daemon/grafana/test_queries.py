@@ -196,7 +196,7 @@ def test_every_column_of_every_panel_has_values(watched):
 
 def test_the_dashboard_opens_with_the_owners_three_answers(watched):
     top = [one["title"] for one in watched.boards[BEAM]["panels"] if one["gridPos"]["y"] == 0]
-    assert [title.split()[0] for title in top] == ["Is", "How", "Are"]
+    assert [title.split()[0] for title in top] == ["Has", "How", "Are"]
     assert state_names(watched, "Has anything changed") == ["critical"]
     (sizes,), last = ask(watched, "How small"), watched.assessments[-1]["sensitivity"]
     assert (sizes["sensitivity_local"], sizes["sensitivity_step"]) == (last["local"], last["step"])
