@@ -49,7 +49,10 @@ def reaches(
         value = value if limits[row].channel == "value" else float(f"{value:.7g}")
         return Extreme(value, array.enabled[at], float(times[kind, side, row, at]))
 
-    ends = ([extreme(*at, row) for at in np.ndindex(2, 2)] for row in range(len(limits)))
+    ends = (
+        [extreme(kind, side, row) for kind in (0, 1) for side in (0, 1)]
+        for row in range(len(limits))
+    )
     return [Reach(one, a, b, c, d, stored) for one, (a, b, c, d) in zip(limits, ends, strict=True)]
 
 

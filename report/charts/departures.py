@@ -57,7 +57,7 @@ def departure_charts(array: ArrayView, evidence: Evidence, link: Link | None = N
     farthest, margin = np.where(-low > high, low, high), curves.high["margin"][:, order].T
     for stretch in curves.excluded:
         during = (stretch.since <= curves.times) & (curves.times < stretch.until)
-        farthest[np.ix_([one.name in stretch.sensors for one in sensors], during)] = np.nan
+        farthest[np.outer([one.name in stretch.sensors for one in sensors], during)] = np.nan
     judged = np.isfinite(farthest)
     # The largest of many readings lies further out by chance. This keeps that chance for a cell
     # near that of one reading against its band of three standard deviations.
