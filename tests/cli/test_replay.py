@@ -30,7 +30,7 @@ def test_the_real_beam_is_quiet_at_rest_and_alerts_at_its_peak(real_data, tmp_pa
     told = [(warning["kind"], warning.get("repeat", warning["state"])) for warning in peak]
     assert told == [("local_anomaly", "firing"), *[("local_anomaly", "grown")] * 2]
     assert peak[:2] == warnings[:2]
-    assert [w["position"] for w in warnings] == pytest.approx([3.65] * len(warnings), abs=0.5)
+    assert [w["position"] for w in warnings] == pytest.approx([3.65] * 3, abs=0.5)
     assert peak[0]["sensors"][0] in page.read_text()
     assert not (tmp_path / "state").exists()
 
