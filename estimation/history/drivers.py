@@ -16,12 +16,12 @@ _RATES = np.array([1 / YEAR, 2 / YEAR, 3 / YEAR, 1, 2])  # cycles a day
 _SIZES = np.array([1, 1 / 4, 1 / 9, 1, 1 / 4])  # as in any smooth cycle, by the order squared
 _POWERS = np.array([2, 3, 4])  # the dam engineers' quartic
 _ABSURD = 5.0  # times all that a covariate has ranged over: no weather or reservoir leaps so far
-_TERMS = 1 + len(_MEMORIES)
+TERMS = 1 + len(_MEMORIES)
 
 
 def no_lags(shared: int, own: int, sensors: int) -> Lags:
     count = shared + own
-    shapes = (count, _TERMS), (count, LASTING + 1), (count, LASTING), (own, sensors), (count,)
+    shapes = (count, TERMS), (count, LASTING + 1), (count, LASTING), (own, sensors), (count,)
     return Lags(*(np.full(shape, np.nan) for shape in shapes))
 
 
@@ -55,7 +55,7 @@ def lagged(lags: Lags, rows: Rows, time: float, shared: Floats, own: Floats) -> 
 
 def _believed(lags: Lags, rows: Rows, values: Floats) -> tuple[Floats, Floats]:
     """An absurd value is doubted until it has lasted, moving as a real quantity does."""
-    past = rows.covariates[:, : lags.means.size : _TERMS]
+    past = rows.covariates[:, : lags.means.size : TERMS]
     low, high = (extreme.reduce(past, initial=np.nan) for extreme in (np.fmin, np.fmax))
     leap = abs(values - lags.means[:, 0])
     absurd = (leap > _ABSURD * (high - low)) & (high > low)
@@ -70,11 +70,11 @@ def _believed(lags: Lags, rows: Rows, values: Floats) -> tuple[Floats, Floats]:
 
 def present(lags: Lags, rows: Rows) -> np.ndarray:
     """Which covariates each row has."""
-    return np.isfinite(rows.covariates[:, : lags.means.size : _TERMS])
+    return np.isfinite(rows.covariates[:, : lags.means.size : TERMS])
 
 
 def scales_of(lags: Lags, rows: Rows, used: np.ndarray, step: float) -> Scales:
-    values = rows.covariates[:, : lags.means.size : _TERMS]
+    values = rows.covariates[:, : lags.means.size : TERMS]
     centres = np.where(used, mean_of(values), np.nan)
     spreads = mean_of((values - centres) ** 2)
     return Scales(float(rows.times[0]), step, centres, np.where(spreads > 0, spreads**0.5, np.inf))
@@ -87,7 +87,7 @@ def regressors(rows: Rows, scales: Scales) -> Floats:
     shared = [(np.sin(angles) * _SIZES[shown, None]).reshape(count, -1)]
     used, lags = np.isfinite(scales.centres), np.append(True, scales.step < 2 * _MEMORIES)
     for i in np.flatnonzero(used):
-        terms = rows.covariates[:, i * _TERMS : (i + 1) * _TERMS] - scales.centres[i]
+        terms = rows.covariates[:, i * TERMS : (i + 1) * TERMS] - scales.centres[i]
         terms = np.clip(terms / scales.spreads[i], -1e3, 1e3)
         shared += [terms[:, lags], (terms[:, :1] / 3) ** _POWERS]
     if used.any():  # What the covariates did before the start is unknown.

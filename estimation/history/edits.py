@@ -85,6 +85,12 @@ def rearranged(past: Past, sources: np.ndarray) -> Past:
     old = past.recent
     scores = np.c_[moved(old.scores), old.scores[:, -1]]
     changes = (replace(one, pattern=moved(one.pattern, 0.0)) for one in past.changes)
+
+    def shock(one: Shock) -> Shock:
+        now = np.flatnonzero(sources == one.largest[0])
+        largest = (int(now[0]), one.largest[1]) if len(now) else (0, 0.0)
+        return replace(one, sensors=moved(one.sensors, False), largest=largest)
+
     return Past(
         rows(past.kept),
         rows(past.new),
@@ -92,7 +98,7 @@ def rearranged(past: Past, sources: np.ndarray) -> Past:
         replace(past.lags, offsets=moved(past.lags.offsets)),
         moved(past.digits, 0.0),
         None,
-        tuple(replace(one, sensors=moved(one.sensors, False)) for one in past.shocks),
+        tuple(map(shock, past.shocks)),
         tuple(change for change in changes if change.pattern.max() > 0.5),
         past.next_id,
     )

@@ -16,14 +16,14 @@ ONSETS = 22
 """The newest `_DENSE` rows, and earlier ones ever further apart."""
 
 _DENSE = 8
-_HORIZON = 1.5 * YEAR  # so that a ramp can be told from the season
+HORIZON = 1.5 * YEAR  # so that a ramp can be told from the season
 
 
 def no_evidence(times: Floats, series: int) -> Evidence:
     """For a pass over rows at these times."""
     ages = times[-1] - times
     dense = np.maximum(len(times) - 1 - np.arange(_DENSE), 1)
-    nearest, furthest = ages[max(dense[-1] - 1, 0)], min(ages[0], _HORIZON)
+    nearest, furthest = ages[max(dense[-1] - 1, 0)], min(ages[0], HORIZON)
     wanted = np.geomspace(nearest, max(furthest, nearest), ONSETS - _DENSE)
     rows = np.sort(np.r_[dense, np.maximum(abs(ages - wanted[:, None]).argmin(axis=1), 1)])
     sums = np.zeros((2 * ONSETS, series))
@@ -50,7 +50,7 @@ def renewed(evidence: Evidence, bank: Bank, time: float) -> tuple[Evidence, Bank
     """With an onset at this time, in place of the one that its neighbours can best stand in for."""
     order = np.argsort(evidence.onsets, kind="stable")
     ages = time - evidence.onsets[order]
-    crowding = np.r_[np.inf if ages[0] < _HORIZON else 0.0, ages[:-2] / ages[2:]]
+    crowding = np.r_[np.inf if ages[0] < HORIZON else 0.0, ages[:-2] / ages[2:]]
     slot = order[crowding[: ONSETS - _DENSE + 1].argmin()]
     onsets, starts, rows, products, squares = (one.copy() for one in vars(evidence).values())
     onsets[slot], starts[slot], rows[slot] = time, bank.time, 0

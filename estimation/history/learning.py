@@ -11,6 +11,7 @@ from ..tables import mean_of, median_of, regressed, zeroed
 from . import evidence, filters
 from .departures import FICKLE, FIRST, LEADING, of_series
 from .drivers import AGEING, annual
+from .evidence import HORIZON
 from .gate import RECENT, roughness
 from .lessons import MOST_ROWS, Lesson, lesson_of, thinned
 from .memory import LASTING, SPANS, YEAR, Model, Past, Watch
@@ -19,6 +20,8 @@ from .shapes import Shapes
 _MOST_SERIES = 64  # that choose their own settings; on a fibre, the others follow them
 _WIDE = 4.0  # the first summer may move a series by this many times what it has shown so far
 _UNKNOWN = 25.0  # a forecast's variance, from which on it says nothing of the series' own
+_HABIT = 6  # separate changes in 18 months: no member that is still in use has so many
+_MOST_RESTLESS = 10.0  # so that a gross change is told whatever came before
 _WEATHERS = ((1.0, 1.0), *itertools.product((0.65, 0.3, 0.05), (1.0, 6.0, 36.0)))
 _SETTINGS = np.array([(*one, days) for days in (1000.0, 200.0, 60.0, 20.0) for one in _WEATHERS])
 """The grid that the likelihood chooses from. `filters.start` says what its columns are."""
@@ -171,7 +174,6 @@ def _calibrated(
         return np.sqrt(np.maximum(squares / np.maximum(counts[0], 1), 1.0))
 
     # The newest rows are left out of the sums, as a change may have begun in them.
-    # The newest rows are left out of the sums, as a change may have begun in them.
     sums, there = np.cumsum(zeroed(moves[:-RECENT]), axis=0), 0 * moves[:-RECENT]
     summed = ((sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:])
     widths = np.maximum.accumulate([excess(0, table) for table in (moves, *summed)])
@@ -183,4 +185,19 @@ def _calibrated(
     scatters = excess(1, _left(lesson, n)) / np.sqrt(information[1])
     each = np.where(both.own[1:] < np.inf, 1 / scatters[:n], 0.0)
     typical = shapes.dot(np.sign(each), True) / (shapes.dot(each, True) + 1e-300)
-    return replace(model, widths=widths, scatters=np.maximum(scatters, typical[0]))
+    scatters = np.maximum(scatters, typical[0])
+    return replace(model, widths=widths, scatters=scatters * _restlessness(lesson, scatters))
+
+
+def _restlessness(lesson: Lesson, scatters: Floats) -> float:
+    """How many times its scatter the array changes by as a habit, as soil does with each rain.
+
+    The scatter is measured without the changes that were found, so it cannot show this itself.
+    """
+    times: dict[float, float] = {}
+    onsets: dict[int, float] = {}
+    for *_, shock in lesson.shocks:
+        if (onset := onsets.setdefault(shock.change, shock.time)) > lesson.times[-1] - HORIZON:
+            sensor, size = shock.largest
+            times[onset] = max(times.get(onset, 1.0), size / scatters[sensor])
+    return min(sorted([*times.values(), *[1.0] * _HABIT])[-_HABIT], _MOST_RESTLESS)

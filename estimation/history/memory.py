@@ -153,14 +153,15 @@ class Model(ComparedByValue):
 @dataclass(frozen=True, eq=False)
 class Shock(ComparedByValue):
     """From `time` on these `sensors` have a new level, and perhaps a new `response`. Their rate may
-    change by about `rate` standard deviations a day. It is part
-    of the `change` with that id."""
+    change by about `rate` standard deviations a day. It is part of the `change` with that id, and
+    the sensor that moved most and by how much is its `largest`."""
 
     time: float
     sensors: Table
     change: int = 0
     rate: float = 0.0
     response: bool = False
+    largest: tuple[int, float] = (0, 0.0)
 
 
 @dataclass(frozen=True)
