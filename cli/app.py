@@ -22,6 +22,7 @@ from .commands.status import status
 from .commands.surveys.assess import assess
 from .commands.surveys.chloride import chloride
 from .commands.surveys.plan import plan
+from .commands.trend import trend
 from .help import Command, Group
 from .terminal import complain, say
 
@@ -29,7 +30,7 @@ _PANELS = {
     "Try it": (demo,),
     "Surveys and layouts": (assess, chloride, plan),
     "Set up a site": (check, publish, replay, import_, notify, grafana),
-    "Run a site": (run, status, report, export, rejected),
+    "Run a site": (run, status, trend, report, export, rejected),
     "Answer an alert": (ack, accept, silence, exclude, note),
 }
 

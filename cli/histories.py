@@ -1,4 +1,4 @@
-"""Files of readings as one history, for `replay` and `import`."""
+"""Files of readings as one history, for `replay`, `import` and `trend`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..config import Site
     from ..formats import Readings
     from ..monitoring.records.array import WatchedArray
+    from ..monitoring.running.gathering import Gathered
     from ..monitoring.running.windows import SortedReadings
 
 
@@ -32,7 +33,7 @@ def say_what_was_read(
     files: Sequence[Path],
     sources: Sequence["Readings"],
     arrays: Sequence["WatchedArray"],
-    readings: "SortedReadings",
+    readings: "SortedReadings | Gathered",
 ) -> None:
     """Tell what was assumed or left out, and stop if nothing is left."""
     from ..formats import Readings

@@ -30,6 +30,7 @@ Kind = Literal[
     "not_watched",
     "response",
     "sensor_noisy",
+    "forecast",
 ]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -39,7 +40,7 @@ Subject = Literal["structure", "sensors", "precision", "heartbeat", "backlog"]
 SUBJECTS: dict[Subject, tuple[Kind, ...]] = {
     "structure": (
         *("changepoint", "zone", "local_anomaly", "stationarity"),
-        *("deformation", "limit", "response"),
+        *("deformation", "limit", "response", "forecast"),
     ),
     "sensors": tuple(kind for kind in KINDS if "sensor" in kind or kind == "not_watched"),
     "precision": ("precision", "gaussianity", "ergodicity", "resolution"),
@@ -113,6 +114,9 @@ class Limit(Section):
     clear: float | None = Field(
         default=None, description="The level at which it ends. Default: from the scatter."
     )
+    ahead: Duration | None = Field(
+        default=None, description="Raise `forecast` once the level is expected within this time."
+    )
 
     @property
     def sides(self) -> list[tuple[int, float]]:
@@ -140,6 +144,8 @@ class Limit(Section):
             raise ValueError(
                 f"a {self.on} of zero would alert; give a rise as above = 5, a fall as below = -5"
             )
+        if self.ahead and not timedelta(days=1) <= self.ahead <= timedelta(days=20 * 366):
+            raise ValueError('a forecast looks from a day to 20 years ahead; give one such as "1y"')
         if self.sensors == ():
             raise ValueError("sensors is empty; name some, or remove it to mean all")
         if (self.margin or 0.0) < 0:

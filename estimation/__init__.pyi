@@ -25,4 +25,7 @@ from .precision.adaptive import Adaptive as Adaptive
 from .precision.adaptive import Stage as Stage
 from .regions import Region as Region
 from .simulation import simulate as simulate
+from .trends.result import Dates as Dates
+from .trends.result import SensorTrend as SensorTrend
+from .trends.single import trend as trend
 from .zones.result import Zone as Zone

@@ -15,7 +15,7 @@ from .records.wording import not_watched
 from .reference.baseline import learn
 from .reference.edits import adapt
 from .reference.trail import extended
-from .rules import history, limits, sensors, spatial
+from .rules import forecasts, history, limits, sensors, spatial
 from .rules.persistence import novelty
 from .rules.seen import Seen, Verdict, see
 from .rules.tracing import trace
@@ -25,6 +25,7 @@ _RECENT = 5  # snapshots kept, for `accept` and to see how fast the field renews
 _RULES: dict[str, Callable[[Seen], Verdict]] = {
     "the check of the sensors fails": sensors.judge,
     "the limits fail": limits.judge,
+    "the forecast fails": forecasts.judge,
     HISTORY_FAILS: history.judge,
     SPATIAL_FAILS: spatial.judge,
 }
@@ -37,14 +38,16 @@ def run_cycle(
     time: float,
     *,
     estimates: bool = True,
+    trends: bool = False,
 ) -> Outcome:
     """Advance an array by the readings of the window that ends at `time`.
 
     `estimates=False` leaves the spatial estimates out of the record. They are most of the cost, and
-    the alerts are the same without them.
+    the alerts are the same without them. `trends=True` keeps the state's outlook up to date, even
+    where no limit needs it.
     """
     edit = adapt(array, state, time)
-    seen = see(array, edit.state, list(readings), time, estimates)
+    seen = replace(see(array, edit.state, list(readings), time, estimates), trends=trends)
     verdicts = [_judged(rule, key, seen) for key, rule in _RULES.items()]
     findings = [
         finding if array.placed else replace(finding, position=None)
@@ -52,7 +55,8 @@ def run_cycle(
         for finding in verdict.findings
     ]
     runs = {key: run for verdict in verdicts for key, run in verdict.runs.items()}
-    state, traced, record = _remembered(seen, runs), None, None
+    outlook = next(filter(None, (verdict.outlook for verdict in verdicts)), None)
+    state, traced, record = replace(_remembered(seen, runs), outlook=outlook), None, None
     if seen.heard:
         traced = trace(seen)
         state = replace(state, sensitivity=traced.sensitivity)

@@ -45,7 +45,7 @@ def _environment() -> Environment:
         auto_reload=False,
         finalize=_with_code,
     )
-    filters = ("number", "place", "probability", "counted", "moment", "duration")
+    filters = ("number", "place", "probability", "counted", "moment", "duration", "day")
     environment.filters.update({name: getattr(wording, name) for name in filters})
     environment.filters["local"] = localised
     return environment

@@ -151,10 +151,14 @@ class Panel:
             return "beyond a limit", "see the alert"
         if kinds & OF_THE_MEMBER:
             return "it has changed", "see the alert"
+        if "forecast" in kinds:
+            return "nearing a limit", "see the alert"
         if self.blind or kinds & {"not_watched", "too_few_sensors"}:
             return "not known", self.blind or "it is not fully watched"
         if not self.array.sensitivity:
             return "no change seen", "but it is still learning"
+        if self.array.heading and self.array.heading.moving:
+            return "no change seen", "but it keeps moving: see below"
         return "no change seen", "against its own past"
 
     @property

@@ -166,6 +166,7 @@ class _Part:
             if self.beyond_a_limit
             else ["reading beyond a limit"] * bool(self.passed)
         )
+        found += ["limit ahead"] * any(one.kind == "forecast" for one in self.warnings)
         if found:
             return found
         if self.share < _ENOUGH:
@@ -193,7 +194,11 @@ class _Part:
         sentences += self.passed
         if array.evidence and array.evidence.overview.excluded:
             sentences.append("Some readings were excluded, and are not judged.")
-        if others := [one for one in self.warnings if one.kind not in (*OF_THE_MEMBER, "limit")]:
+        if forecasts := [one for one in self.warnings if one.kind == "forecast"]:
+            count = counted(len(forecasts), "alert")
+            sentences.append(f"{count} that a limit will be reached, {_standing(forecasts)}.")
+        told = (*OF_THE_MEMBER, "limit", "forecast")
+        if others := [one for one in self.warnings if one.kind not in told]:
             count = counted(len(others), "alert")
             sentences.append(f"{count} on the monitoring, {_standing(others)}.")
         if not self.share:
@@ -297,6 +302,7 @@ def _headline(parts: Sequence[_Part]) -> str:
         ("change found", "A change was found on {}."),
         ("limit exceeded", "A limit was exceeded on {}."),
         ("reading beyond a limit", "A single reading was beyond a limit on {}."),
+        ("limit ahead", "A limit is expected to be reached on {}."),
         ("too little data", "There is too little data to judge {}."),
         ("not fully watched", "A change may have been missed on {}."),
         ("monitoring faults", "No change was found on {}, but the monitoring had faults."),

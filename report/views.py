@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from .evidence import Evidence
+from .heading import Heading
 
 Position = tuple[float, ...]
 
@@ -149,6 +150,7 @@ class ArrayView:
         delay: The seconds by which its assessments usually come after their time.
         evidence: Its sensors over time. Default: the page has no such pictures.
         undoable: The acceptance that can be undone, as a sentence. Default: none can.
+        heading: Its sensors' irreversible movement and rates. Default: the page has none.
     """
 
     name: str
@@ -167,6 +169,7 @@ class ArrayView:
     delay: float = 0.0
     evidence: Evidence | None = None
     undoable: str = ""
+    heading: Heading | None = None
 
     @cached_property
     def placed(self) -> bool:

@@ -11,11 +11,14 @@ from ...config.fields import format_duration
 from ...config.watch import KINDS, SEVERITIES, SUBJECTS, Kind
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Outcome, Record, Trace, rate_channel
+from ...monitoring.records.state import Outlook
 from ...monitoring.sensors.health import SYMPTOMS, conditions
 from .lines import InfluxPoint
 
 STATES = ("no warning", "learning", "cannot tell", "warning", "critical")
 """An overview's `state` counts from 0 in this order, so a period's largest is its worst."""
+
+TRENDS = ("irreversible", "irreversible_rate", "irreversible_rate_low", "irreversible_rate_high")
 
 _BLINDING: tuple[Kind, ...] = ("too_few_sensors", "not_watched")
 _CONDITIONS = ("ok", *SYMPTOMS.values(), "noisy", "not_installed")
@@ -39,7 +42,7 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
             found.append(InfluxPoint("sensor_state", tags | {"sensor": name}, fields))
     found.append(InfluxPoint("overview", tags, _sensor_counts(outcome)))
     if outcome.trace:
-        found += _trace_points(array, outcome.trace)
+        found += _trace_points(array, outcome.trace, outcome.state.outlook)
     return found + _profile_points(array, outcome)
 
 
@@ -57,7 +60,7 @@ def rate_field(per: timedelta) -> str:
     return f"rate_{format_duration(per, calendar=False)}"
 
 
-def _trace_points(array: WatchedArray, trace: Trace) -> list[InfluxPoint]:
+def _trace_points(array: WatchedArray, trace: Trace, outlook: Outlook | None) -> list[InfluxPoint]:
     columns = {name: trace.of(name) for name in ("value", "expected", "departure", "change")}
     # InfluxQL cannot take the extreme of a sum, so the band is stored by its edges.
     expected, margins = columns["expected"], trace.of("margin")
@@ -67,6 +70,10 @@ def _trace_points(array: WatchedArray, trace: Trace) -> list[InfluxPoint]:
         columns[rate_field(per)] = trace.of(rate_channel(per.total_seconds()))
     sizes = (trace.sensitivity or {}).get("sensors", {})
     columns["sensitivity"] = {name: size for name, size in sizes.items() if size is not None}
+    for name, one in outlook.sensors.items() if outlook else ():
+        stated = one.irreversible, one.rate, *(one.rate_interval or ())
+        for field, figure in zip(TRENDS, stated, strict=True) if one.rate is not None else ():
+            columns.setdefault(field, {})[name] = figure or 0.0
     found = []
     for name in trace.ids:
         fields: dict[str, float | str] = {

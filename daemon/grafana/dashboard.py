@@ -9,7 +9,7 @@ from ...config.fields import format_duration
 from ...config.watch import Limit, WatchSettings
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
-from ..delivery.points import STATES, rate_field
+from ..delivery.points import STATES, TRENDS, rate_field
 from . import panels
 from .influxql import Json, Source, each, one_of, pattern
 from .names import shown, title, uid
@@ -31,6 +31,7 @@ def dashboard(source: Source, array: WatchedArray) -> Json:
         (3, [_states(source)]),
         (9, [_measured_and_expected(source, array)]),
         (9, [_departures(source, array)]),
+        (8, list(_trends(source, array))),
         *_in_pairs([*_limits(source, array), *covariates]),
         (8, [_sensitivity(source, array), _sensitivity_by_sensor(source, array)]),
         *_in_pairs([*_profiles(source, array), *_alerts(source, array), _sensors(source)]),
@@ -160,6 +161,16 @@ def _departures(source: Source, array: WatchedArray) -> Json:
     return _each_sensor("Departures from the expected", source, array, "departure")
 
 
+def _trends(source: Source, array: WatchedArray) -> Iterator[Json]:
+    yield _each_sensor("Irreversible movement since the baseline", source, array, TRENDS[0])
+    query = source.query(each("last", *TRENDS[1:]), "trace", by='"sensor"', table=True)
+    heading = f"Irreversible rate ({shown(array.settings.unit or 'units')} a year)"
+    panel = panels.table(heading, query, "not known before 15 months of readings")
+    for field, name in zip(TRENDS[1:], ("rate", "95 % from", "95 % to"), strict=True):
+        panels.override(panel, field, displayName=name)
+    yield panel
+
+
 def _levels(limits: Iterable[Limit], settings: WatchSettings) -> dict[float, str]:
     colours = {"critical": RED, "warning": ORANGE}
     return {
@@ -248,7 +259,9 @@ def _alerts(source: Source, array: WatchedArray) -> Iterator[Json]:
 
     if not array.placed:
         return
-    placed = one_of("kind", ("changepoint", "zone", "local_anomaly", "limit", "response"))
+    placed = one_of(
+        "kind", ("changepoint", "zone", "local_anomaly", "limit", "response", "forecast")
+    )
     places = source.over_time(
         _extremes("x"), "alert", where=placed, tag="kind", alias="$tag_kind $col"
     )

@@ -20,6 +20,7 @@ from ..store.journal import Journal
 from .episodes import episodes_of
 from .evidence import evidence_of, first_cycle, limit_view
 from .extremes import reaches
+from .heading import heading_before
 from .log import log_view
 from .view import array_view
 
@@ -65,7 +66,8 @@ def array_period(
         of_alert = entry.array == array.name and not ids.isdisjoint(entry.alerts)
         return since <= entry.time < end or about or (of_alert and entry.kind != "told")
 
-    view = replace(view, evidence=evidence, sensitivity=sensitivity)
+    heading = heading_before(array, state, until)
+    view = replace(view, evidence=evidence, sensitivity=sensitivity, heading=heading)
     log = [log_view(entry) for entry in sorted(filter(belongs, entries), key=lambda e: e.time)]
     return ArrayPeriod(view, start, received, reached, episodes, log, installed)
 

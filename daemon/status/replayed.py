@@ -1,5 +1,6 @@
 """The status page at the end of a replay. Its curves go through a journal that is thrown away."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from ...report.views import ArrayView, Moment, SiteView
 from ..store.journal import Journal
 from ..store.traces import Batches
 from .evidence import evidence_of
+from .heading import heading_before
 from .view import array_view, moment_of, with_firing
 
 _MOST_MOMENTS = 2000
@@ -68,7 +70,8 @@ class Recorder:
         each = 2 + len({limit.per for limit in array.settings.limits if limit.on != "value"})
         curves = _MOST_CHARTS // each // len(self._arrays)
         evidence = evidence_of(self._journal, array, events, period, curves)
-        return replace(array_view(array, state, latest, moments, own.events), evidence=evidence)
+        view = array_view(array, state, latest, moments, own.events)
+        return replace(view, evidence=evidence, heading=heading_before(array, state, math.inf))
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from ..store.arrays import read_state
 from ..store.journal import Journal
 from ..store.rejects import standing_refused
 from .evidence import evidence_of
+from .heading import last_heading
 from .log import log_view
 
 _LIVE_MOMENTS = 300
@@ -142,6 +143,7 @@ def array_view(
         [_event(event) for event in events],
         state.sensitivity,
         _usual_delay(array, state),
+        heading=last_heading(array, state),
     )
 
 

@@ -54,7 +54,8 @@ def catch_up(
     for count, when in enumerate(_due(array, source, state.time, time)):
         # The cycles that are run again only to reach the late readings have their results already.
         wanted = when == time or (not hurried and (first_new is None or when >= first_new))
-        outcome = run_cycle(array, state, source(when - span, when), when, estimates=wanted)
+        readings = source(when - span, when)
+        outcome = run_cycle(array, state, readings, when, estimates=wanted, trends=wanted)
         state, assessment = outcome.state, outcome.assessment if wanted else None
         drawn = points(array, outcome) if wanted else []
         results.append(Result(when, assessment, outcome.events, drawn, outcome.trace))

@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..tables import mean_of, zeroed
 from .memory import LASTING, YEAR, Lags, Rows, Scales
 
-_MEMORIES = np.array([0.5, 3.0, 15.0, 60.0])
+MEMORIES = np.array([0.5, 3.0, 15.0, 60.0])
 """Days by which a member may lag a covariate: from a thin deck to a dam, in steps of about five."""
 
 AGEING = np.array([YEAR / 4, 1.5 * YEAR])
@@ -16,7 +16,7 @@ _RATES = np.array([1 / YEAR, 2 / YEAR, 3 / YEAR, 1, 2])  # cycles a day
 _SIZES = np.array([1, 1 / 4, 1 / 9, 1, 1 / 4])  # as in any smooth cycle, by the order squared
 _POWERS = np.array([2, 3, 4])  # the dam engineers' quartic
 _ABSURD = 5.0  # times all that a covariate has ranged over: no weather or reservoir leaps so far
-TERMS = 1 + len(_MEMORIES)
+TERMS = 1 + len(MEMORIES)
 
 
 def no_lags(shared: int, own: int, sensors: int) -> Lags:
@@ -40,14 +40,14 @@ def lagged(lags: Lags, rows: Rows, time: float, shared: Floats, own: Floats) -> 
     came, gaps = np.isfinite(values), time - lags.times[:, -1]
     usual = np.diff(lags.times).min(axis=1)
     means = values[:, None] + zeroed(
-        np.exp(-gaps[:, None] / _MEMORIES) * (lags.means[:, 1:] - values[:, None])
+        np.exp(-gaps[:, None] / MEMORIES) * (lags.means[:, 1:] - values[:, None])
     )
     means = np.where(came[:, None], np.column_stack([values, means]), lags.means)
     times = np.column_stack([lags.times[:, 1:], np.full(len(came), time)])
     times = np.where(came[:, None], times, lags.times)
     # After an outage the short lags are unknown, until they have been filled again.
-    outage = came & (gaps > 2 * LASTING * usual) & (usual < _MEMORIES[0])
-    until = np.where(outage, time + np.minimum(gaps, _MEMORIES[1]), lags.unknown_until)
+    outage = came & (gaps > 2 * LASTING * usual) & (usual < MEMORIES[0])
+    until = np.where(outage, time + np.minimum(gaps, MEMORIES[1]), lags.unknown_until)
     known = (came | (gaps < 0.999 * usual)) & ~(time < until)
     row = np.append(np.where(known[:, None], means, np.nan), zeroed(offsets))
     return Lags(means, times, doubted, offsets, until), row
@@ -85,13 +85,13 @@ def regressors(rows: Rows, scales: Scales) -> Floats:
     count, shown = len(rows.times), max(0.5 / scales.step, 1 / YEAR) >= _RATES
     angles = rows.times[:, None, None] * (2 * np.pi * _RATES[shown, None]) + (0, np.pi / 2)
     shared = [(np.sin(angles) * _SIZES[shown, None]).reshape(count, -1)]
-    used, lags = np.isfinite(scales.centres), np.append(True, scales.step < 2 * _MEMORIES)
+    used, lags = np.isfinite(scales.centres), np.append(True, scales.step < 2 * MEMORIES)
     for i in np.flatnonzero(used):
         terms = rows.covariates[:, i * TERMS : (i + 1) * TERMS] - scales.centres[i]
         terms = np.clip(terms / scales.spreads[i], -1e3, 1e3)
         shared += [terms[:, lags], (terms[:, :1] / 3) ** _POWERS]
     if used.any():  # What the covariates did before the start is unknown.
-        shared.append(np.exp((scales.start - rows.times[:, None]) / _MEMORIES[2:]))
+        shared.append(np.exp((scales.start - rows.times[:, None]) / MEMORIES[2:]))
     return np.hstack([*shared, np.expm1((scales.start - rows.times[:, None]) / AGEING)])
 
 

@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 from ...config.watch import Kind, Severity
 from ...estimation.history.memory import ComparedByValue, Past, Table
+from ...estimation.trends.means import Means
+from ...estimation.trends.result import Figures
 
 VERSION = 3
 
@@ -18,7 +20,7 @@ FURTHEST = 60 * 86_400.0
 
 Values = dict[str, float]
 Source = Literal[
-    "snapshot", "difference", "history", "limits", "sensors", "layout", "outbox", "monitor"
+    "snapshot", "difference", "history", "limits", "sensors", "layout", "outbox", "monitor", "trend"
 ]
 Standing = Literal["present", "clear", "gone", "replaced", "unknown", "unwatched"]
 """What a cycle says of an alert that none of its findings matches. It must be "clear" for some
@@ -244,7 +246,8 @@ class History(ComparedByValue):
 
     `usual` has each one's usual sensitivity, and since when it has lost most of that. `digit` is
     the logger's last digit. It began at `start`, and is `armed` once it has covered a baseline.
-    Changes that began by `quiet_until` lie in imported files, and page nobody.
+    Changes that began by `quiet_until` lie in imported files, and page nobody. `means` sum up all
+    but the last few of its rows, for the trends.
     """
 
     basis: str
@@ -256,6 +259,7 @@ class History(ComparedByValue):
     armed: bool = False
     relearning: Relearning | None = None
     quiet_until: float = -1.0
+    means: Means | None = None
 
     @property
     def keys(self) -> set[str]:
@@ -273,6 +277,16 @@ class Trail(ComparedByValue):
     times: tuple[float, ...] = ()
     rows: tuple[Table, ...] = ()
     runs: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The `sensors`' trends as they stood at `time`. `asked` sums up the settings and the findings
+    that they were worked out under."""
+
+    time: float
+    asked: str
+    sensors: dict[str, Figures]
 
 
 @dataclass(frozen=True)
@@ -306,6 +320,7 @@ class State:
     ended: tuple[Alert, ...] = ()
     arrived: int | None = None
     unsent: tuple[News, ...] = ()
+    outlook: Outlook | None = None
 
     @property
     def firing(self) -> tuple[Alert, ...]:

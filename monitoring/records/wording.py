@@ -21,6 +21,7 @@ _ADVICE: dict[Kind, str] = {
     f"check the sensor's fixing; {_ACCEPT}",
     "not_watched": "Damage can be missed meanwhile. Run `spanwatch check`, and see the log",
     "limit": "Follow the site's plan for this trigger level, and check the sensor",
+    "forecast": "Run `spanwatch trend` to see the curve, and plan an inspection before that date",
     "stationarity": "Compare the profile with the baseline, and look for a change of load, "
     f"support or exposure; {_ACCEPT}",
     "gaussianity": "Treat θ and its interval with care; for positive, skewed values set "
@@ -67,6 +68,10 @@ def located(array: WatchedArray, name: str) -> str:
 def moment(time: float) -> str:
     text = datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
     return text.removesuffix(":00") + " UTC"
+
+
+def date(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d")
 
 
 def clause(sentence: str) -> str:

@@ -18,6 +18,7 @@ def forgetting(array: WatchedArray, state: State, sensors: Collection[str]) -> S
     return replace(
         state,
         history=history,
+        outlook=None,
         baseline=forget(array, state.baseline, sensors),
         recent=samples_without(state.recent, sensors),
         trail=trail_without(array, state.trail, sensors),

@@ -10,6 +10,7 @@ from ...estimation.history.gate import RECENT
 from ...estimation.history.memory import LASTING, YEAR, Watch
 from ...estimation.history.shapes import shapes_of
 from ...estimation.history.tracking import Sight, advance, begin
+from ...estimation.trends import means
 from ..records.array import Floats, WatchedArray
 from ..records.state import History, Relearning, State, Values
 from ..sensors.resolution import last_digit
@@ -46,7 +47,9 @@ def renewed(array: WatchedArray, history: History, sensors: Collection[str] = ()
         return replace(new_history(array), **kept)
     usual = np.where(sources < 0, np.nan, history.usual[:, sources])
     past = rearranged(history.past, sources)
-    return replace(history, sensors=array.enabled, past=past, usual=usual)
+    kinds = len(history.past.lags.offsets)
+    summed = history.means and means.rearranged(history.means, sources, kinds)
+    return replace(history, sensors=array.enabled, past=past, usual=usual, means=summed)
 
 
 def with_present_accepted(array: WatchedArray, history: History) -> History:
@@ -97,7 +100,26 @@ def observe(
     armed = history.armed or state.baseline.time is not None
     grown = sight and past.model and past.model.counts.max() > 4 * RECENT
     usual = _usual(history.usual, sight, own, time, watch) if sight and grown else history.usual
-    return replace(history, past=past, usual=usual, digit=digit, start=start, armed=armed), sight
+    history = replace(history, past=past, usual=usual, digit=digit, start=start, armed=armed)
+    return replace(history, means=summed_up(array, history, RECENT)), sight
+
+
+def summed_up(array: WatchedArray, history: History, open_: int = 0) -> means.Means | None:
+    """Its means with the rows since, but for the last so many, which the gate may still admit.
+
+    They are added in batches, before the past's sample can have dropped any.
+    """
+    past, old = history.past, history.means
+    times = np.concatenate([past.kept.times, past.new.times])
+    if old and len(times) and old.until > times[-1]:  # The clock has been put back.
+        old = old[old.times < times[-1] - old.width]
+        old = replace(old, until=float(old.times[-1]) + old.width / 2) if len(old.times) else None
+    new = np.flatnonzero(times > (old.until if old else -np.inf))
+    if len(new) < max(2 * open_ - 1, 1):
+        return old
+    rows = past.rows[new[: len(new) - open_]]
+    values = np.exp(np.minimum(rows.values, 40)) if array.settings.transform else rows.values
+    return means.added(old, replace(rows, values=values))
 
 
 def _usual(usual: Floats, sight: Sight, own: Floats, time: float, watch: Watch) -> Floats:

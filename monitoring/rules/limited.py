@@ -7,13 +7,13 @@ from ..records.array import Floats, WatchedArray
 from ..records.state import State, Values
 
 
-def _zeros(state: State) -> Values:
+def zeros_of(state: State) -> Values:
     """Until a sensor has a baseline, its first value stands in."""
     return state.trail.first | state.baseline.values | state.baseline.zeros
 
 
 def changes(state: State, values: Values) -> Values:
-    zeros = _zeros(state)
+    zeros = zeros_of(state)
     return {sensor: value - zeros[sensor] for sensor, value in values.items() if sensor in zeros}
 
 
@@ -37,7 +37,7 @@ def measured(
     if limit.on == "value":
         return values
     if not limit.per:
-        zeros = _zeros(state)
+        zeros = zeros_of(state)
         return values - np.array([zeros.get(sensor, np.nan) for sensor in sensors])[which]
     trail, per = state.trail, limit.per.total_seconds()
     if not trail.rows:

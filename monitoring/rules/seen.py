@@ -6,7 +6,17 @@ from dataclasses import dataclass, field, replace
 from ...estimation.history.tracking import Sight
 from ..records.array import WatchedArray
 from ..records.outcome import Record
-from ..records.state import Alert, Finding, Health, History, Standing, State, Values, reason
+from ..records.state import (
+    Alert,
+    Finding,
+    Health,
+    History,
+    Outlook,
+    Standing,
+    State,
+    Values,
+    reason,
+)
 from ..reference.forgetting import forgetting
 from ..reference.history import observe
 from ..sensors.health import Checkup, check_sensors
@@ -19,7 +29,7 @@ class Seen:
 
     `snapshot` has the readings, `heard` the value of every sensor and covariate, and `values` those
     of the sensors that can be believed. `sight` is what the past expected, unless that raised a
-    `failure`.
+    `failure`. The caller may want `estimates` of θ, and `trends`.
     """
 
     array: WatchedArray
@@ -32,17 +42,20 @@ class Seen:
     sight: Sight | None
     failure: str | None
     estimates: bool
+    trends: bool = False
 
 
 @dataclass(frozen=True)
 class Verdict:
     """A rule's findings, what it says of any other alert (None: it is not this rule's), and what it
-    adds to the cycle's record. The limits also count their `runs`."""
+    adds to the cycle's record. The limits also count their `runs`, and the
+    forecast has its `outlook`."""
 
     findings: Sequence[Finding] = ()
     standing: Callable[[Alert], Standing | None] = lambda _: None
     record: Record = field(default_factory=dict)
     runs: dict[str, int] = field(default_factory=dict)
+    outlook: Outlook | None = None
 
 
 def see(

@@ -54,7 +54,7 @@ def caught_up(
     reached = history.relearning.time if history.relearning else None
     if next(source(reached, state.time or 0.0), None) is None:
         history = finished(array, history, acceptances)
-    return replace(state, history=history)
+    return replace(state, history=history, outlook=None)
 
 
 def relearn(

@@ -81,7 +81,7 @@ def replay(
     chosen = site.array(array).name if array else None
     sources = [readings, *more]
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
-    arrays = [_with_unit(one, sources) for one in arrays]
+    arrays = [with_unit(one, sources) for one in arrays]
     return Replay(
         arrays,
         itertools.chain(*sources),
@@ -91,7 +91,7 @@ def replay(
     )
 
 
-def _with_unit(array: WatchedArray, sources: Sequence[Iterable[Reading]]) -> WatchedArray:
+def with_unit(array: WatchedArray, sources: Sequence[Iterable[Reading]]) -> WatchedArray:
     """Its file's unit, unless the site file gives one or calibrates the readings into another."""
     settings = array.settings
     if settings.unit or any(own.scale != 1 for own in settings.sensors.values()):

@@ -1,0 +1,1 @@
+"""The page on where a structure is heading, and its `charts`."""
