@@ -12,6 +12,7 @@ from .zones import local
 
 _MONTHS = 120 * 86_400  # a range longer than this is given in months, as a day would mislead
 _MOST_NAMED = 3
+_95 = "95\u00a0%: "
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Heading:
             abs(end) for name in self.rated for end in self.sensors[name].rate_interval or ()
         )
         return (
-            "No sensor shows irreversible movement. "
-            f"None moves by more than {_rounded(most, most, self.unit)} a year."
+            "No sensor is shown to be moving for good now. "
+            f"None moves faster than {_rounded(most, most, self.unit)} a year."
         )
 
     @property
@@ -72,8 +73,11 @@ class Heading:
                     found.append(f"No sensor is expected to reach {self.named(limit)} in 30 years.")
                 continue
             first = min(reaches, key=lambda n: (reaches[n].time or math.inf, reaches[n].earliest))
-            lead = f"{first} is the first of {len(reaches)}: it" if len(reaches) > 1 else first
-            found.append(f"{lead} {self._reaches(limit, reaches[first])}.")
+            others = sum(one.time is not None for one in reaches.values()) - 1
+            follow = f" Within 30 years, {counted(others, 'more sensor')} may follow." * (
+                others > 0
+            )
+            found.append(f"{first} {self._reaches(limit, reaches[first])}.{follow}")
         return found + self._unrated[not self.rated :]
 
     @property
@@ -100,7 +104,7 @@ class Heading:
         one = self.sensors[name]
         rate, (low, high) = one.rate or 0.0, sorted(map(abs, one.rate_interval or (0.0, 0.0)))
         does = f"{'rises' if rate > 0 else 'falls'} by {_rounded(abs(rate), high - low, self.unit)}"
-        does += f" a year (95 %: {_rounded(low, high - low)} to {_rounded(high, high - low)})"
+        does += f" a year ({_95}{_rounded(low, high - low)} to {_rounded(high, high - low)})"
         does += " against the other sensors" * one.relative
         return does + (f", and that is {one.course}" if one.course != "steady" else "")
 
@@ -127,7 +131,7 @@ class Heading:
         dates = self.sensors[name].failure
         assert dates and dates.latest
         return (
-            f"{name} is accelerating, and its inverse velocity falls along a line. If that line "
+            f"{name} is accelerating, and its inverse velocity falls steadily. If that "
             f"goes on, it reaches zero between {day(dates.earliest)} and {day(dates.latest)}. This "
             "is an extrapolation, not a prediction of failure: have the place inspected now."
         )
@@ -137,9 +141,9 @@ class Heading:
         one = self.sensors[name]
         if one.rate is None:
             return [f"No rate can be given: {no_rate(one)}."]
-        moved = stated(one.irreversible, one.irreversible_interval, self.unit, "95 %: ")
+        moved = stated(one.irreversible, one.irreversible_interval, self.unit, _95)
         found = [f"Since the baseline, {name} has moved for good by {moved}."]
-        rate = stated(one.rate, one.rate_interval, f"{self.unit} a year".strip(), "95 %: ")
+        rate = stated(one.rate, one.rate_interval, f"{self.unit} a year".strip(), _95)
         fading = ", and is dying away" * (one.course == "dying away")
         unsure = f"Its rate is now {rate}, which may be zero{fading}."
         found.append(f"It now {self._moves(name)}." if moves(one) else unsure)
@@ -153,9 +157,7 @@ class Heading:
     @property
     def header(self) -> list[str]:
         unit = self.unit or "units"
-        limits = (
-            f"Reaches {self.named(limit).removeprefix('the limit ')}" for limit in self.limits
-        )
+        limits = (f"Reaches {self.named(limit)}" for limit in self.limits)
         return ["Sensor", f"Moved for good ({unit})", f"Rate ({unit} a year)", "Course", *limits]
 
     def rows(self, most: int | None = None) -> list[list[str]]:

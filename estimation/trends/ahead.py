@@ -78,6 +78,11 @@ def reached(times: Floats, excess: Floats, scatter: Floats) -> Dates | None:
     return Dates(middle if middle < np.inf else None, earliest, latest if latest < np.inf else None)
 
 
+def sooner(dates: Dates | None, failure: Dates) -> Dates:
+    pairs = zip(vars(dates or failure).values(), vars(failure).values(), strict=True)
+    return Dates(*(min(one or other, other) for one, other in pairs))
+
+
 def _passages(times: Floats, excess: Floats) -> Floats:
     """When each row first turns positive."""
     rows, first = np.arange(len(excess)), (excess > 0).argmax(axis=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Floats
 from ..history.gate import RECENT, WILD
@@ -13,9 +14,11 @@ from ..history.weather import zeros
 from ..tables import mean_of, zeroed
 from .ahead import (
     ENDS,
+    FURTHEST,
     Times,
     failure,
     reached,
+    sooner,
     trend_at,
 )
 from .drivers import drivers_of
@@ -93,16 +96,22 @@ class _Sensor:
         )
 
     @cached_property
+    def felt(self) -> list[tuple[float, Drawn]]:
+        """The `terms`, with the weights that they have in all but the trend."""
+        more = self.terms[0][0] * FEELING * np.append(0.0, self.more)
+        return [
+            (weight + extra, one) for (weight, one), extra in zip(self.terms, more, strict=False)
+        ]
+
+    @cached_property
     def coefficients(self) -> Floats:
         """Draws, for the season and the covariates."""
-        more = self.terms[0][0] * FEELING * np.append(0.0, self.more)
-        pairs = zip(self.terms, more, strict=False)
-        return sum(((weight + extra) * one.drivers for (weight, one), extra in pairs), np.zeros(1))
+        return sum((weight * one.drivers for weight, one in self.felt), np.zeros(1))
 
     def expected(self, at: Times) -> Floats:
         """Draws of the reading, in the usual weather. The present weather fades."""
         ahead = at.times - self.array.setting.courses.end
-        out = sum(weight * one.out * np.exp(-ahead / one.memory) for weight, one in self.terms)
+        out = sum(weight * one.out * np.exp(-ahead / one.memory) for weight, one in self.felt)
         return (
             self.path(at)
             + self.coefficients @ at.drivers.T
@@ -133,7 +142,7 @@ class _Sensor:
 
         origin = float(np.clip(question.origins[self.index], since, end))
         zero, now = self.path(array.at(np.array([origin, end])), shared=False).T
-        reaches, peaks = self._reaches()
+        reaches, peaks = self._reaches(fails, int(np.sign(np.median(rates))))
         found = SensorTrend(
             known.since,
             known.until,
@@ -153,14 +162,20 @@ class _Sensor:
 
     def _steps(self, since: float) -> tuple[tuple[float, float], ...]:
         """Those that stand out from its scatter. Each series may hold a share of one."""
-        sizes: dict[float, float] = {}
+        times, day = self.array.setting.times, self.array.question.day
+        sizes = np.zeros(len(times) + 1)
         for weight, one in self.terms:
-            for time, size in zip(one.onsets, one.steps[:, ::3].mean(axis=0).tolist(), strict=True):
-                sizes[time] = sizes.get(time, 0.0) + weight * size
-        least, day = WILD * self.terms[0][0] * self.own.variance**0.5, self.array.question.day
-        return tuple(
-            (t * day, one) for t, one in sorted(sizes.items()) if abs(one) > least and t > since
-        )
+            np.add.at(
+                sizes, np.searchsorted(times, one.onsets), weight * one.steps[:, ::3].mean(axis=0)
+            )
+        # A step within a row shows as one before it and one after it.
+        found, (runs, count) = [], ndimage.label(sizes)  # type: ignore[misc]
+        for rows in (np.flatnonzero(runs == run) for run in range(1, count + 1)):
+            size, middles = float(sizes[rows].sum()), (times[rows - 1] + times[rows]) / 2
+            time = float(np.average(middles, weights=abs(sizes[rows])))
+            if abs(size) > WILD * self.terms[0][0] * self.own.variance**0.5 and time > since:
+                found.append((time * day, size))
+        return tuple(found)
 
     @cached_property
     def _offsets(self) -> Floats:
@@ -178,7 +193,7 @@ class _Sensor:
     def _variances(self) -> tuple[float, float]:
         """Of a reading about what is expected: without the covariates, and given them."""
         array, means = self.array, self.array.drivers.means
-        given = sum(weight**2 * one.variance for weight, one in self.terms)
+        given = sum(weight**2 * one.variance for weight, one in self.felt)
         usual = self._past.mean(axis=0) + array.usual @ self.coefficients.mean(axis=0)
         drift = np.gradient(usual, means.times) ** 2 * means.variances[:, 0]
         within = np.maximum(means.variances[:, 1 + self.index] - drift, 0)
@@ -187,8 +202,10 @@ class _Sensor:
         squares = np.minimum(squares, WILD**2 * np.median(squares))
         return max(float(np.average(squares, weights=means.counts[self.own.used, 0])), given), given
 
-    def _reaches(self) -> tuple[list[Dates | None], dict[tuple[int, int], Floats]]:
-        """Each level's dates, and the `peaks` of `Doubt`."""
+    def _reaches(
+        self, fails: Dates | None, towards: int
+    ) -> tuple[list[Dates | None], dict[tuple[int, int], Floats]]:
+        """Each level's dates, and the `peaks` of `Doubt`. Creep that fails passes any level."""
         question, levels = self.array.question, self.array.question.levels[self.index]
         found: list[Dates | None] = [None] * len(levels)
         if not any(level.sides for level in levels):
@@ -202,9 +219,10 @@ class _Sensor:
                 scatter = np.zeros(path.shape)
             sides = {sign: sign * (path - one) for sign, one in level.sides}
             dates = reached(at.times, np.maximum.reduce([*sides.values()]), scatter)
-            found[i] = (
-                dates if dates and (dates.time or dates.earliest <= at.times[near][-1]) else None
-            )
+            if fails and towards in sides:
+                dates = sooner(dates, fails)
+            soon = at.times[0] + max(question.ahead, FURTHEST / 3)
+            found[i] = dates if dates and (dates.time or dates.earliest <= soon) else None
             for sign, excess in sides.items():
                 peak = excess[:, near].max(axis=1)
                 peaks[i, sign] = np.array(
@@ -251,7 +269,7 @@ class _Sensor:
             season[rows],
             {name: one[rows] for name, one in effects.items()},
             weather[rows] * (len(self.terms) > 1),
-            left[rows],
+            np.where(own.used, left, np.nan)[rows],
             {name: one[rows] for name, one in drivers.loads.items()},
             responses,
         )

@@ -19,10 +19,12 @@ _LAWS = (np.arange(1, 193)[:, None] * np.sqrt([2, 3, 5, 7, 11])) % 1
 """Evenly spread mixtures of two laws of creep: which they are, how fast, and the first's share."""
 _SETTLINGS = np.geomspace(0.01, 2, 14)
 _KINKS = np.geomspace(0.02, 0.8, 16)
-_ONSETS, _LEADS = np.array([1.0, 0.25, 0.06]), np.geomspace(0.01, 4, 48)
+_ONSETS, _LEADS = np.geomspace(1, 0.06, 5), np.geomspace(0.02, 4, 40)
 
 STRAIGHT, FADING, SETTLING, KINKED, FAILING = range(5)
-KINDS = np.repeat(range(5), [1, len(_LAWS), len(_SETTLINGS), len(_KINKS), 3 * len(_LEADS)])
+KINDS = np.repeat(
+    range(5), [1, len(_LAWS), len(_SETTLINGS), len(_KINKS), len(_ONSETS) * len(_LEADS)]
+)
 """Of each of the shapes. One that is fading stands in place of the line; the others add to it."""
 
 AGES, LEADS = (
@@ -36,6 +38,7 @@ LEAD_STEP = float(_LEADS[1] / _LEADS[0])
 BENDS = np.diff(_EDGES)
 """Each bend's variance, where the rate is a random walk with a variance of 1 over the record."""
 
+_FASTEST = 4.0  # times the present velocity
 _AFTERMATH = 30.0  # days in which the movement after a step slows by half, as after an earthquake
 
 
@@ -60,13 +63,15 @@ class Courses:
         age = np.maximum(times[:, None] - self.start, 0) / self.span
         ages, leads = AGES[KINDS == FAILING], LEADS[KINDS == FAILING]
         used = np.maximum(age - 1 + ages, 0) / (ages + leads)
+        # Nothing is known of the very end, so from near it the movement runs straight on.
+        most = np.minimum(used, 1 - leads / (ages + leads) / _FASTEST)
         return np.hstack(
             [
                 0 * age,
                 _mixed(age),
                 -np.expm1(-age / _SETTLINGS),
                 np.maximum(age - 1 + _KINKS, 0),
-                -np.log(np.maximum(1 - used, 1e-6)) - used + 1e6 * (used >= 1),
+                -np.log1p(-most) + (used - most) / (1 - most) - used,
             ]
         )
 

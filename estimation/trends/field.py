@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
 from ..assessment import Assessment, assess
+from ..history.gate import WILD
 from .result import Doubt
 from .series import DRAWS
 
@@ -37,7 +38,7 @@ class Field:
 def field_of(positions: Floats, doubts: Sequence[Doubt], limits: int) -> Field:
     """`positions` has a row for each sensor."""
     rates = np.array([one.rates for one in doubts])
-    middles, errors = np.median(rates, axis=1), _covariance(rates)
+    middles, errors = np.median(rates, axis=1), _variances(rates)
     # An error that all the rates share moves their mean, and is no noise between them.
     noise = float(np.median(errors[0]))
     line = positions.shape[1] == 1
@@ -65,13 +66,13 @@ def _passed(
         return None
     peaks, further = np.transpose([doubts[i].peaks[side] for i in limited], (1, 0, 2))
     middles = np.median(peaks, axis=1) + further.mean(axis=1)
-    field = Kriged(positions[limited], middles, *_covariance(peaks), nodes)
+    field = Kriged(positions[limited], middles, *_variances(peaks), nodes)
     chances = field.above_zero(float(np.median(further.var(axis=1))))
     return chances, field.gains(chances * (1 - chances))
 
 
-def _covariance(draws: Floats) -> tuple[Floats, Floats]:
-    """Each row's own variance, and the loadings of what the rows share beyond chance."""
+def _variances(draws: Floats) -> tuple[Floats, Floats]:
+    """Each row's own variance, and that which it shares with the others beyond chance."""
     low, high = np.quantile(draws, (0.025, 0.975), axis=1, keepdims=True)
     draws, deviations = np.clip(draws, low, high), (high - low) / 3.92 + 1e-9 * abs(high) + 1e-150
     scores = (draws - draws.mean(axis=1, keepdims=True)) / (
@@ -80,7 +81,7 @@ def _covariance(draws: Floats) -> tuple[Floats, Floats]:
     turn, strengths, _ = np.linalg.svd(scores / DRAWS**0.5, full_matrices=False)
     shared = (turn * strengths)[:, strengths > 1.1 + (2 * len(draws) / DRAWS) ** 0.5]
     own = np.maximum(1 - (shared**2).sum(axis=1), 0.01)
-    return own * deviations[:, 0] ** 2, shared * deviations
+    return own * deviations[:, 0] ** 2, (1 - own) * deviations[:, 0] ** 2
 
 
 def _nodes(positions: Floats) -> tuple[Floats, tuple[int, ...]]:
@@ -97,8 +98,8 @@ def _nodes(positions: Floats) -> tuple[Floats, tuple[int, ...]]:
 
 
 class Kriged:
-    """A field with an exponential correlation, measured with known errors: each value's `own`
-    variance, and `shared` loadings.
+    """A field with an exponential correlation, measured with errors of known variance: each value's
+    `own`, and one that is `shared`. The second moves the whole field, and cannot be averaged out.
 
     A few sensors leave θ and the variance in much doubt, and `krige` takes them as known. Here each
     pair of them counts by its likelihood, which is what makes a small chance come out right.
@@ -111,33 +112,46 @@ class Kriged:
             extreme = np.argsort(-abs(values - np.median(values)))[: _MOST // 8]
             kept = np.union1d(extreme, np.linspace(0, len(values) - 1, _MOST).astype(int))
             positions, values, own, shared = positions[kept], values[kept], own[kept], shared[kept]
-        apart, self._near = cdist(positions, positions), cdist(positions, nodes)
-        spacing = max(np.median(np.sort(apart, axis=1)[:, 1]), apart.max() / 1000)
-        own = own + 1e-9 * values.var()
-        self._white = np.linalg.inv(np.linalg.cholesky(np.diag(own) + shared @ shared.T))
-        self._nodes, self._noise = nodes, float(np.median(own))
-        sizes = (values.var() + self._noise) * np.geomspace(0.01, 30, 24)[:, None]
-        logs, means, variances, self._cases = [], [], [], []
-        for theta in np.geomspace(spacing / 3, apart.max(), _THETAS):
-            strengths, turn = np.linalg.eigh(self._white @ np.exp(-apart / theta) @ self._white.T)
-            turn = turn.T @ self._white
-            ones, data, near = turn.sum(axis=1), turn @ values, turn @ np.exp(-self._near / theta)
-            weights = 1 / (1 + sizes * np.maximum(strengths, 0))
-            known = weights @ ones**2
-            level = weights @ (ones * data) / known
-            left = data - level[:, None] * ones
-            # The prior leans a little to large variances, which a few sensors may not have shown.
-            logs.append(
-                (np.log(weights) - weights * left**2).sum(axis=1)
-                - np.log(known / sizes[:, 0] ** 0.25)
-            )
-            means.append(level[:, None] + sizes * (weights * left) @ near)
-            unmet = 1 - sizes * (weights * ones) @ near
-            variances.append(sizes - sizes**2 * weights @ near**2 + unmet**2 / known[:, None])
-            self._cases += [(theta, size) for size in sizes[:, 0]]
-        self._weights = special.softmax(np.concatenate(logs) / 2)
-        self._means, self._variances = np.vstack(means), np.maximum(np.vstack(variances), 1e-300)
-        self._apart = apart
+        self._nodes, self._apart, self._near = (
+            nodes,
+            cdist(positions, positions),
+            cdist(positions, nodes),
+        )
+        extent = self._apart.max()
+        spacing = max(np.median(np.sort(self._apart, axis=1)[:, 1]), extent / 1000)
+        self._free = self._near.min(axis=0) > min(spacing / 4, self._near.min(axis=0).max() / 2)
+        # One sensor far from all the others would make the whole field seem wild. Its excess is
+        # spread over its own neighbourhood instead.
+        middle = np.median(values)
+        reach = WILD * max(1.48 * np.median(abs(values - middle)), np.median(own) ** 0.5)
+        excess = values - np.clip(values, middle - reach, middle + reach)
+        self._own = own * (reach / (abs(excess) + reach)) ** 2 + 1e-9 * reach**2
+        self._sizes = (np.var(values - excess) + np.median(own)) * np.geomspace(0.01, 30, 24)[
+            :, None
+        ]
+        self._thetas = np.geomspace(spacing / 3, extent, _THETAS)
+        each = zip(*(self._under(theta, values - excess) for theta in self._thetas), strict=True)
+        logs, means, variances = map(np.concatenate, each)
+        nearest = (self._near / spacing + 1e-6) ** -2
+        nearest /= nearest.sum(axis=0)
+        reached = nearest * np.exp(-self._near / spacing)
+        self._weights, self._means = special.softmax(logs), means + excess @ reached
+        more = excess**2 @ (reached**2 * (1 - reached**2)) + shared @ nearest
+        self._variances = np.maximum(variances, 1e-300) + more
+
+    def _under(self, theta: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each of the variances: the log likelihood, and each node's mean and variance."""
+        white, sizes = self._own**-0.5, self._sizes
+        strengths, turn = np.linalg.eigh(np.exp(-self._apart / theta) * np.outer(white, white))
+        turn, weights = turn.T * white, 1 / (1 + sizes * np.maximum(strengths, 0))
+        ones, data, near = turn.sum(axis=1), turn @ values, turn @ np.exp(-self._near / theta)
+        known = (weights @ ones**2)[:, None]
+        level = (weights @ (ones * data))[:, None] / known
+        left, unmet = data - level * ones, 1 - sizes * (weights * ones) @ near
+        # The prior leans a little to large variances, which a few sensors may not have shown.
+        logs = (np.log(weights) - weights * left**2).sum(axis=1) - np.log(known / sizes**0.25)[:, 0]
+        variances = sizes - sizes**2 * weights @ near**2 + unmet**2 / known
+        return logs / 2, level + sizes * (weights * left) @ near, variances
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the standard deviation at each node."""
@@ -151,11 +165,11 @@ class Kriged:
     def gains(self, weights: Floats) -> Floats:
         """For a sensor at each node, the share of the variance that it would take from the others,
         summed with these weights."""
-        theta, size = self._cases[self._weights.argmax()]
-        near, among = (
-            self._white @ (size * np.exp(-one / theta)) for one in (self._near, self._apart)
+        at, size = np.unravel_index(self._weights.argmax(), (_THETAS, len(self._sizes)))
+        distances = self._near, self._apart, cdist(self._nodes, self._nodes)
+        near, among, left = (
+            self._sizes[size] * np.exp(-one / self._thetas[at]) for one in distances
         )
-        taken = near.T @ np.linalg.solve(among @ self._white.T + np.eye(len(near)), near)
-        left = size * np.exp(-cdist(self._nodes, self._nodes) / theta) - taken
-        variances = np.maximum(left.diagonal(), 0) + self._noise
-        return weights / variances @ left**2 / variances
+        left -= near.T @ np.linalg.solve(among + np.diag(self._own), near)
+        variances = np.maximum(left.diagonal(), 0) + np.median(self._own)
+        return weights / variances @ left**2 / variances * self._free

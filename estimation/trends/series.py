@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
+from ..history.memory import LASTING
 from .courses import BENDS, FADING, KINDS, KINKED
 from .oddities import find_oddities
 from .regressions import INSTEAD, SIZES, WANDERS, Problem, Regressions, Shaped
@@ -26,6 +27,7 @@ where the readings show them: a larger prior makes every interval several times 
 _INEXACT = 0.2  # about the scatter of real creep around the design codes' curves
 _OFTEN = 0.1  # that it wanders by so much
 _MOST_WEATHERS, _UNLIKELY = 4, 6.0  # that are tried with every shape, within this log likelihood
+_LIKELY = 0.9
 _ROUNDS = 3  # of the search for steps and odd rows
 
 
@@ -153,17 +155,29 @@ class _Fit:
         weights *= general[:, KINDS]
         weights[..., INSTEAD] = (1 - _OFTEN) * weights[..., INSTEAD] + _OFTEN * inexact
         # Any last few rows could be the start of damage, which so counts only once it is likely.
-        if 2 * weights[..., KINDS >= KINKED].sum() < weights.sum():
+        if weights[..., KINDS >= KINKED].sum() < _LIKELY * weights.sum():
             weights[..., KINDS >= KINKED] = 0
         return weights / weights.sum()
+
+    def _oddities(self, weights: Floats) -> tuple[list[int], list[tuple[float, float]], float]:
+        """Under the fit with the largest weight."""
+        problem, (at, *best) = (
+            self.problem,
+            map(int, np.unravel_index(weights.argmax(), weights.shape)),
+        )
+        times, values = problem.setting.times[problem.there], problem.values[:, self.column]
+        precision = self.under[at].precision(*best)
+        return find_oddities(precision, times, values, problem.floors[self.column])
 
     def cleaned(self) -> Series:
         """Where much is found, the weather was judged wrongly, and is to be chosen again."""
         problem, weights = self.problem, self._weights(_PRIOR)
-        at, *best = map(int, np.unravel_index(weights.argmax(), weights.shape))
-        times, values = problem.setting.times[problem.there], problem.values[:, self.column]
-        precision, floor = self.under[at].precision(*best), problem.floors[self.column]
-        odd, steps, share = find_oddities(precision, times, values, floor)
+        odd, steps, share = self._oddities(weights)
+        if weights[..., KINDS >= KINKED].any():
+            # Damage must last, as in the history rule. The last row or two may only be odd.
+            sound = self._oddities(np.where(KINDS < KINKED, self.all.logs, -np.inf))
+            if not sound[1] and max(sound[0], default=0) > len(problem.values) - LASTING:
+                odd, steps, share = *sound[:2], 1.0
         kept = self.series.values.copy()
         kept[np.flatnonzero(problem.there)[odd]] = np.nan
         found, weathers = (

@@ -15,6 +15,7 @@ from ..arrays import Floats
 from ..history.gate import WILD
 from ..history.memory import YEAR, Rows, Weather
 from ..history.weather import factors_of, find_weather, series_of, standardised
+from ..tables import median_of, regressed
 from .ahead import (
     Times,
     extremes,
@@ -97,7 +98,14 @@ class Shared:
         A sensor that goes far from the others has no say in what the weather is.
         """
         rows, n = self.drivers.means.rows(), self.drivers.means.sensors
-        voting, eras = np.isin(np.arange(n), self.sensors), np.zeros(rows.values.shape, int)
+        voting, moves = (
+            np.isin(np.arange(n), self.sensors),
+            np.diff(rows.values, axis=0, prepend=np.nan),
+        )
+        # An earthquake moves all sensors at once, and is no weather.
+        eras = np.cumsum(
+            abs(moves) > 2 * WILD * median_of(np.where(moves, abs(moves), np.nan)), axis=0
+        )
         known = self.question.kinds, self.drivers.past
         weather = find_weather(rows, *known, eras, voting, np.zeros(n))
         voting, table = weather.weights.any(axis=0), standardised(weather, rows)
@@ -105,7 +113,8 @@ class Shared:
         while True:
             factors = factors_of(weather, rows.times, table)
             series = series_of(weather, table, factors, np.isfinite(table))
-            ranges = np.fmax.reduce(series[:, :n]) - np.fmin.reduce(series[:, :n])
+            bent = regressed(np.vander(rows.times - rows.times[-1], 2), series[:, :n])[1]
+            ranges = np.fmax.reduce(bent) - np.fmin.reduce(bent)
             ranges /= np.maximum(1 - (weather.loadings * weather.weights.T).sum(axis=1), 0.1)
             astray = voting & (ranges > WILD * np.quantile(ranges[self.sensors], 0.25))
             if not astray.any() or 2 * (voting & ~astray).sum() < len(self.sensors):

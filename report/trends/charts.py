@@ -90,19 +90,16 @@ def _inverse_velocity(one: SensorTrend, parts: Parts, unit: str) -> Chart:
     # The stretches grow shorter as it speeds up, and go back to where it was a sixth as fast.
     edges = dates.time - np.geomspace(min(6 * left, dates.time - parts.times[0]), left, _STRETCHES)
     groups = np.searchsorted(edges, parts.times)
-    rows = [groups == group for group in np.unique(groups) if group]
-    times, moved = (
-        np.array([of[own].mean() for own in rows])
-        for of in (parts.times, parts.irreversible + parts.left)
-    )
+    rows = [groups == group for group in np.unique(groups[parts.left == parts.left]) if group]
+    curves = parts.times, parts.irreversible + parts.left, parts.irreversible
+    times, *moved = (np.array([np.nanmean(curve[own]) for own in rows]) for curve in curves)
+    now, middles = _YEAR / _DAY / abs(one.rate), (times[1:] + times[:-1]) / 2
     velocities = np.diff(moved) / np.diff(times) * _DAY * np.sign(one.rate)
-    now = _YEAR / _DAY / abs(one.rate)
-    first = now * (dates.time - edges[0]) / left
-    kept = velocities > 0.5 / first
+    measured, fitted = 1 / np.where(velocities * now > 0.1, velocities, np.nan)
     marks: list[Mark] = [
         Span(dates.earliest, dates.latest, "where it would reach zero, 95 %", "finding"),
-        Points((times[1:] + times[:-1])[kept] / 2, 1 / velocities[kept], "measured"),
-        Line([edges[0], end], [first, now], "fitted"),
+        Points(middles, measured, "measured"),
+        Line(np.append(middles, end), np.append(fitted, now), "fitted"),
         Line([end, dates.time], [now, 0.0], "extrapolated", "finding", dashed=True),
     ]
     axis = ChartAxis(f"Days for each {unit or 'unit'} of movement", low=0.0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median
 
 from ...estimation.trends.field import FEWEST_IN_A_FIELD, Field
 from ...estimation.trends.result import SensorTrend
@@ -45,18 +46,24 @@ class ArrayTrends:
             return [f"A map of the rates needs {FEWEST_IN_A_FIELD} sensors with a rate."] * bool(
                 few
             )
-        found, fit = [], field.assessment.fit
-        if fit and fit.beta is not None and fit.theta_interval[0] > 0:
-            found.append(
-                f"The rates are alike over θ = {number(fit.theta, unit, 2)} (95 %: "
-                f"{interval(fit.theta_interval, unit, 2)}; β = {number(fit.beta, unit, 2)})."
-            )
-        else:
-            found.append("These sensors do not show over what distance θ the rates are alike.")
+        found, fit = ["These rates give no estimate of θ."], field.assessment.fit
+        if fit:
+            low, high = fit.theta_interval
+            beta = "is unbounded" if fit.beta is None else f"= {number(fit.beta, unit, 2)}"
+            found = [
+                f"The rates are alike over a distance θ of about {number(fit.theta, unit, 2)} "
+                f"(95\u00a0%: {interval((low, high), unit, 2)}; its uncertainty β {beta})."
+                if low > 0
+                else "These sensors cannot show that neighbours have more alike rates than others: θ is "
+                + (f"under {number(high, unit, 2)}." if high else "unknown.")
+            ]
         changes = [place(one.position, unit) for one in field.assessment.changepoints]
         changes += [place(one.peak, unit) for one in field.assessment.zones]
         found += [f"The rate changes abruptly at {'; '.join(changes)}."] * bool(changes)
         odd = [self.heading.rated[one.index] for one in field.assessment.odd_points]
+        usual = median(self.sensors[name].rate or 0.0 for name in self.heading.rated)
+        ranges = ((name, self.sensors[name].rate_interval or (usual, usual)) for name in odd)
+        odd = [name for name, (low, high) in ranges if not low <= usual <= high]
         found += [f"The rate stands out from its neighbours' at {', '.join(odd)}."] * bool(odd)
         for limit, chances in zip(self.heading.limits, field.chances, strict=True):
             if chances is not None:
