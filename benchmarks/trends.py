@@ -1,8 +1,8 @@
 """Rates, forecasts and dates against the truth, beside the straight line of a regression.
 
-python -m benchmarks.trends rates|forecasts|dates|failure|field|quiet|speed [--seed 1000] [--runs 40]
+python -m benchmarks.trends rates|forecasts|dates|failure|field|quiet|speed [--seed S] [--runs N]
 
-All but `field`, `quiet` and `speed` take the path of `spanwatch trend`, from the readings on.
+They take the path of `spanwatch trend` from the readings on; `quiet` takes that of `replay`.
 """
 
 import argparse
@@ -266,9 +266,8 @@ def speed() -> None:
             start, command = time.perf_counter(), [sys.executable, "-m", "spanwatch.cli", "trend"]
             command += ["site.toml", "readings.csv", "--report", "trend.html"]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
-            print(
-                f"{strain.size:,} readings{', with gaps' * gaps}: {time.perf_counter() - start:.0f} s"
-            )
+            seconds = time.perf_counter() - start
+            print(f"{strain.size:,} readings{', with gaps' * gaps}: {seconds:.0f} s")
 
 
 def _one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -283,7 +282,9 @@ def run(function: Callable[..., Any], cases: Sequence[Sequence[Any]]) -> list[An
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices="rates forecasts dates failure field quiet speed".split())
+    parser.add_argument(
+        "what", choices=["rates", "forecasts", "dates", "failure", "field", "quiet", "speed"]
+    )
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--runs", type=int, default=40)
     given = parser.parse_args()
@@ -318,9 +319,8 @@ def main() -> None:
         chances, passed, weights = np.vstack(run(field, seeds)).T
         for low, high in itertools.pairwise((0, 0.02, 0.07, 0.13, 0.3, 0.7, 1.001)):
             own = weights * (low <= chances) * (chances < high)
-            print(
-                f"given {np.average(chances, weights=own):.1%}: {np.average(passed, weights=own):.1%} pass"
-            )
+            stated, true = np.average([chances, passed], axis=1, weights=own)
+            print(f"given {stated:.1%}: {true:.1%} pass")
     else:
         print(run(quiet, seeds)) if given.what == "quiet" else speed()
 

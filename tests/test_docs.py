@@ -142,6 +142,11 @@ def test_the_survey_of_the_wharf_gives_the_stated_theta(reader):
     assert "θ is 0.287" in reader.follow("surveys.md").output["assess"]
 
 
+def test_the_quay_s_trend_is_printed_as_the_manual_shows_it(reader):
+    assert "is expected to reach" in reader.follow("trends.md").output["trend"]
+    assert "d06 taken apart" in (reader.folder / "trend.html").read_text("utf-8")
+
+
 def test_the_example_is_what_its_script_makes():
     made = runpy.run_path(str(EXAMPLE / "make_logger.py"))["logger_text"]()
     assert made.splitlines() == (EXAMPLE / "logger.csv").read_text("utf-8").splitlines()

@@ -20,8 +20,8 @@ from ..store.journal import Journal
 from .episodes import episodes_of
 from .evidence import evidence_of, first_cycle, limit_view
 from .extremes import reaches
-from .heading import heading_before
 from .log import log_view
+from .trends import heading_before
 from .view import array_view
 
 _ALWAYS = (

@@ -15,7 +15,7 @@ from ...report.views import ArrayView, Moment, SiteView
 from ..store.journal import Journal
 from ..store.traces import Batches
 from .evidence import evidence_of
-from .heading import heading_before
+from .trends import heading_before
 from .view import array_view, moment_of, with_firing
 
 _MOST_MOMENTS = 2000

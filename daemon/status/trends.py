@@ -1,4 +1,4 @@
-"""An array's trends, with their curves and their field, for `spanwatch trend`."""
+"""An array's trends, worked out anew: for a report, and in full for `spanwatch trend`."""
 
 import numpy as np
 
@@ -8,10 +8,19 @@ from ...estimation.trends.field import FEWEST_IN_A_FIELD, Field, field_of
 from ...estimation.trends.result import Dates, SensorTrend
 from ...monitoring.records.array import DAY, WatchedArray
 from ...monitoring.records.outcome import Record, iso
-from ...monitoring.rules.outlook import Life, trends_of
-from ...report.heading import no_rate
+from ...monitoring.records.state import State
+from ...monitoring.rules.outlook import MOST_SENSORS, Life, followed, life_of, trends_of, until
+from ...report.heading import Heading, no_rate
 from ...report.trends.page import ArrayTrends
 from .heading import heading_of
+
+
+def heading_before(array: WatchedArray, state: State, time: float) -> Heading | None:
+    """From the readings before that time."""
+    life, sensors = life_of(array, state), followed(array)[:MOST_SENSORS]
+    if not (life and sensors and len((life := until(life, time)).means.times)):
+        return None
+    return heading_of(array, life.means.until * DAY, trends_of(array, life, sensors))
 
 
 @one_thread()

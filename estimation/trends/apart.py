@@ -56,8 +56,8 @@ def unfitted(means: Means, question: Question, sensor: int) -> SensorTrend:
     until = means.until if rows.times[-1] == means.times[-1] else rows.times[-1]
     apart = max((until - since) / max(len(rows.times) - 1, 1), question.step)
     enough = max(since + SHORTEST, until + (FEWEST - len(rows.times)) * apart)
-    times = (float(one * question.day) for one in (since, until, enough))
-    return SensorTrend(*times, reaches=reaches)
+    since, until, enough = (float(one * question.day) for one in (since, until, enough))
+    return SensorTrend(since, until, enough, reaches=reaches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,8 @@ class _Sensor:
             return path
         if (paths := self.array.shared.get(at)) is None:
             paths = np.array([trend_at(one, at) for _, one in factors], np.float32)
-            self.array.shared.update({at: paths} if shared else {})
+            if shared:
+                self.array.shared[at] = paths
         return path + np.tensordot(
             np.array([weight for weight, _ in factors], np.float32), paths, 1
         )

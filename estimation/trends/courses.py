@@ -99,3 +99,8 @@ def after(steps: Sequence[float], times: Floats) -> Floats:
     since = np.maximum(times[:, None] - np.array(steps), 0)
     columns = np.sign(since), np.log1p(since / _AFTERMATH), since / YEAR
     return np.stack(columns, axis=2).reshape(len(times), 3 * len(steps))
+
+
+LEFT = np.ones(len(KINDS))
+"""How much of its mean rate each shape has at the end. What fades also wanders less."""
+LEFT[KINDS == FADING] = np.diff(_mixed(np.array([[0.99], [1.0]])), axis=0)[0] / 0.01

@@ -50,7 +50,10 @@ def added(means: Means | None, rows: Rows) -> Means:
         earlier = means.table, means.variances, means.counts
         parts = map(np.concatenate, zip(earlier, parts, strict=True))
     until = max([*rows.times[-1:].tolist(), means.until if means else -1e300])
-    means = Means(rows.values.shape[1], *parts, until, means.width if means else 1.0)
+    table, variances, counts = parts
+    means = Means(
+        rows.values.shape[1], table, variances, counts, until, means.width if means else 1.0
+    )
     means = _pooled(means, np.floor(means.times))
     while True:
         keys = np.floor(means.times / means.width)

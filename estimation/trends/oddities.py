@@ -22,16 +22,16 @@ def find_oddities(
         pulls, later = precision @ values, precision[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)
         pulls = np.append(pulls, pulls[::-1].cumsum()[::-1])
         information = np.append(precision.diagonal(), later.diagonal()[::-1])
-        information[count : count + LASTING] = information[1 - LASTING :] = np.inf
+        information[count : count + LASTING] = np.inf
         information[information < least] = np.inf
         gains = pulls**2 / information
         best = int(gains.argmax())
         variance = max(squares - gains[best], floor) / (count - len(odd))
         if gains[best] < _ODD**2 * variance:
             break
-        if best < count:
-            odd.append(best)
-            columns = [np.arange(count) == best]
+        if best < count or best > 2 * count - LASTING:  # A step counts once it has lasted.
+            rows = [best] if best < count else list(range(best - count, count))
+            odd, columns = odd + rows, np.eye(count)[rows]
         else:
             onset = float(times[best - count - 1 : best - count + 1].mean())
             steps.append((onset, float(pulls[best] / information[best])))

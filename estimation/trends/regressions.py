@@ -77,7 +77,7 @@ class Shaped:
 class Regressions:
     def __init__(self, problem: Problem, weather: int) -> None:
         self.problem, self.weather = problem, weather
-        self._root = np.linalg.cholesky(problem.setting.covariance(weather, problem.there))
+        self._root = _root_of(problem.setting.covariance(weather, problem.there))
         self._columns = self._whitened(problem.columns)
         self._values = self._whitened(problem.values)
         self._gram, self._sums = self._columns.T @ self._columns, self._columns.T @ self._values
@@ -90,7 +90,7 @@ class Regressions:
         """Of the coefficients. Its leading part is that of a fit without the last columns."""
         if (size, wander) not in self._roots:
             added = 1 / self.problem.variances(size, wander) + 1e-14 * self._gram.diagonal()
-            self._roots[size, wander] = np.linalg.cholesky(self._gram + np.diag(added))
+            self._roots[size, wander] = _root_of(self._gram + np.diag(added))
         return self._roots[size, wander]
 
     def _determinant(self, size: int, wander: int, count: int) -> float:
@@ -182,7 +182,7 @@ class Regressions:
         root = self._precision_root(*at)
         rest = _solved(root, self._sums[:, [series]] - self._shapes[0][:, shapes] * sizes) + noise.T
         rest[-1, INSTEAD[shapes]] = 0
-        return solve_triangular(root, rest, lower=True, trans="T", check_finite=False).T
+        return solve_triangular(root, rest, lower=True, trans=1, check_finite=False).T
 
     def precision(self, size: int, wander: int, shape: int) -> Floats:
         """The inverse of the rows' covariance, with the regression's own doubt in it."""
@@ -199,6 +199,10 @@ class Regressions:
         ages = setting.courses.end - setting.times[self.problem.there]
         near = share * np.exp(-ages / (memory or 1.0))
         return float(self._whitened(near) @ self._whitened(left)), memory or 1.0
+
+
+def _root_of(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.cholesky(matrix), float)
 
 
 def _solved(root: Floats, table: Floats) -> Floats:

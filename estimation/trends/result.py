@@ -77,7 +77,8 @@ class Forecast:
 class Parts:
     """A sensor taken apart. At each of the `times`, its mean reading is the sum of a `level`, the
     `irreversible` part, the `season`, the `effects` of the covariates, the `weather` that the other
-    sensors show too, and what is `left`, which is NaN where it was odd. The irreversible part lies in the `band`, at 95 %.
+    sensors show too, and what is `left`, which is NaN where it was odd. The
+    irreversible part lies in the `band`, at 95 %.
 
     For each covariate, `loads` has its values at those times, and `responses` two rows: values of
     it, and its effect if it stayed at them.

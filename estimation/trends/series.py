@@ -13,7 +13,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..history.memory import LASTING
-from .courses import BENDS, FADING, KINDS, KINKED
+from .courses import BENDS, FADING, KINDS, KINKED, LEFT
 from .oddities import find_oddities
 from .regressions import INSTEAD, SIZES, WANDERS, Problem, Regressions, Shaped
 from .setting import WEATHERS, Setting
@@ -27,7 +27,7 @@ where the readings show them: a larger prior makes every interval several times 
 _INEXACT = 0.2  # about the scatter of real creep around the design codes' curves
 _OFTEN = 0.1  # that it wanders by so much
 _MOST_WEATHERS, _UNLIKELY = 4, 6.0  # that are tried with every shape, within this log likelihood
-_LIKELY = 0.9
+_LIKELY = 0.9  # that a series shows damage, before its shapes count
 _ROUNDS = 3  # of the search for steps and odd rows
 
 
@@ -137,9 +137,8 @@ class _Fit:
             best = sorted(self.under, key=lambda one: -one.rough[column])[:_MOST_WEATHERS]
             least = best[0].rough[column] - _UNLIKELY
             self.under = [one for one in best if one.rough[column] > least]
-        self.all = Shaped(
-            *np.moveaxis([[*vars(one.shaped(column)).values()] for one in self.under], 1, 0)
-        )
+        each = np.array([[*vars(one.shaped(column)).values()] for one in self.under])
+        self.all = Shaped(*each.swapaxes(0, 1))
 
     def evidence(self) -> Floats:
         likely = special.softmax(self.all.logs).sum(axis=(0, 1))
@@ -171,14 +170,15 @@ class _Fit:
 
     def cleaned(self) -> Series:
         """Where much is found, the weather was judged wrongly, and is to be chosen again."""
-        problem, weights = self.problem, self._weights(_PRIOR)
-        odd, steps, share = self._oddities(weights)
+        problem, weights, kept = self.problem, self._weights(_PRIOR), self.series.values.copy()
         if weights[..., KINDS >= KINKED].any():
             # Damage must last, as in the history rule. The last row or two may only be odd.
-            sound = self._oddities(np.where(KINDS < KINKED, self.all.logs, -np.inf))
-            if not sound[1] and max(sound[0], default=0) > len(problem.values) - LASTING:
-                odd, steps, share = *sound[:2], 1.0
-        kept = self.series.values.copy()
+            kept[np.flatnonzero(problem.there)[1 - LASTING :]] = np.nan
+            earlier = replace(self.series, values=kept, weathers=Series.weathers)
+            [(_, fit)] = _Groups(problem.setting, problem.drivers, [earlier]).fits([0])
+            if not fit._weights(_PRIOR)[..., KINDS >= KINKED].any():
+                return fit.cleaned()
+        (odd, steps, share), kept = self._oddities(weights), self.series.values.copy()
         kept[np.flatnonzero(problem.there)[odd]] = np.nan
         found, weathers = (
             Series(kept, (*self.series.steps, *steps)),
@@ -215,6 +215,7 @@ class _Fit:
             problem.setting.shapes[problem.there] @ np.bincount(shapes, sizes, len(KINDS)) / DRAWS
         )
         table[:, -2 - len(BENDS)] += problem.centres[self.column]
+        out, memory = self.under[weights.sum(axis=(1, 2, 3)).argmax()].last(left)
         order = random.permutation(DRAWS)
         drivers, steps, line = np.split(
             table[order], [problem.drivers.shape[1], -2 - len(BENDS)], 1
@@ -226,9 +227,10 @@ class _Fit:
             [time for time, _ in problem.steps],
             shapes[order],
             sizes[order],
-            np.sqrt(WANDERS[fits % len(WANDERS)] * variances)[order],
+            (np.sqrt(WANDERS[fits % len(WANDERS)] * variances) * LEFT[shapes])[order],
             float(variances.mean()),
-            *self.under[weights.sum(axis=(1, 2, 3)).argmax()].last(left),
+            out,
+            memory,
             problem.there,
             order,
         )

@@ -108,7 +108,7 @@ class Shared:
         )
         known = self.question.kinds, self.drivers.past
         weather = find_weather(rows, *known, eras, voting, np.zeros(n))
-        voting, table = weather.weights.any(axis=0), standardised(weather, rows)
+        voting, table = np.asarray(weather.weights.any(axis=0)), standardised(weather, rows)
         swings = np.sqrt(1 + (weather.loadings**2).sum(axis=1))
         while True:
             factors = factors_of(weather, rows.times, table)
@@ -159,10 +159,10 @@ class Shared:
                 count, bool
             )
         columns, times = self.drivers.at(question.given), question.given.times
-        known = np.isfinite(columns).all(axis=1) & bool(self.drivers.names)
+        known = np.asarray(np.isfinite(columns).all(axis=1)) & bool(self.drivers.names)
         return self.at(times, np.where(known[:, None], columns, self.drivers.usual(times))), known
 
     @cached_property
-    def shared(self) -> dict[Times, Floats]:
+    def shared(self) -> dict[Times, np.ndarray]:
         """The factors' paths, at the times that several sensors ask for."""
         return {}

@@ -7,11 +7,12 @@ so they are worked out only now and then.
 import zlib
 
 from ...config.watch import Limit
+from ...estimation.options import EstimationError
 from ...estimation.trends.result import SHORTEST, Dates, Figures
 from ..records.array import DAY, WatchedArray
 from ..records.state import Alert, Finding, Outlook, Standing
 from ..records.wording import amount, date, located
-from .outlook import applies, followed, life_of, trends_of
+from .outlook import MOST_SENSORS, applies, followed, life_of, trends_of
 from .seen import Seen, Verdict
 
 _LOOKS = 12  # in the time that the record has lasted, that a limit looks ahead, or that is left
@@ -69,6 +70,8 @@ def _outlook(seen: Seen) -> Outlook | None:
     aheads = [limit.ahead.total_seconds() for limit in array.settings.limits if limit.ahead]
     if not (history := state.history) or not (sensors := followed(array)):
         return None
+    if (count := len(sensors)) > MOST_SENSORS:
+        raise EstimationError(f"`ahead` is set for {count:,} sensors; name at most {MOST_SENSORS}")
     # A new finding of the history rule may be a step or a new rate, so it is looked at at once.
     asked = array.settings.limits, history.basis, sensors, state.baseline.time, history.past.next_id
     asked, age = f"{zlib.crc32(repr(asked).encode()):x}", seen.time - history.start

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...config.watch import Limit
 from ...estimation.history.memory import YEAR, Rows
-from ...estimation.options import EstimationError
 from ...estimation.threads import one_thread
 from ...estimation.trends.apart import trends
 from ...estimation.trends.means import Means, rearranged
@@ -52,12 +51,7 @@ def followed(array: WatchedArray) -> Sequence[str]:
     if len(array.enabled) <= MOST_SENSORS:
         return array.enabled
     limits = [limit for limit in array.settings.limits if limit.ahead]
-    sensors = [s for s in array.enabled if any(applies(limit, s) for limit in limits)]
-    if len(sensors) > MOST_SENSORS:
-        raise EstimationError(
-            f"limits with `ahead` are on {len(sensors):,} sensors; name at most {MOST_SENSORS}"
-        )
-    return sensors
+    return [s for s in array.enabled if any(applies(limit, s) for limit in limits)]
 
 
 @one_thread()

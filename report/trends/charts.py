@@ -12,10 +12,10 @@ from ..charts.colours import Colours, colours_for
 from ..charts.marks import Band, Line, Mark, Points, Rule, Span, Surface
 from ..heading import Heading
 from ..wording import labelled
+from ..zones import offset
 
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
-_DATES = ChartAxis("", "time")
 _CHANCES = np.array([0, 1, 5, 10, 25, 50, 75, 100.0])
 _FILLS = ["#ffffff", "#fff3d6", "#fdd9a0", "#fbb260", "#ee7f2a", "#c24e00", "#7a2c00"]
 _STRETCHES = 14  # in which a velocity is measured
@@ -41,7 +41,7 @@ def sensor_charts(one: SensorTrend, unit: str, levels: Sequence[tuple[str, float
     charts = [
         Chart(
             "Readings and forecast",
-            _DATES,
+            _dates(parts),
             ChartAxis(labelled("Reading", unit)),
             marks,
             caption,
@@ -53,7 +53,7 @@ def sensor_charts(one: SensorTrend, unit: str, levels: Sequence[tuple[str, float
         Band(times, parts.band[0], parts.band[1], "95 %", "model"),
         Line(times, parts.irreversible, "irreversible part"),
     ]
-    charts.append(Chart("Irreversible movement since the baseline", _DATES, moved, marks))
+    charts.append(Chart("Irreversible movement since the baseline", _dates(parts), moved, marks))
     if one.failure:
         charts.append(_inverse_velocity(one, parts, unit))
     curves = {"The season" + ", beyond the covariates" * bool(parts.effects): parts.season}
@@ -64,7 +64,10 @@ def sensor_charts(one: SensorTrend, unit: str, levels: Sequence[tuple[str, float
     for title, curve in (curves | {"What is left": parts.left}).items():
         charts.append(
             Chart(
-                title, _DATES, moved, [Line(times, _broken(times, curve), tone="data", thin=True)]
+                title,
+                _dates(parts),
+                moved,
+                [Line(times, _broken(times, curve), tone="data", thin=True)],
             )
         )
     for name, (loads, response) in parts.responses.items():
@@ -73,8 +76,14 @@ def sensor_charts(one: SensorTrend, unit: str, levels: Sequence[tuple[str, float
         ]
         marks.append(Line(loads, response, f"if {name} stays at that value"))
         caption = "The readings loop around the curve where the member lags."
-        charts.append(Chart(f"Response to {name}", ChartAxis(name), moved, marks, caption))
+        charts.append(
+            Chart(f"Response to {name}", ChartAxis(labelled(name, "")), moved, marks, caption)
+        )
     return charts
+
+
+def _dates(parts: Parts) -> ChartAxis:
+    return ChartAxis(f"Time ({offset(parts.times[-1])})", "time")
 
 
 def _broken(times: Floats, values: Floats) -> Floats:
@@ -102,9 +111,9 @@ def _inverse_velocity(one: SensorTrend, parts: Parts, unit: str) -> Chart:
         Line(np.append(middles, end), np.append(fitted, now), "fitted"),
         Line([end, dates.time], [now, 0.0], "extrapolated", "finding", dashed=True),
     ]
-    axis = ChartAxis(f"Days for each {unit or 'unit'} of movement", low=0.0)
+    axis = ChartAxis(f"Inverse velocity (days per {unit or 'unit'})", low=0.0)
     caption = "Creep often slows again, or fails sooner. The line says only where it points today."
-    return Chart("Inverse velocity", _DATES, axis, marks, caption)
+    return Chart("Inverse velocity", _dates(parts), axis, marks, caption)
 
 
 def field_charts(
@@ -149,7 +158,8 @@ def field_charts(
         [ChartAxis(labelled(one, length)) for one in "xy"],
     )
     rings = [(*ring, ring[0], (np.nan, np.nan)) for zone in found.zones for ring in zone.outline]
-    zones = [Line(*np.concatenate(rings).T, "zone of abrupt change", "finding")] if rings else []
+    x, y = np.concatenate([np.zeros((0, 2)), *rings]).T
+    zones = [Line(x, y, "zone of abrupt change", "finding")] if rings else []
     percent = Colours("Chance (%)", _CHANCES, [f"{one:g}" for one in _CHANCES], _FILLS)
     maps = [
         ("The rate over the surface", field.mean, colours_for(rate, np.append(rates, field.mean)))

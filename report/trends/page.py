@@ -53,10 +53,10 @@ class ArrayTrends:
             found = [
                 f"The rates are alike over a distance θ of about {number(fit.theta, unit, 2)} "
                 f"(95\u00a0%: {interval((low, high), unit, 2)}; its uncertainty β {beta})."
-                if low > 0
-                else "These sensors cannot show that neighbours have more alike rates than others: θ is "
-                + (f"under {number(high, unit, 2)}." if high else "unknown.")
             ]
+            if not low:
+                theta = f"under {number(high, unit, 2)}" if high else "unknown"
+                found = [f"These sensors do not show that neighbours move alike: θ is {theta}."]
         changes = [place(one.position, unit) for one in field.assessment.changepoints]
         changes += [place(one.peak, unit) for one in field.assessment.zones]
         found += [f"The rate changes abruptly at {'; '.join(changes)}."] * bool(changes)

@@ -20,7 +20,7 @@ groups:
         datasource:
           type: influxdb
           uid: spanwatch-shm-a0e6796f
-        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(changepoint|zone|local_anomaly|stationarity|deformation|limit|response)$/ AND $timeFilter GROUP BY "site", "array", "kind"
+        query: SELECT last("severity") FROM "alert" WHERE "site" = 'wharf-5' AND "array" = 'beam-j' AND "kind" =~ /^(changepoint|zone|local_anomaly|stationarity|deformation|limit|response|forecast)$/ AND $timeFilter GROUP BY "site", "array", "kind"
         rawQuery: true
         resultFormat: time_series
         alias: ''

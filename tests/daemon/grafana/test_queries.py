@@ -186,6 +186,9 @@ def test_every_column_of_every_panel_has_values(watched):
         for panel in watched.boards[array]["panels"]:
             names = set(re.findall(r'AS "([^"]+)"', panel["targets"][0]["query"]))
             rows = rows_of(watched, panel, array)
+            if panel["title"].startswith("Irreversible"):  # They need 15 months: see test_trends.
+                assert not rows
+                continue
             if array == "deck":
                 if panel["type"] == "stat" or panel["title"] in quiet:
                     continue

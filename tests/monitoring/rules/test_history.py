@@ -390,3 +390,18 @@ def test_a_change_that_comes_back_fires_again_at_once(grown, size):
     member.table[240:, 5] += size
     assert [event["severity"] for event in ended(member.run(40))] == ["warning"]
     assert [cycle for cycle, outcome in enumerate(member.run(45)) if raised([outcome])] == [2]
+
+
+@pytest.mark.rates
+def test_an_array_that_keeps_changing_raises_its_bar_and_still_tells_a_gross_change():
+    member = Member(12)
+    member.run(200)
+    before = member.state.sensitivity["local"]
+    for sensor in range(7):
+        member.change(15 * member.at(sensor))
+        member.run(30)
+    assert 2 * before < member.state.sensitivity["local"] < 10 * before
+    member.change(30 * member.at(10))
+    assert [event["sensor"] for event in raised(member.run(4)) if event["source"] == "history"] == [
+        "s10"
+    ]
