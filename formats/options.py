@@ -52,6 +52,8 @@ class TableOptions:
             header. The lines above it are no part of the table.
         field: The quantity to read from a file of readings that has several for one sensor, such
             as "strain". Several are separated by commas. Default: such a file is an error.
+        growing: Whether a logger is still writing the file. If so, a last line of text without a
+            line end is left out, without a note.
     """
 
     sheet: str | None = None
@@ -74,6 +76,7 @@ class TableOptions:
     hint: str = "--{option} {value}"
     header: int | None = None
     field: str | None = None
+    growing: bool = False
 
     def __post_init__(self) -> None:
         if self.header is not None and self.header < 1:

@@ -51,13 +51,17 @@ class Readings:
 
     Attributes:
         unit: The unit of the values, or None if the file states none or its columns differ.
+        units: The unit that the file states for each sensor that has one. Complete only after a
+            full iteration.
         missing: How many missing values were skipped. Complete only after a full iteration.
         notes: What the reader assumed or left out. Complete only after a full iteration.
     """
 
-    def __init__(self, sheet: Sheet, one_pass: _Pass, unit: str | None) -> None:
+    def __init__(
+        self, sheet: Sheet, one_pass: _Pass, unit: str | None, units: dict[str, str]
+    ) -> None:
         self._sheet, self._one_pass = sheet, one_pass
-        self.unit = unit
+        self.unit, self.units = unit, units
         self.missing = 0
 
     @property
@@ -155,7 +159,9 @@ def _scans(export: odisi.Export, ids: Ids) -> Readings:
             for name, index, read in readers:
                 yield Reading(time, name, read(cells[index], line))
 
-    return Readings(sheet, one_pass, export.unit)
+    return Readings(
+        sheet, one_pass, export.unit, dict.fromkeys(gauges, export.unit) if export.unit else {}
+    )
 
 
 def _long(
@@ -197,6 +203,7 @@ def _long(
     index = sensor.index if isinstance(sensor, Column) else None
     # Beside s1 itself, "s1 battery" is another sensor.
     exact = isinstance(sensor, Column) and bool(ids.known.intersection(table.sample(sensor)))
+    units: dict[str, str] = {}
 
     def one_pass() -> Iterator[Reading]:
         read_time, at = timing.reader(), value.index
@@ -210,11 +217,13 @@ def _long(
                 name = _identified(sheet, name_of(cells), line, ids, spellings, exact)
                 if len(sensors) > _MOST_REMEMBERED:
                     sensors.clear()
+                if value.unit:
+                    units[name] = value.unit
                 sensors[cell] = name, table.decimals.reader(value)
             name, read = sensors[cell]
             yield Reading(read_time(cells, line, name), name, read(cells[at], line))
 
-    return Readings(sheet, one_pass, value.unit)
+    return Readings(sheet, one_pass, value.unit, units)
 
 
 def _value_column(table: Table, taken: list[Column], labels: list[Column]) -> Column:
@@ -312,7 +321,12 @@ def _wide(
             for name, index, read in readers:
                 yield Reading(time, name, read(cells[index], line))
 
-    return Readings(sheet, one_pass, _common(units.values()))
+    return Readings(
+        sheet,
+        one_pass,
+        _common(units.values()),
+        {name: unit for name, unit in units.items() if unit},
+    )
 
 
 def _with_dates_as_columns(sheet: Sheet, ids: Ids) -> Table | None:
@@ -362,6 +376,7 @@ def _row_for_each_sensor(table: Table, ids: Ids) -> Readings:
     written = [table.outline.preamble[0][one.index] for one in dates]
     zone = zone_in(sensor.header) or zone_above(sheet.text_above(header))
     exact = bool(ids.known.intersection(table.sample(sensor)))
+    of_sensor: dict[str, str] = {}
 
     def one_pass() -> Iterator[Reading]:
         clock = Clock(table.decimals, sensor, lambda: written, zone)
@@ -372,13 +387,14 @@ def _row_for_each_sensor(table: Table, ids: Ids) -> Readings:
                 text = unguarded(str(cells[sensor.index]))
                 name = _identified(sheet, text, line, ids, spellings, exact)
                 units = (found[1] for one in dates if (found := quantity(cells[one.index])))
-                unit = next(units, None)
+                if unit := next(units, None):
+                    of_sensor[name] = unit
                 for time, one in zip(times, dates, strict=True):
                     read = table.decimals.reader(replace(one, unit=unit))
                     yield Reading(time, name, read(cells[one.index], line))
 
     stated = (quantity(cell) for cell in table.sample(dates[0]))
-    return Readings(sheet, one_pass, _common(found[1] for found in stated if found))
+    return Readings(sheet, one_pass, _common(found[1] for found in stated if found), of_sensor)
 
 
 def _is_date(cell: str) -> bool:

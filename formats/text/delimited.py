@@ -56,6 +56,8 @@ def lines(path: Path, encoding: str, options: TableOptions) -> Iterator[str]:
                         f"{path}, line {number} is longer than the limit of {MAX_LINE:,} "
                         "characters. Is this a table?"
                     )
+                if options.growing and line[-1] != "\n":
+                    return
                 if line.isascii() and "\0" not in line and "\x1a" not in line:
                     yield line
                 elif _UNDECODED in line:

@@ -187,3 +187,14 @@ def test_a_mangled_file_is_read_or_refused_but_never_crashes(saved):
                 reader(path)
                 read += 1
     assert 100 < read < 1200
+
+
+def test_each_sensor_s_unit_is_kept(saved):
+    readings = read_readings(saved("time,s1 (mm),s2 (kPa),s3\n2026-03-14T15:30Z,1,2,3\n"))
+    assert len(list(readings)) == 3
+    assert readings.units == {"s1": "mm", "s2": "kPa"}
+
+
+def test_a_line_that_is_still_being_written_is_left_out_without_a_word(saved):
+    readings = read_readings(saved(LONG + "2026-03-14T15:32Z,s2,4"), TableOptions(growing=True))
+    assert (list(readings), readings.notes) == (CLEAN, ())
