@@ -12,6 +12,7 @@ from .commands.demo import demo
 from .commands.export import export
 from .commands.grafana import grafana
 from .commands.importing import import_
+from .commands.look import look
 from .commands.notify import notify
 from .commands.publish import publish
 from .commands.rejected import rejected
@@ -27,7 +28,7 @@ from .help import Command, Group
 from .terminal import complain, say
 
 _PANELS = {
-    "Try it": (demo,),
+    "Try it": (look, demo),
     "Surveys and layouts": (assess, chloride, plan),
     "Set up a site": (check, publish, replay, import_, notify, grafana),
     "Run a site": (run, status, trend, report, export, rejected),

@@ -49,6 +49,29 @@ class LayoutFormat(Section):
     header: int | None = Field(default=None, ge=1)
 
 
+class Folder(LayoutFormat):
+    """One [[folders]] table: where loggers drop files of readings, or append to them."""
+
+    path: SitePath
+    pattern: str = "*"
+    arrays: tuple[str, ...] | None = None
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time: str | None = None
+    start: str | None = None
+    value: str | None = None
+    field: str | None = None
+    missing: tuple[str, ...] = ()
+
+    @field_validator("pattern")
+    @classmethod
+    def _check_pattern(cls, pattern: str) -> str:
+        parts = pattern.split("/")
+        if not all(parts) or {".", ".."} & {*parts} or any("**" in p and p != "**" for p in parts):
+            raise ValueError('must name files inside the folder, as "*.dat" or "**/*.csv" does')
+        return pattern
+
+
 def _parse_paths(value: object) -> str | tuple[str, ...] | None:
     if value is None or isinstance(value, str):
         return value
@@ -114,10 +137,11 @@ class Array(WatchSettings):
         layout: The file of sensor ids and positions, relative to the site file. It must exist.
         layout_format: How to read that file. Default: detected from the file.
         topic: The MQTT topic of the readings. It may hold the wildcards + and #, and "{sensor}"
-            once. The daemon needs it; a replay does not.
+            once. The daemon needs it, unless the site has folders.
         payload: How to decode a message. Default: the "plain" preset.
         delay: How long a cycle waits for late readings. Default: a fifth of `every`, and at most
             one minute.
+        calibration: The sheet of each sensor's constants for the formula. Default: it needs none.
     """
 
     name: Name
@@ -126,6 +150,7 @@ class Array(WatchSettings):
     topic: Topic | None = None
     payload: Payload = Payload()
     delay: Duration | None = None
+    calibration: SitePath | None = None
 
     @field_validator("name")
     @classmethod
@@ -166,13 +191,14 @@ class Site(Section):
 
     Attributes:
         site: The site's name, state folder and time zone, and the limits on its cycles.
-        mqtt: The broker. The daemon needs it; a replay does not.
+        mqtt: The broker. The daemon needs it, unless there are folders.
         influxdb: Where readings and results are sent. Default: they stay in the journal only.
         journal: How long the journal keeps readings (default: 400 days), and its largest size
             (default: 2 GB).
         status: The address of the status page. Default: no page is served.
         notify: Where alerts are sent. Default: to a retained MQTT topic only.
         arrays: At least one array, each with a name of its own.
+        folders: Where loggers leave files of readings. Default: they all send by MQTT.
     """
 
     site: SiteSettings
@@ -183,6 +209,7 @@ class Site(Section):
     notify: NotifySettings = NotifySettings.model_validate({})
     arrays: tuple[Array, ...]
     covariates: tuple[Covariate, ...] = ()
+    folders: tuple[Folder, ...] = ()
     _path: Path = PrivateAttr(Path("site.toml"))
 
     def model_post_init(self, context: Any) -> None:

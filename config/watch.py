@@ -4,10 +4,11 @@ import re
 from datetime import timedelta
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, PlainValidator, StrictBool, StrictInt, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, StrictBool, StrictInt, model_validator
 
 from ..estimation.options import Estimator, ModelName, Rule, Transform, Trend
 from .fields import Duration, Name, Section, format_duration
+from .formulas import checked
 
 Severity = Literal["info", "warning", "critical"]
 Kind = Literal[
@@ -79,6 +80,9 @@ def _parse_target(value: str | float) -> str | float:
     raise ValueError('must be a length above zero, such as 0.5, or a share of θ, such as "20%"')
 
 
+Formula = Annotated[str, AfterValidator(checked)]
+
+
 class SensorSettings(Section):
     disabled: StrictBool = Field(
         default=False, description="Store its readings, but do not watch it."
@@ -87,6 +91,8 @@ class SensorSettings(Section):
     offset: float = Field(
         default=0.0, description="Added after scaling. Stored readings stay as sent."
     )
+    formula: Formula | None = Field(default=None, description="In place of the array's.")
+    channels: dict[str, str] = Field(default={}, description="Beside the array's.")
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
@@ -225,6 +231,8 @@ class WatchSettings(Section):
         default={}, description="Settings of single sensors, by id."
     )
 
+    formula: Formula | None = Field(default=None, description="From `value`, as sent, to the unit.")
+    channels: dict[str, str] = Field(default={}, description="Other readings that it names, by id.")
     covariates: tuple[str, ...] = Field(
         default=(), description="Ids of quantities that move the array, such as a temperature."
     )

@@ -13,7 +13,7 @@ from ..monitoring.records.outcome import Outcome, Record, Trace
 from ..monitoring.records.state import State
 from ..monitoring.reference.edits import adapt
 from ..monitoring.reference.history import unlearnt
-from ..monitoring.running.relearning import finished, relearn
+from ..monitoring.running.relearning import finished, reconverted, relearn
 from ..monitoring.running.replaying import Replay
 from ..monitoring.running.windows import SortedReadings, micros
 from ..monitoring.sensors.snapshot import Reading, not_excluded
@@ -86,7 +86,7 @@ def learn(
         source = partial(readings.between, array.name)
         state, revision = read_state(journal, array.name)
         edit = adapt(array, state, now)
-        state = edit.state
+        state = reconverted(array, edit.state, past)
         history, events = replace(unlearnt(array), quiet_until=imported), list(edit.events)
         accepted = acceptances(journal, array.name)
         if running or state.health.cycles:

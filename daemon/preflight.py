@@ -13,16 +13,17 @@ from ..monitoring.records.array import WatchedArray
 from ..monitoring.records.layouts import try_arrays
 from .delivery.notifications import Sender
 from .mqtt.routing import payload_format
+from .store.lines import as_stored
 
 
 def preflight(site: Site) -> dict[str, WatchedArray]:
     """The site's arrays with their layouts, or a ConfigError that lists every fault."""
-    arrays, faults = try_arrays(site)
-    faults += [] if site.mqtt else [NO_BROKER]
+    arrays, faults = try_arrays(as_stored(site))
+    faults += [] if site.mqtt or site.folders else [f"{NO_BROKER}, or a [[folders]] table"]
     zone_faults = list(_caught("site.timezone: ", partial(time_zone, site.site.timezone)))
     faults += zone_faults
     for number, array in enumerate(site.arrays):
-        if not array.topic:
+        if not (array.topic or site.folders):
             example = f"{site.site.name}/{array.name}/{SENSOR}"
             faults.append(f'arrays[{number}].topic: missing; write one like "{example}"')
         if not zone_faults:
@@ -31,6 +32,12 @@ def preflight(site: Site) -> dict[str, WatchedArray]:
         faults += _caught(
             f"covariates[{number}].payload: ", partial(payload_format, site, covariate)
         )
+    for number, folder in enumerate(site.folders):
+        faults += _caught(
+            f"folders[{number}].timezone: ", partial(time_zone, folder.timezone or "UTC")
+        )
+        for name in folder.arrays or ():
+            faults += _caught(f"folders[{number}].arrays: ", partial(site.array, name))
     for number, receiver in enumerate(site.notify.receivers):
         for name in receiver.arrays or ():
             faults += _caught(f"notify.receivers[{number}].arrays: ", partial(site.array, name))

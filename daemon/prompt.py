@@ -66,12 +66,13 @@ class Prompt:
         journal, name = self._journal, array.name
         since = now - 2 * array.settings.every.total_seconds()
         newest, readings = arrived_since(journal, array, self._seen.get(name), since)
+        if readings and array.conversions:  # A formula needs its channels, whenever they came.
+            readings = list(readings_of(journal, array, self._state(name)[0].time or since, None))
         found = unanswered(array, self._state(name)[0], readings) if readings else {}
         while sensors := {gauge.sensor for gauge in found.values()}:
             state, revision = read_state(journal, name)
-            own = (
-                one for one in readings_of(journal, array, state.time, None) if one[1] in sensors
-            )
+            own = readings_of(journal, array, state.time, None)
+            own = own if array.conversions else (one for one in own if one[1] in sensors)
             if not (outcome := on_arrival(array, state, own)):
                 break
             kept, points = checkpoints.listed(journal, name), alert_points(outcome)

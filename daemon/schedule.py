@@ -34,6 +34,7 @@ _LOOK_SECONDS = 30  # between looks for late readings, where cycles are further 
 _JOB_SECONDS = 30
 _UNHURRIED_JOBS = 8  # in a row, after which a backlog's estimates are left out
 _DRAIN_SECONDS = 30
+_FILES_SECONDS = 300
 _PULSE_SECONDS = 5
 
 
@@ -52,7 +53,9 @@ class Schedule:
         vitals: Vitals,
         metrics: Metrics,
         caught_up: threading.Event,
+        files_stored: threading.Event | None = None,
     ) -> None:
+        self._files_stored = files_stored
         self._site, self._arrays, self._journal, self._workers = site, arrays, journal, workers
         self._vitals, self._metrics, self._caught_up = vitals, metrics, caught_up
         self._timetables = {
@@ -76,13 +79,14 @@ class Schedule:
         now = datetime.now(UTC)
         for name, timetable in self._timetables.items():
             last = self._journal.last_cycle(name)
-            first = timetable.get_next_fire_time(None, now) if last is None else now
+            fresh = last is None and not self._site.folders  # Files may be waiting already.
+            first = timetable.get_next_fire_time(None, now) if fresh else now
             self._scheduler.add_job(
                 self._tick, timetable, (name, last), id=name, next_run_time=first
             )
             if timetable.every > 2 * _LOOK_SECONDS:
                 self._scheduler.add_job(self._look, Timetable(_LOOK_SECONDS, 0), (name,))
-            if last is None:
+            if fresh:
                 log.info(
                     "%s: the first cycle is at %s", name, iso(first.timestamp() - timetable.delay)
                 )
@@ -107,7 +111,7 @@ class Schedule:
     def _tick(self, name: str, last_run: float | None) -> None:
         timetable = self._timetables[name]
         if name not in self._done and last_run is not None:
-            self._await_queue(min(timetable.every, _DRAIN_SECONDS))
+            self._await(self._caught_up, min(timetable.every, _DRAIN_SECONDS))
         while is_set() and self._done.get(name) != (slot := timetable.slot(time.time())):
             self._done[name] = slot
             if not self._run(name):
@@ -128,6 +132,8 @@ class Schedule:
     def _run(self, name: str) -> bool:
         """Bring the array up to its latest cycle, in as many jobs as that takes."""
         part = f"array {name}"
+        if self._files_stored:
+            self._await(self._files_stored, _FILES_SECONDS)
         try:
             with self._turns[name]:
                 when, count = self._due(name), 0
@@ -143,10 +149,10 @@ class Schedule:
             return False
         return not self._stopping
 
-    def _await_queue(self, seconds: float) -> None:
-        """Wait up to `seconds` for the broker's queued messages, or sensors would seem silent."""
+    def _await(self, stored: threading.Event, seconds: float) -> None:
+        """Wait up to `seconds` for queued messages or for files, or sensors would seem silent."""
         deadline = time.monotonic() + seconds
-        while not self._stopping and time.monotonic() < deadline and not self._caught_up.wait(0.1):
+        while not self._stopping and time.monotonic() < deadline and not stored.wait(0.1):
             pass
 
     def _job(self, name: str, when: float, hurried: bool) -> bool:

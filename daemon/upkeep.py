@@ -10,7 +10,7 @@ from ..monitoring.alerts.backlog import SITE, watch_backlog
 from .delivery.points import backlog_points
 from .delivery.results import commit_outcome
 from .runtime.clock import JumpDetector, is_set
-from .runtime.vitals import Vitals
+from .runtime.vitals import CLOCK, FILE, Vitals
 from .store.arrays import read_state
 from .store.journal import Journal
 from .store.retention import Retention
@@ -45,6 +45,8 @@ class Upkeep:
                 due, noted = time.monotonic() + self._period, None
                 self._chores(stop)
             if (problems := self._vitals.problems()) != noted:
+                if noted is not None and self._unread().keys() - noted.keys():
+                    due = 0.0
                 self._journal.leave_note("health", self._vitals.document())
                 noted = problems
             stop.wait(1)
@@ -54,6 +56,10 @@ class Upkeep:
         crowded = self._retention.prune(lambda: not stop.is_set() and time.monotonic() < deadline)
         self.check_backlog(time.time(), crowded)
 
+    def _unread(self) -> dict[str, str]:
+        problems = self._vitals.problems().items()
+        return {part: why for part, why in problems if part.startswith((FILE, CLOCK))}
+
     def check_backlog(self, now: float, crowded: str | None) -> None:
         """The backlog's point is written when its alerts change, and otherwise once a cycle.
 
@@ -62,7 +68,9 @@ class Upkeep:
         """
         site, journal = self._site, self._journal
         state, revision = read_state(journal, SITE)
-        outcome = watch_backlog(site.site.name, state, now, journal.backlog(), crowded)
+        outcome = watch_backlog(
+            site.site.name, state, now, journal.backlog(), crowded, self._unread()
+        )
         news = now // self._cycle, {alert.finding.key for alert in outcome.state.firing}
         points = backlog_points(outcome) if news != self._written else []
         if commit_outcome(journal, site, outcome, points, revision):

@@ -10,6 +10,7 @@ from ..formats import time_zone
 from ..monitoring.records.array import WatchedArray
 from .delivery.forwarder import Forwarder
 from .delivery.notifications import Sender, deliver
+from .folders.watching import Folders
 from .mqtt.broker import Publisher
 from .mqtt.intake import retry_messages
 from .mqtt.routing import Router
@@ -46,11 +47,15 @@ class Watch:
         patience = min(max(shortest, _LEAST_PATIENCE), _MOST_PATIENCE)
         self.workers = Workers(site.site.max_workers, jobs.warm_up, patience)
         self.drawing = Drawing(site, arrays, self.workers)
-        self.schedule = Schedule(site, arrays, journal, self.workers, vitals, metrics, caught_up)
+        folders = Folders(site, arrays, journal, vitals)
+        self.schedule = Schedule(
+            site, arrays, journal, self.workers, vitals, metrics, caught_up, folders.idle
+        )
         url, zone = site.status.url if site.status else None, time_zone(site.site.timezone)
         sender = Sender(site.site.name, site.notify, self._retain, url, self.drawing.picture, zone)
         self.loops: dict[str, Loop] = {
             "notifier": partial(deliver, journal, sender),
+            "folders": folders.run,
             "prompt": Prompt(site, arrays, journal, vitals).run,
             "upkeep": Upkeep(site, journal, vitals, self._on_jump).run,
             "workers": self._tend_workers,
@@ -78,5 +83,6 @@ class Watch:
             retry_messages(self._journal, Router(self._site, self._arrays), "future")
 
     def _retain(self, topic: str, payload: str) -> None:
-        with Publisher(self._site.broker) as publisher:
-            publisher.send(topic, payload, retain=True)
+        if self._site.mqtt:
+            with Publisher(self._site.mqtt) as publisher:
+                publisher.send(topic, payload, retain=True)

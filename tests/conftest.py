@@ -16,6 +16,7 @@ _WAITING = (
     "test_docs",
     "test_notifications",
     "test_end_to_end",
+    "test_folders",
     "test_demo",
     "test_late_delivery",
 )

@@ -24,13 +24,13 @@ ORDER = {
     "assessment groups trends",
     "placement": "options prior member information layouts scoring methods sizing result planning "
     "survey",
-    "config": "fields watch notify servers site load minimal",
+    "config": "fields formulas watch notify servers site load minimal",
     "formats": "errors options export text tables instruments messages surveys layouts readings",
     "monitoring": "records sensors reference rules alerts cycle running",
     "report": "zones wording pages evidence heading views conclusion plan_text charts trends "
     "pictures image "
     "panels assessment plan status period",
-    "daemon": "runtime store delivery mqtt workers answers status web grafana export "
+    "daemon": "runtime store delivery mqtt folders workers answers status web grafana export "
     "importing preflight prompt schedule upkeep watch service",
 }
 MOST_MODULES = 15

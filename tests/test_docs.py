@@ -41,7 +41,7 @@ class Reader:
     def __init__(self, folder, stack):
         shutil.copytree(ROOT / "examples", folder / "examples")
         self.folder, self.stack, self.output = folder, stack, {}
-        self.listen = f"127.0.0.1:{free_port()}"
+        self.listen, self.broker = f"127.0.0.1:{free_port()}", None
 
     def follow(self, page):
         for language, block in fenced(page):
@@ -68,9 +68,10 @@ class Reader:
             subprocess.run(line, shell=True, cwd=self.folder, check=True)
         elif arguments[0] == "run":
             (site,) = (self.folder / name for name in arguments[1:])
-            text = site.read_text("utf-8").replace("mqtt://127.0.0.1:1883", self.broker.url)
+            text = site.read_text("utf-8")
+            text = text.replace("mqtt://127.0.0.1:1883", self.broker.url) if self.broker else text
             site.write_text(text.replace("127.0.0.1:8750", self.listen), encoding="utf-8")
-            self.stack.enter_context(Daemon(site))
+            self.stack.enter_context(Daemon(site) if self.broker else Daemon(site, None, "running"))
         else:
             done = run_command(*arguments, cwd=self.folder)
             assert done.returncode == 0, f"{line}\n{done.stderr}"
@@ -98,14 +99,14 @@ def rehearsal(request, tmp_path_factory):
 
 def test_the_first_path_finds_the_crack_in_the_loggers_history(reader):
     reader.follow("history.md")
-    printed = reader.output["replay"]
-    assert words(printed) == words("".join(blocks("history.md", "text")))
+    for command in ("look", "replay"):
+        assert reader.output[command].count("WARNING") == 1
+    assert "g08 has risen" in (reader.folder / "logger-look/history.html").read_text("utf-8")
     assert "g08 (x = 15 m) has risen" in (reader.folder / "history.html").read_text("utf-8")
-    assert not (reader.folder / "state").exists()
-    assert blocks("history.md", "toml") == [(EXAMPLE / "site.toml").read_text("utf-8")]
-    assert blocks("../README.md", "sh") == blocks("history.md", "sh")
+    assert not list(reader.folder.rglob("state"))
+    assert blocks("../README.md", "sh") == blocks("history.md", "sh")[:1]
     (quoted,) = blocks("../README.md", "text")
-    assert words(quoted) in words(printed)
+    assert words(quoted) in words(reader.output["look"])
 
 
 def test_a_daily_cycle_reports_the_crack_after_three_days(reader):
@@ -117,15 +118,14 @@ def test_a_daily_cycle_reports_the_crack_after_three_days(reader):
 
 def test_the_second_path_leads_to_a_running_site(reader):
     output = reader.follow("setup.md").output
-    assert "took the login and the topics" in output["check"]
-    assert "limits 1, from the first cycle" in words(output["check"])
+    assert "Files: 1 match" in output["check"]
     assert "the daemon is running" in output["status"]
     assert "5,200 stored" in output["status"]
     assert re.findall(r"WARNING +(local_anomaly|limit)", output["status"]) == ["local_anomaly"]
     page = HTTP.request("GET", f"http://{reader.listen}/").data.decode()
-    assert "g08 (x = 15 m) has risen" in page
+    assert "g08 has risen" in page
     report = (reader.folder / "report.html").read_text("utf-8")
-    assert "g08 (x = 15 m) has risen" in report
+    assert "g08 has risen" in report
     for shown in ("Change over time", "g08: measured and expected"):
         assert shown in report
 

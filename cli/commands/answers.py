@@ -61,8 +61,9 @@ def accept(
         return _answer(site_file, "accept", by, array=array, note=note, **options)
     from ...config import load_site
     from ...daemon.store.journal import Journal
+    from ...daemon.store.lines import as_stored
 
-    site = load_site(site_file)
+    site = as_stored(load_site(site_file))
     with Journal.open(site.site.state_dir) as journal:
         events = journal.records("event", site.array(array).name if array else None)
         past = [event for event in events if event["type"] in ("accept", "undo")]
@@ -122,12 +123,16 @@ def _answer(site_file: Path, action: Any, by: str, **options: Any) -> None:
     from ...daemon.answers.requests import Asked, request_of
     from ...daemon.store.database import is_running
     from ...daemon.store.journal import Journal
+    from ...daemon.store.lines import as_stored
     from ...formats import time_zone
     from ...monitoring.records.layouts import read_arrays
     from ...report.zones import localised
 
     logging.getLogger("spanwatch").addHandler(logging.NullHandler())
-    site, request = load_site(site_file), request_of(action, options | {"by": by or _login()})
+    site, request = (
+        as_stored(load_site(site_file)),
+        request_of(action, options | {"by": by or _login()}),
+    )
     zone = time_zone(site.site.timezone)
     with Journal.open(site.site.state_dir, "write") as journal:
         done = answer(Asked(request, site, read_arrays(site), journal, time.time()))

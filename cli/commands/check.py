@@ -11,6 +11,7 @@ from ..terminal import UsageError, complain, say, say_table
 
 if TYPE_CHECKING:
     from ...config import Site
+    from ...config.site import Folder
     from ...monitoring.records.array import WatchedArray
 
 _MOST_SHOWN = 20
@@ -37,6 +38,7 @@ def check(
     from ...config import load_site
     from ...config.fields import format_duration
     from ...daemon.preflight import preflight
+    from ..conversions import conversion_rows, newest_readings
 
     site = load_site(site_file)
     arrays = preflight(site)
@@ -47,19 +49,29 @@ def check(
         where = "on a line" if watched.is_line else "on a surface"
         sensors = f"{len(watched.sensors)} {where if watched.placed else 'without positions'}"
         durations = map(format_duration, (array.every, array.span, array.baseline))
-        rows.append([array.name, sensors, *durations, array.topic or ""])
+        rows.append([array.name, sensors, *durations, array.topic or "none"])
     say_table(rows)
-    restart = _restart(site, arrays)
+    for folder in site.folders:
+        say(f"Files: {_files(folder)}")
+    restart, newest = _restart(site, arrays), newest_readings(site, arrays)
     for watched in arrays.values():
         say(f"\n{watched.name}")
-        say_table(
-            [*_rules(watched), *(["at a restart", one] for one in restart.pop(watched.name, []))]
-        )
+        rows = [*_rules(watched), *conversion_rows(watched, newest.get(watched.name, []))]
+        say_table([*rows, *(["at a restart", one] for one in restart.pop(watched.name, []))])
     _say_unheard(site)
     for name, notes in restart.items():
         say(f"\n{name}: {notes[0]}.")
     if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
         raise typer.Exit(1)
+
+
+def _files(folder: "Folder") -> str:
+    from ...daemon.folders.files import files_in
+
+    if not folder.path.is_dir():
+        return f"THERE IS NO FOLDER {folder.path}; the daemon alerts until there is."
+    count = sum(path.is_file() for path in files_in(folder))
+    return f"{count:,} match {folder.path / folder.pattern}."
 
 
 def _say_unheard(site: "Site") -> None:
@@ -94,7 +106,8 @@ def _rules(array: "WatchedArray") -> list[list[str]]:
     for name in settings.covariates:
         lender = array.lenders.get(name.replace("{sensor}", array.sensors[0]))
         source = "its own sender" if lender == COVARIATES else f"the array {lender}"
-        rows.append(["covariate", f"{name}, from " + (source if lender else "this array's topic")])
+        own = "this array's topic" if getattr(settings, "topic", None) else "the files"
+        rows.append(["covariate", f"{name}, from {source if lender else own}"])
     return rows
 
 
@@ -155,6 +168,8 @@ def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float)
     from ...daemon.store.journal import Batch
     from ...monitoring.records.outcome import iso
 
+    if not site.mqtt:
+        return True
     router, heard = Router(site, arrays), Batch()
     count = 0
     try:

@@ -33,11 +33,12 @@ def grafana(
     """Write Grafana's data source, a dashboard for each array, and alert rules."""
     from ...config import load_site
     from ...daemon.grafana.folder import update_folder
+    from ...daemon.store.lines import as_stored
     from ...monitoring.records.layouts import read_arrays
 
     if out.exists() and not out.is_dir():
         raise UsageError(f"--out: {out} is a file; name a folder.")
-    site = load_site(site_file)
+    site = as_stored(load_site(site_file))
     arrays = read_arrays(site)
     update = update_folder(out, site, arrays, url, root, remove_site or (), remove_array or ())
     for path in update.written:

@@ -35,12 +35,13 @@ def import_(
     from ...daemon.importing import learn, store_readings
     from ...daemon.store.database import is_running
     from ...daemon.store.journal import Journal
+    from ...daemon.store.lines import as_stored
     from ...monitoring.records.layouts import read_arrays
     from ...monitoring.records.wording import moment
     from ...monitoring.running.windows import SortedReadings
 
     logging.getLogger("spanwatch").addHandler(logging.NullHandler())
-    site, now = load_site(site_file), time.time()
+    site, now = as_stored(load_site(site_file)), time.time()
     arrays, sources = open_files(site, array, readings, table)
     with closing(SortedReadings(arrays, itertools.chain(*sources))) as files:
         say_what_was_read(readings, sources, arrays, files)

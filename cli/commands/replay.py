@@ -35,6 +35,17 @@ def replay(
     json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
     """Show what the daemon would have done with files of readings."""
+    replay_files(site_file, readings, table, array, report, json)
+
+
+def replay_files(
+    site_file: Path,
+    readings: list[Path],
+    table: TableOptions,
+    array: str | None,
+    report: Path | None,
+    json: bool,
+) -> None:
     from ... import monitoring
     from ...config import load_site
     from ...monitoring.running.summary import Tally

@@ -30,6 +30,7 @@ def report(
     from ...daemon.status.period import array_period
     from ...daemon.store import traces
     from ...daemon.store.journal import Journal
+    from ...daemon.store.lines import as_stored
     from ...formats import time_zone
     from ...monitoring.records.layouts import read_arrays
     from ...monitoring.records.outcome import seconds
@@ -37,7 +38,7 @@ def report(
     from ...report.period import period_page
     from ...report.zones import shown_in
 
-    site, now = load_site(site_file), time.time()
+    site, now = as_stored(load_site(site_file)), time.time()
     chosen = site.array(array).name if array else None
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
     start, end = period_of(since, until)

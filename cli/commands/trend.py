@@ -41,11 +41,12 @@ def trend(
     """Say how fast each sensor moves for good, and when it will reach a limit."""
     from ...config import load_site
     from ...daemon.status.trends import array_trends, trend_record
+    from ...daemon.store.lines import as_stored
     from ...formats import time_zone
     from ...report.trends.page import trend_page
     from ...report.zones import shown_in
 
-    site, seconds = load_site(site_file), _seconds(ahead)
+    site, seconds = as_stored(load_site(site_file)), _seconds(ahead)
     for file in (site_file, *(readings or ())):
         check_output("--report", report, keep=file)
     lives = _of_files(site, array, readings, table) if readings else _of_the_journal(site, array)

@@ -88,7 +88,7 @@ def commit_progress(
     records = [("assessment", one.time, one.assessment) for one in results if one.assessment]
     records += [("event", seconds(event["time"]), event) for event in outcome.events]
     outbox = [item for one in results for item in influx_items(site, one.points, one.time)]
-    outbox += retained(site.site.name, site.notify, outcome)
+    outbox += retained(site.site.name, site.notify, outcome) if site.mqtt else []
 
     now = clock.time() if now is None else now
 

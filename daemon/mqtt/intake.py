@@ -15,11 +15,11 @@ from ...config.site import Site
 from ...monitoring.records.outcome import iso
 from ..runtime.clock import is_set
 from ..runtime.network import pause_after
-from ..runtime.vitals import Vitals
+from ..runtime.vitals import CLOCK, Vitals
 from ..store.journal import Batch, Journal
 from ..store.rejects import Kind, Reject, kept_rejects
 from .broker import BrokerError, Link
-from .routing import Message, Router
+from .routing import SET_THE_CLOCK, Message, Router
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,8 @@ class Intake:
         self._received = 0.0
         self._qos_warning = ""
         self._turn = threading.Lock()
-        vitals.expect("mqtt", "not connected yet")
+        if site.mqtt:
+            vitals.expect("mqtt", "not connected yet")
 
     def adopt(self, site: Site, router: Router) -> None:
         """From the next message on. The connection stays, unless it is to another broker."""
@@ -66,6 +67,11 @@ class Intake:
             self._vitals.beat("intake", _STALL_SECONDS)
             # Store the last connection's messages, though they can no longer be acknowledged.
             self._commit()
+            if not self._site.mqtt:  # until a reload brings one
+                self._vitals.clear("mqtt")
+                self.caught_up.set()
+                stop.wait(1)
+                continue
             if not is_set():
                 self._vitals.report(
                     "mqtt", "the clock is not set; waiting for it before connecting"
@@ -158,8 +164,8 @@ class Intake:
                 )
 
     @property
-    def _connection(self) -> tuple[Mqtt, str]:
-        return self._site.broker, self._site.client_id
+    def _connection(self) -> tuple[Mqtt, str] | None:
+        return self._site.mqtt and (self._site.mqtt, self._site.client_id)
 
     def _drain(self, link: Link) -> None:
         """Read until no message is waiting, or the batch has 2,000 messages or 1 MB.
@@ -198,6 +204,9 @@ class Intake:
             _route(self._router, message, batch)
         if mixing.count > mixed:
             self._vitals.report("mqtt senders", mixing.warning, lasting=_WARNING_SECONDS)
+        for reject in batch.rejects:
+            if reject.reason.endswith(SET_THE_CLOCK):
+                self._vitals.report(CLOCK, reject.reason, lasting=_WARNING_SECONDS)
         self._journal.store(batch)
         self._messages.clear()
         self._bytes = 0

@@ -11,10 +11,13 @@ from ...formats.messages.payloads import Decoding, Origin
 from ...formats.messages.uplinks import NoReading
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import iso
+from ..runtime.clock import has_fallen_back
 from ..store.journal import Batch
 from ..store.rejects import Kind, Reject
 from .mixing import Mixing
 from .topics import disjoint_filters, topic_pattern
+
+SET_THE_CLOCK = "set the sender's clock"
 
 _MOST_STRANGERS = 10_000
 
@@ -50,14 +53,15 @@ def _route(site: Site, sender: Array | Covariate, arrays: Mapping[str, WatchedAr
 
 class Router:
     def __init__(self, site: Site, arrays: Mapping[str, WatchedArray]) -> None:
-        senders = (*site.arrays, *site.covariates)
+        senders = [sender for sender in (*site.arrays, *site.covariates) if sender.topic]
         self.filters = disjoint_filters(sender.topic_filter for sender in senders)
         self._routes = [_route(site, sender, arrays) for sender in senders]
         self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, "_site")}
-        self._max_future = site.broker.max_future.total_seconds()
+        self._max_future = site.mqtt.max_future.total_seconds() if site.mqtt else 0.0
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
         self._strangers: set[str] = set()
         self._missed: set[tuple[str, str]] = set()
+        self._newest: dict[tuple[str, str], float] = {}
         self.mixing = Mixing()
 
     def _find_listeners(self, topic: str) -> list[tuple[_Route, str | None]]:
@@ -113,7 +117,10 @@ class Router:
                     batch.counts["retained"] += 1
                 elif time is None:
                     batch.readings.append((route.array, round(received * 1e6), sensor, value, 0))
+                elif has_fallen_back(time, self._newest.get((route.array, sensor))) and time >= 0:
+                    mistimed = _mistimed(route.array, sensor, time, fallen=True)
                 elif 0 <= time <= horizon:
+                    self._newest[route.array, sensor] = time
                     lag = round(received - time)
                     batch.readings.append((route.array, round(time * 1e6), sensor, value, lag))
                 else:
@@ -178,9 +185,11 @@ class Router:
         return "message", f"{unknown[strangers[0]]}: unknown sensor {names}; {cure}"
 
 
-def _mistimed(array: str, sensor: str, time: float) -> tuple[Kind, str]:
+def _mistimed(array: str, sensor: str, time: float, fallen: bool = False) -> tuple[Kind, str]:
     if time < 0:
-        return "message", f"{array}: {sensor} is dated before 1970; set the sender's clock"
+        return "message", f"{array}: {sensor} is dated before 1970; {SET_THE_CLOCK}"
+    if fallen:
+        return "message", f"{array}: {sensor} is dated {iso(time)}, years ago; {SET_THE_CLOCK}"
     when = iso(time) if time < 2**33 else "centuries ahead"
     return "future", (
         f"{array}: {sensor} is dated {when}, in the future; "

@@ -44,3 +44,8 @@ class Timetable(BaseTrigger):
         return datetime.fromtimestamp(
             (self.slot(now.timestamp()) + 1) * self.every + self.delay, UTC
         )
+
+
+def has_fallen_back(reading: float, newest: float | None) -> bool:
+    """Whether a sender's clock must have been reset, going by its newest reading before this."""
+    return reading < (0.0 if newest is None else newest - 10 * 365 * 86_400)

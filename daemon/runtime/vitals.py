@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 log = logging.getLogger(__name__)
 
+FILE, CLOCK = "file ", "sender's clock"
+"""Problems whose names start with these keep readings out, and so raise an alert."""
+
 _QUIET_SECONDS = 60
 _WARNINGS = ("mqtt qos", "mqtt session", "mqtt senders")
 """These say that readings may be lost or mixed, and are logged as warnings."""

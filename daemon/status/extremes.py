@@ -9,7 +9,8 @@ import numpy as np
 
 from ...monitoring.records.array import Floats, WatchedArray
 from ...monitoring.running.windows import micros
-from ...monitoring.sensors.snapshot import Exclusion, calibration
+from ...monitoring.sensors.converting import converted, series_of
+from ...monitoring.sensors.snapshot import Exclusion, calibration, not_excluded
 from ...report.evidence import LimitView
 from ...report.period import Extreme, Reach
 from ..store import traces
@@ -103,9 +104,35 @@ def _readings(
             f"AND time <= ? {left_out * len(own)} GROUP BY sensor",
             arguments,
         ):
-            if sensor in index:
+            if sensor in index and sensor not in array.conversions:
                 scale, offset = calibration(settings, sensor)
                 side = int((end == "max") == (scale > 0))
                 values[side, index[sensor]] = (scale * value + offset) * (1 if side else -1)
                 times[side, index[sensor]] = time
+    for sensor, (when, own) in _converted(db, array, since, stretch.last, bad).items():
+        if sensor in index and len(own):
+            scale, offset = calibration(settings, sensor)
+            sides = np.outer([-1, 1], scale * own + offset)
+            values[:, index[sensor]], times[:, index[sensor]] = sides.max(1), when[sides.argmax(1)]
     return values, times
+
+
+def _converted(
+    db: sqlite3.Connection,
+    array: WatchedArray,
+    since: float,
+    until: float,
+    bad: Sequence[Exclusion],
+) -> dict[str, Floats]:
+    """The series of the sensors that have a formula."""
+    query = (
+        "SELECT time / 1e6, name, value FROM readings CROSS JOIN names n ON n.id = sensor "
+        "WHERE array = (SELECT id FROM names WHERE name = ?) AND time > ? AND time <= ?"
+    )
+    readings = (
+        reading
+        for name in {array.name, *array.lenders.values()}
+        for reading in db.execute(query, (name, micros(since), micros(until)))
+        if array.lenders.get(reading[1], array.name) == name
+    )
+    return converted(array, series_of(not_excluded(readings, bad)))[0] if array.conversions else {}

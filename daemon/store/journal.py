@@ -147,6 +147,13 @@ class Journal(Database):
                 (array, *_between(since, until)),
             )
 
+    def newest_reading(self, arrays: Iterable[str]) -> float | None:
+        """Its time."""
+        with self.reading() as db:
+            query = f"SELECT max(time) / 1e6 FROM readings WHERE array = {_NAME}"
+            times = [db.execute(query, (name,)).fetchone()[0] for name in set(arrays)]
+        return max((time for time in times if time is not None), default=None)
+
     def state(self, array: str) -> tuple[str | None, int]:
         """The array's state, and the revision that `commit` must be given."""
         with self.reading() as db:
@@ -310,6 +317,15 @@ class Journal(Database):
         with self.reading() as db:
             row = db.execute("SELECT document FROM notes WHERE name = ?", (name,)).fetchone()
         return json.loads(row[0]) if row else None
+
+    def notes(self, prefix: str) -> dict[str, Any]:
+        with self.reading() as db:
+            rows = db.execute("SELECT * FROM notes WHERE instr(name, ?) = 1", (prefix,))
+            return {name: json.loads(document) for name, document in rows}
+
+    def drop_notes(self, names: Iterable[str]) -> None:
+        with self.writing() as db:
+            db.executemany("DELETE FROM notes WHERE name = ?", [(name,) for name in names])
 
     def leave_note(self, name: str, document: object) -> None:
         with self.writing() as db:

@@ -11,7 +11,13 @@ from ...monitoring.records.outcome import Trace
 from ...monitoring.records.state import State
 from ...monitoring.reference.edits import adapt
 from ...monitoring.running.lateness import START, Checkpoint, rewound, thinned, with_lags
-from ...monitoring.running.relearning import Source, caught_up, cycle_of, needs_relearning
+from ...monitoring.running.relearning import (
+    Source,
+    caught_up,
+    cycle_of,
+    needs_relearning,
+    reconverted,
+)
 from ..delivery.points import points
 from ..delivery.results import Progress, Result
 from ..store import checkpoints
@@ -28,7 +34,11 @@ def catch_up(
     began, source = monotonic(), partial(readings_of, journal, array)
     stored, revision = read_state(journal, array.name)
     edit = adapt(array, stored, time)
-    state, results = edit.state, [Result(edit.time, None, edit.events, [])]
+    past = partial(remembered, journal, array)
+    state, results = (
+        reconverted(array, edit.state, past),
+        [Result(edit.time, None, edit.events, [])],
+    )
     kept = [] if edit.events else checkpoints.listed(journal, array.name)
     states = {} if kept else _first_checkpoint(state)
     kept = kept or list(states)
@@ -47,7 +57,6 @@ def catch_up(
             relearnt.append(trace)
             return monotonic() < deadline
 
-        past = partial(remembered, journal, array)
         state = caught_up(array, state, past, acceptances(journal, array.name), going)
 
     span, news, when = array.settings.span.total_seconds(), list(state.unsent), time

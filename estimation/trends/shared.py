@@ -41,8 +41,8 @@ class Question:
     """What is asked of an array whose readings come every `step`, with these `covariates`, of which
     the last are so many `kinds` of the sensors' own.
 
-    Movement counts from each sensor's entry in `origins`. The forecast goes so far `ahead`, or to
-    the rows that are `given`, which have only covariates. Each sensor has a row of `levels`.
+    Movement counts from each sensor's entry in `origins`. The forecast goes so far `ahead`, and
+    first to any rows that are `given`, which have only covariates. Each sensor has a row of `levels`.
     Without `curves`, only the figures are worked out. Results give a day as `day`.
     """
 
@@ -151,16 +151,20 @@ class Shared:
 
     @cached_property
     def forecast(self) -> tuple[Times, np.ndarray]:
-        """And which of its times have their covariates."""
+        """And which of its times have their covariates. Those are days' means, as the fit's are."""
         question, end = self.question, self.setting.courses.end
-        if question.given is None:
-            count = int(np.clip(round(question.ahead / 7), 4, 260))
-            return self.at(end + np.linspace(0, question.ahead, count + 1)[1:]), np.zeros(
-                count, bool
+        count = int(np.clip(round(question.ahead / 7), 4, 260))
+        times, given = end + np.linspace(0, question.ahead, count + 1)[1:], np.zeros((0, 0))
+        if question.given is not None and self.drivers.names:
+            rows = added(None, question.given).rows()
+            times, given = (
+                np.append(rows.times, times[times > rows.times[-1] + 1]),
+                self.drivers.at(rows),
             )
-        columns, times = self.drivers.at(question.given), question.given.times
-        known = np.asarray(np.isfinite(columns).all(axis=1)) & bool(self.drivers.names)
-        return self.at(times, np.where(known[:, None], columns, self.drivers.usual(times))), known
+        columns, known = self.drivers.usual(times), np.zeros(len(times), bool)
+        for row in np.flatnonzero(np.isfinite(given).all(axis=1)):
+            columns[row], known[row] = given[row], True
+        return self.at(times, columns), known
 
     @cached_property
     def shared(self) -> dict[Times, np.ndarray]:

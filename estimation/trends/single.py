@@ -39,7 +39,7 @@ def trend(
         times: Dates, or seconds since 1970, in any order. Numbers that span less than 100,000 are
             taken as days. The result's times are in days if these are, and otherwise in seconds.
         values: One for each time. NaN is missing. If the last values are all missing and there are
-            covariates, the forecast is for those times, given the covariates.
+            covariates, the forecast starts with those times, given the covariates.
         covariates: What moves the sensor, such as a temperature or a level: a series for each name,
             or a table with a column for each, which are then named "1", "2"… Default: none.
         ahead: The years that the forecast covers.

@@ -1,4 +1,4 @@
-"""The alerts of the site as a whole: what is waiting in the outbox is not getting out."""
+"""The alerts of the site as a whole: readings are kept out, or results are not getting out."""
 
 from collections.abc import Mapping
 
@@ -20,12 +20,17 @@ def watch_backlog(
     time: float,
     waiting: Mapping[str, tuple[int, float]],
     crowded: str | None = None,
+    unread: Mapping[str, str] | None = None,
 ) -> Outcome:
     """`waiting` has, for each channel, how many items are undelivered and since when.
 
-    `crowded` says why the journal is about to run out of room, and alerts at once.
+    `crowded` says why the journal is about to run out of room, and alerts at once. So does each
+    source in `unread`, with why its readings cannot be taken.
     """
-    findings = []
+    findings = [
+        Finding("not_watched", "monitor", f"readings are kept out: {why}", since=time, key=source)
+        for source, why in (unread or {}).items()
+    ]
     if crowded:
         # Its first words tell a full disk from a full journal, so that neither hides the other.
         key = " ".join(crowded.split()[:2])

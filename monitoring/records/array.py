@@ -1,5 +1,6 @@
 """An array as a cycle sees it: its sensors, their positions and its settings."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,17 @@ DAY = 86_400.0
 OWN = "{sensor}"
 
 
+@dataclass(frozen=True)
+class Conversion:
+    """A sensor's `formula`, the id of each of its `channels`, and its `constants`. Those have a
+    value for each gauge, and the later gauges were fitted on these `dates`."""
+
+    formula: str
+    channels: Mapping[str, str]
+    constants: Mapping[str, tuple[float, ...]]
+    dates: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class WatchedArray:
     name: str
@@ -24,6 +36,8 @@ class WatchedArray:
     """The name under which the journal keeps each covariate that is not on the array's topic."""
     placed: bool = True
     """False if the layout has ids alone. The positions are then 0, 1, 2…, and are never shown."""
+    conversions: Mapping[str, Conversion] = field(default_factory=dict)
+    """Of the sensors with a formula, each after those that it is computed from."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -36,8 +50,36 @@ class WatchedArray:
 
     @property
     def ids(self) -> tuple[str, ...]:
-        """The sensors and the covariates."""
-        return (*self.sensors, *self.covariates)
+        """The sensors, the covariates and the formulas' channels."""
+        return (*self.sensors, *self.covariates, *self.channels)
+
+    @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """The ids that only formulas need."""
+        named = dict.fromkeys(
+            id_ for one in self.conversions.values() for id_ in one.channels.values()
+        )
+        others = {*self.sensors, *self.covariates}
+        return tuple(name for name in named if name not in others)
+
+    @cached_property
+    def recipes(self) -> dict[str, list[Conversion]]:
+        """All the conversions that each sensor's value goes through."""
+        found: dict[str, list[Conversion]] = {}
+        for sensor, one in self.conversions.items():
+            earlier = (step for id_ in one.channels.values() for step in found.get(id_, ()))
+            found[sensor] = [*{id(step): step for step in (one, *earlier)}.values()]
+        return found
+
+    @cached_property
+    def fingerprints(self) -> dict[str, int]:
+        """A number for each of the `recipes`, which changes when that is edited."""
+        return {s: zlib.crc32(repr(steps).encode()) for s, steps in self.recipes.items()}
+
+    def fitted(self, sensor: str, time: float) -> float:
+        """When the gauge that the sensor had at this time was fitted. 0 for its first."""
+        dates = (date for step in self.recipes.get(sensor, ()) for date in step.dates)
+        return max((date for date in dates if date <= time), default=0.0)
 
     @cached_property
     def watched(self) -> list[int]:

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.fields import name_fault
+from ...config.formulas import names_in
 from ...config.load import faults_in
 from ...config.site import COVARIATES, Array, Site
 from ...formats import FormatError, TableOptions, read_layout
-from .array import WatchedArray
+from .array import Floats, WatchedArray
+from .conversions import VALUE, computed, conversions_of
 from .wording import listed
 
 
@@ -36,10 +38,15 @@ def try_arrays(site: Site) -> tuple[dict[str, WatchedArray], list[str]]:
             array = array.model_copy(update={"length_unit": layout.length_unit})
         placed = layout.positions is not None
         positions = layout.positions if placed else np.arange(len(layout.sensors), dtype=float)
-        arrays[array.name] = WatchedArray(
-            array.name, layout.sensors, np.asarray(positions), array, placed=placed
+        sensors, positions, wrong = _with_computed(
+            array, layout.sensors, np.asarray(positions), placed
         )
-        faults += [f"arrays[{number}].{fault}" for fault in _faults(array, layout.sensors)]
+        conversions, unconverted = conversions_of(array, sensors, site.site.timezone)
+        arrays[array.name] = WatchedArray(
+            array.name, sensors, positions, array, placed=placed, conversions=conversions
+        )
+        wrong = wrong or [*_faults(array, sensors), *unconverted]
+        faults += [f"arrays[{number}].{fault}" for fault in wrong]
     for number, array in enumerate(site.arrays):
         if array.name in arrays:
             lenders, wrong = _lenders(site, array, arrays)
@@ -50,12 +57,26 @@ def try_arrays(site: Site) -> tuple[dict[str, WatchedArray], list[str]]:
     return arrays, faults
 
 
+def _with_computed(
+    array: Array, sensors: tuple[str, ...], positions: Floats, placed: bool
+) -> tuple[tuple[str, ...], Floats, list[str]]:
+    """A sensor that is only computed lies amid those that it is computed from."""
+    places, faults = dict(zip(sensors, positions, strict=True)), []
+    for name, sources in computed(array, sensors).items():
+        known = [places[source] for source in sources if source in places]
+        if VALUE in names_in(array.sensors[name].formula or "") or (placed and not known):
+            faults.append(f'sensors: "{name}" is not in {array.layout.name}; give it a row there')
+        else:
+            places[name] = np.mean(known, axis=0) if placed else np.float64(len(places))
+    return tuple(places), np.array([*places.values()]), faults
+
+
 def _lenders(
     site: Site, array: Array, arrays: dict[str, WatchedArray]
 ) -> tuple[dict[str, str], list[str]]:
-    """Where the covariates that are not on the array's own topic come from, and every fault."""
+    """Where the covariates and channels that are not on its own topic come from, and any fault."""
     lenders, faults = {}, []
-    for name in arrays[array.name].covariates:
+    for name in (*arrays[array.name].covariates, *arrays[array.name].channels):
         owners = [other.name for other in arrays.values() if name in other.index]
         if fault := name_fault(name):
             faults.append(f"{name[:60]!r} cannot be an id, as {fault}; rename it")

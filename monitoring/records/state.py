@@ -177,7 +177,8 @@ class Sensor:
     """`setup` is its position and calibration; `returned` when it last came back from a fault.
 
     `repeats` is the share of cycles in which it repeats its value, and `extremes` are the lowest
-    and the highest value that it has had and left again.
+    and the highest value that it has had and left again. The calibration sheet may say when its
+    gauge was `fitted`.
     """
 
     setup: tuple[float, ...] = ()
@@ -190,6 +191,7 @@ class Sensor:
     repeats: float = 0.0
     extremes: tuple[float, float] | None = None
     noisy: bool = False
+    fitted: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -219,6 +221,7 @@ class Baseline:
     `joining` holds the samples of sensors that have no reference yet, and `joined` names those
     that got theirs later than the rest. `resolution` is the logger's last digit, where it shows.
     A change counts from a sensor's entry in `zeros`, if accepting one alert has given it one.
+    The values of `stale` sensors are from another formula, and are to be worked out again.
     """
 
     time: float | None = None
@@ -229,6 +232,7 @@ class Baseline:
     joined: tuple[str, ...] = ()
     resolution: float = 0.0
     zeros: Values = field(default_factory=dict)
+    stale: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -295,6 +299,7 @@ class Setup:
 
     logarithmic: bool
     every: float
+    fingerprints: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,9 @@ from ..records.state import Alert, Health, Sensor, Setup, Snapshot, State, Strea
 from ..records.wording import few
 from ..sensors.health import setup_of
 from ..sensors.snapshot import calibration
+from .baseline import samples_without
 from .history import basis, unlearnt
+from .trail import trail_without
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def adapt(array: WatchedArray, state: State, time: float) -> Outcome:
 
 def edited(array: WatchedArray, state: State) -> Edited:
     settings = array.settings
-    setup = Setup(bool(settings.transform), settings.every.total_seconds())
+    setup = Setup(bool(settings.transform), settings.every.total_seconds(), array.fingerprints)
     before, state = state.setup or setup, replace(state, setup=setup)
     known = {
         s: one.setup for s in array.enabled if (one := state.health.sensors.get(s)) and one.setup
@@ -69,6 +71,11 @@ def edited(array: WatchedArray, state: State) -> Edited:
         lost = [s for s, value in state.baseline.values.items() if value <= 0 and setup.logarithmic]
         if lost:
             notes.append(f"{few(lost)} cannot be watched, as a transform needs values above zero")
+    if stale := [s for s in known if before.fingerprints.get(s) != setup.fingerprints.get(s)]:
+        state = _unconverted(array, state, stale)
+        notes.append(
+            f"the formula of {few(stale)} has changed, and the baseline is worked out again"
+        )
     if outdated:
         state = replace(state, history=unlearnt(array), sensitivity=None)
         notes.append("the array's past is learnt again from the journal")
@@ -79,6 +86,20 @@ def edited(array: WatchedArray, state: State) -> Edited:
         state = replace(state, health=replace(state.health, sensors=state.health.sensors | unknown))
         notes.append(f"a new reference is learnt for {few(renewed)}, as moved or recalibrated")
     return Edited(state, tuple(notes), renewed)
+
+
+def _unconverted(array: WatchedArray, state: State, sensors: list[str]) -> State:
+    """Without the values that these sensors' former formulas gave."""
+    baseline, health = state.baseline, state.health
+    stale, samples = tuple({*baseline.stale, *sensors}), samples_without(baseline.samples, sensors)
+    blank = {name: replace(health.sensors[name], value=None, extremes=None) for name in sensors}
+    return replace(
+        state,
+        baseline=replace(baseline, stale=stale, samples=samples, joining={}, resolution=0.0),
+        recent=samples_without(state.recent, sensors),
+        trail=trail_without(array, state.trail, sensors),
+        health=replace(health, sensors=health.sensors | blank),
+    )
 
 
 def _rescaled(health: Health, ratio: float) -> Health:

@@ -24,7 +24,8 @@ def basis(array: WatchedArray) -> str:
     """The settings that a past is learnt under. When they change, it must be learnt again."""
     settings = array.settings
     every = settings.every.total_seconds()
-    return repr((bool(settings.transform), every, settings.covariates, array.day))
+    formulas = f" {sum(array.fingerprints.values())}" if array.conversions else ""
+    return repr((bool(settings.transform), every, settings.covariates, array.day)) + formulas
 
 
 def new_history(array: WatchedArray) -> History:

@@ -19,6 +19,7 @@ from ..records.state import (
 )
 from ..reference.forgetting import forgetting
 from ..reference.history import observe
+from ..sensors.converting import converted, series_of
 from ..sensors.health import Checkup, check_sensors
 from ..sensors.snapshot import Heard, Reading, take_snapshot
 
@@ -63,7 +64,9 @@ def see(
 ) -> Seen:
     """Convert the readings, admit those that can be believed, and compare them with the past."""
     snapshot = take_snapshot(array, readings)
-    checkup = check_sensors(array, state.health, snapshot, time)
+    unconverted = (array.conversions.keys() & array.enabled) - snapshot.keys()
+    lacking = converted(array, series_of(readings))[1] if unconverted else {}
+    checkup = check_sensors(array, state.health, snapshot, time, lacking)
     state = forgetting(array, replace(state, health=checkup.health), checkup.changed)
     heard = {name: one.middle for name, one in snapshot.items()} if checkup.health.fresh else {}
     sight = failure = None

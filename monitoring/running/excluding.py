@@ -7,12 +7,10 @@ import numpy as np
 
 from ..records.array import WatchedArray
 from ..records.state import Baseline, Snapshot, State, Values
-from ..reference.baseline import forget, typical, without
+from ..reference.baseline import forget, without
 from ..reference.history import unlearnt
-from ..sensors.snapshot import Exclusion, not_excluded, take_snapshot
-from .relearning import Source
-
-_SAMPLES = 32
+from ..sensors.snapshot import Exclusion, not_excluded
+from .relearning import Source, usual_at
 
 
 def unlearning(array: WatchedArray, state: State, bad: Exclusion, source: Source) -> State:
@@ -66,11 +64,7 @@ def _mended(
         return baseline
 
     def usual(*left_out: Exclusion) -> Values:
-        samples = []
-        for time in (end - every * np.unique(np.linspace(0, count - 1, _SAMPLES).round())).tolist():
-            heard = take_snapshot(array, not_excluded(source(time - span, time), left_out)).items()
-            samples.append(Snapshot(time, {s: h.value for s, h in heard if h.value is not None}))
-        return typical(array, samples)
+        return usual_at(array, lambda *period: not_excluded(source(*period), left_out), end, count)
 
     old, new = (usual(bad), usual()) if undo else (usual(), usual(bad))
     both = old.keys() & new.keys() & sensors

@@ -7,9 +7,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from ..records.array import WatchedArray
+import numpy as np
+
+from ..records.array import DAY, WatchedArray
 from ..records.outcome import Record, Trace, seconds
-from ..records.state import Baseline, History, Relearning, State
+from ..records.state import Baseline, History, Relearning, Snapshot, State, Values
+from ..reference.baseline import forget, typical, without
 from ..reference.history import (
     basis,
     renewed,
@@ -19,17 +22,59 @@ from ..reference.history import (
 )
 from ..rules.seen import see
 from ..rules.tracing import trace
-from ..sensors.snapshot import Reading
+from ..sensors.snapshot import Reading, take_snapshot
 from .windows import micros
 
 Source = Callable[[float | None, float | None], Iterator[Reading]]
 """An array's readings and covariates with since < time ≤ until, in order of time."""
+
+_SAMPLES = 32
 
 
 def cycle_of(array: WatchedArray, time: float) -> float:
     """The first cycle at or after this time."""
     every = micros(array.settings.every.total_seconds())
     return -(-micros(time) // every) * every / 1e6
+
+
+def usual_at(array: WatchedArray, source: Source, end: float, count: int) -> Values:
+    """The baseline that so many cycles up to this one give."""
+    every, span = array.settings.every.total_seconds(), array.settings.span.total_seconds()
+    samples = []
+    for time in (end - every * np.unique(np.linspace(0, count - 1, _SAMPLES).round())).tolist():
+        heard = take_snapshot(array, source(time - span, time)).items()
+        samples.append(Snapshot(time, {s: h.value for s, h in heard if h.value is not None}))
+    return typical(array, samples)
+
+
+def reconverted(array: WatchedArray, state: State, source: Source) -> State:
+    """With the stale part of its baseline worked out from the stored readings.
+
+    A sensor that joined later learns a new reference, unless the sheet dates its gauge.
+    """
+    baseline, length, values = state.baseline, array.settings.baseline, {}
+    if not (stale := baseline.stale):
+        return state
+
+    def stored(since: float | None, until: float | None) -> Iterator[Reading]:
+        """Where the readings are gone, the day's means stand in."""
+        return iter(list(source(since, until)) or source((until or 0.0) - DAY, until))
+
+    ends: dict[float, list[str]] = {}
+    for sensor in stale if baseline.time else ():
+        fitted = array.fitted(sensor, state.time or 0.0)
+        if fitted > (baseline.time or 0.0):
+            ends.setdefault(cycle_of(array, fitted + length.total_seconds()), []).append(sensor)
+        elif sensor not in baseline.joined:
+            ends.setdefault(baseline.time or 0.0, []).append(sensor)
+    for end, sensors in ends.items():
+        count = 1 if baseline.accepted and end == baseline.time else length // array.settings.every
+        usual = usual_at(array, stored, end, max(count, 1))
+        values |= {sensor: usual[sensor] for sensor in sensors if sensor in usual}
+    baseline = replace(
+        baseline, values=baseline.values | values, zeros=without(baseline.zeros, stale), stale=()
+    )
+    return replace(state, baseline=forget(array, baseline, set(stale) - values.keys()))
 
 
 def needs_relearning(array: WatchedArray, state: State) -> bool:

@@ -94,7 +94,11 @@ def replay(
 def with_unit(array: WatchedArray, sources: Sequence[Iterable[Reading]]) -> WatchedArray:
     """Its file's unit, unless the site file gives one or calibrates the readings into another."""
     settings = array.settings
-    if settings.unit or any(own.scale != 1 for own in settings.sensors.values()):
+    if (
+        settings.unit
+        or array.conversions
+        or any(own.scale != 1 for own in settings.sensors.values())
+    ):
         return array
     for source in sources:
         if (

@@ -6,6 +6,7 @@ fifty years.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import median, median_low
 
@@ -43,16 +44,21 @@ class Checkup:
 
 
 def check_sensors(
-    array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float
+    array: WatchedArray,
+    health: Health,
+    snapshot: dict[str, Heard],
+    time: float,
+    lacking: Mapping[str, str] | None = None,
 ) -> Checkup:
-    settings = array.settings
-    sensors, changed = _enrol(array, health.sensors)
+    """`lacking` says why some sensors have no value, although readings of theirs have come."""
+    settings, lacking = array.settings, lacking or {}
+    sensors, changed = _enrol(array, health.sensors, snapshot)
     own = {name: heard for name, heard in snapshot.items() if name in array.index}
     fresh = any(heard.readings[-1][0] != sensors[s].time for s, heard in own.items())
     health = replace(health, layout=array.sensors, fresh=fresh, sensors=sensors)
     values = {}
     if fresh:
-        health = _follow(array, health, snapshot, time)
+        health = _follow(array, health, snapshot, time, lacking)
         values = {
             sensor: heard.value
             for sensor, heard in snapshot.items()
@@ -74,9 +80,9 @@ def check_sensors(
         lag = median([usual_lag(health, s) for s in array.enabled if s not in working] or [0.0])
         too_few = _judge_silence(too_few, time, settings, 0.0, lag)
     health = replace(health, too_few=too_few)
-    findings = _faults(array, health) if fresh else []
+    findings = _faults(array, health, lacking) if fresh else []
     if too_few.faulty:
-        findings.append(_too_few(array, len(working), fresh, too_few.since))
+        findings.append(_too_few(array, len(working), fresh, too_few.since, lacking))
     return Checkup(health, values, changed, tuple(findings))
 
 
@@ -116,14 +122,20 @@ def setup_of(array: WatchedArray, sensor: str) -> tuple[float, ...]:
     return (*position, *calibration(array.settings, sensor))
 
 
-def _enrol(array: WatchedArray, known: dict[str, Sensor]) -> tuple[dict[str, Sensor], frozenset]:
+def _enrol(
+    array: WatchedArray, known: dict[str, Sensor], snapshot: dict[str, Heard]
+) -> tuple[dict[str, Sensor], frozenset]:
     # Sensors that left the layout are remembered, so a row deleted by mistake keeps its reference.
     sensors = {name: sensor for name, sensor in known.items() if name not in array.index}
     sensors = {name: Sensor() for name in array.covariates} | sensors
     for name in array.enabled:
         setup = setup_of(array, name)
         same = name in known and known[name].setup == setup
-        sensors[name] = known[name] if same else Sensor(setup)
+        fitted = known[name].fitted if same else 0.0
+        if name in array.conversions and name in snapshot:
+            fitted = array.fitted(name, snapshot[name].readings[-1][0])
+            same = same and fitted == known[name].fitted
+        sensors[name] = known[name] if same else Sensor(setup, fitted=fitted)
     return sensors, frozenset(s for s in array.sensors if sensors.get(s) is not known.get(s))
 
 
@@ -135,11 +147,21 @@ def _repeats(sensor: Sensor, heard: Heard | None) -> bool | None:
     return new == {sensor.value} and sensor.value not in (sensor.extremes or ()) if new else None
 
 
-def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], time: float) -> Health:
+def _follow(
+    array: WatchedArray,
+    health: Health,
+    snapshot: dict[str, Heard],
+    time: float,
+    lacking: Mapping[str, str],
+) -> Health:
     settings, cycles = array.settings, health.cycles + 1
     # One that has never reported is not yet installed, and so not silent.
     everyone = ((name, health.sensors[name]) for name in (*array.enabled, *array.covariates))
-    before = {name: one for name, one in everyone if one.time is not None or name in snapshot}
+    before = {
+        name: one
+        for name, one in everyone
+        if one.time is not None or name in snapshot or name in lacking
+    }
     symptoms = {
         "silent": {name: name not in snapshot for name in before},
         "stuck": {name: _repeats(sensor, snapshot.get(name)) for name, sensor in before.items()},
@@ -164,7 +186,13 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
         heard = snapshot.get(name)
         repeated = symptoms["stuck"][name]
         if heard and repeated is False and old.silent == old.stuck == old.out_of_range == _NONE:
-            learnt = old.returned, _own_rate(old, False, cycles), _extremes(old, heard), old.noisy
+            learnt = (
+                old.returned,
+                _own_rate(old, False, cycles),
+                _extremes(old, heard),
+                old.noisy,
+                old.fitted,
+            )
             sensors[name] = Sensor(old.setup, *heard.readings[-1], _NONE, _NONE, _NONE, *learnt)
             continue  # As most sensors are, most of the time.
         silent = _advance(old.silent, heard is None, time, settings, rates.get("silent", 1))
@@ -185,6 +213,7 @@ def _follow(array: WatchedArray, health: Health, snapshot: dict[str, Heard], tim
             repeats=_own_rate(old, repeated, cycles),
             extremes=_extremes(old, heard),
             noisy=old.noisy,
+            fitted=old.fitted,
         )
         recovered = _faulty(old) and not _faulty(new)
         sensors[name] = replace(new, returned=time) if recovered else new
@@ -256,7 +285,7 @@ def _suspect(stuck: Streak, settings: WatchSettings) -> bool:
     return stuck.length >= min(max(settings.fire_after - 1, 1), 2) and stuck.surprise >= _SUSPECT
 
 
-def _faults(array: WatchedArray, health: Health) -> list[Finding]:
+def _faults(array: WatchedArray, health: Health, lacking: Mapping[str, str]) -> list[Finding]:
     findings = []
     for name in (*array.enabled, *array.covariates):
         sensor, own = health.sensors[name], name in array.index
@@ -266,7 +295,9 @@ def _faults(array: WatchedArray, health: Health) -> list[Finding]:
                 position = array.position_of(name) if own else None
                 value = amount(sensor.value or 0.0, array.settings.unit * own, digits=6)
                 does = {
-                    "silent": "sends no readings",
+                    "silent": f"has no value, as {lacking[name]}"
+                    if name in lacking
+                    else "sends no readings",
                     "stuck": f"repeats {value} while the others move",
                     "out_of_range": f"reads {value}, outside the valid range",
                 }[symptom]
@@ -277,11 +308,17 @@ def _faults(array: WatchedArray, health: Health) -> list[Finding]:
     return findings
 
 
-def _too_few(array: WatchedArray, working: int, fresh: bool, since: float) -> Finding:
+def _too_few(
+    array: WatchedArray, working: int, fresh: bool, since: float, lacking: Mapping[str, str]
+) -> Finding:
     what = "no readings arrive, so the member is not being watched"
     if fresh:
         what = (
             f"{working} of {len(array.enabled)} sensors work, and it takes "
             f"{array.fewest} to watch the member"
+        )
+    for name, why in list(lacking.items())[:1]:
+        what = (
+            f"{what if fresh else 'the member is not being watched'}: {name} has no value, as {why}"
         )
     return Finding("too_few_sensors", "sensors", what, since=since)

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from ...config.watch import SensorSettings, WatchSettings
+from ...config.watch import WatchSettings
 from ..records.array import WatchedArray
+from .converting import Reading as Reading
+from .converting import calibration as calibration
+from .converting import converted, series_of
 
-Reading = tuple[float, str, float]
-"""Time, sensor, value."""
-
-_AS_SENT = SensorSettings()
 _LARGEST = 1e100  # Beyond this, sums of squares overflow. No instrument means such a value.
 
 
@@ -53,11 +52,6 @@ def not_excluded(
     )
 
 
-def calibration(settings: WatchSettings, sensor: str) -> tuple[float, float]:
-    own = settings.sensors.get(sensor, _AS_SENT)
-    return own.scale, own.offset
-
-
 def valid_range(settings: WatchSettings) -> tuple[float, float]:
     low, high = settings.valid_range or (-_LARGEST, _LARGEST)
     return (max(low, 1 / _LARGEST) if settings.transform else low), high
@@ -65,8 +59,14 @@ def valid_range(settings: WatchSettings) -> tuple[float, float]:
 
 def take_snapshot(array: WatchedArray, readings: Iterable[Reading]) -> dict[str, Heard]:
     by_sensor: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for time, sensor, value in readings:
+    for time, sensor, value in (readings := list(readings)):
         by_sensor[sensor].append((time, value))
+    for sensor, (times, values) in (
+        converted(array, series_of(readings))[0].items() if array.conversions else ()
+    ):
+        # A window in which a gauge was replaced counts only the new one.
+        new = times >= array.fitted(sensor, times.max(initial=0.0))
+        by_sensor[sensor] = list(zip(times[new].tolist(), values[new].tolist(), strict=True))
     own, snapshot = valid_range(array.settings), {}
     for sensor in (*array.enabled, *array.covariates):
         low, high = own if sensor in array.index else (-_LARGEST, _LARGEST)

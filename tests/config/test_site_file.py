@@ -8,6 +8,7 @@ import pytest
 from spanwatch.config import ConfigError, load_site, minimal_site
 from spanwatch.config.fields import format_duration, parse_duration
 from spanwatch.config.load import tables
+from spanwatch.config.site import LayoutFormat
 from spanwatch.daemon.preflight import preflight
 from tests.sites import write_site
 
@@ -40,8 +41,10 @@ def test_the_example_names_every_key_and_no_other():
         for key in filter(None, name.split(".")):
             table = table[key][0] if isinstance(table[key], list) else table[key]
         table = table["s01"] if name == "arrays.sensors" else table
-        if name != "covariates.payload":  # The example refers to the arrays' table for its keys.
-            assert set(table) == set(model.model_fields), name
+        # For some keys the example refers to the arrays' tables.
+        same = set(LayoutFormat.model_fields) if name == "folders" else set()
+        if name != "covariates.payload":
+            assert set(table) | same == set(model.model_fields), name
 
 
 def test_the_example_shows_the_true_defaults(load):

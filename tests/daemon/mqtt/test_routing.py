@@ -5,9 +5,13 @@ import pytest
 from paho.mqtt.client import topic_matches_sub
 
 from spanwatch.config import load_site
+from spanwatch.daemon.mqtt.intake import Intake
 from spanwatch.daemon.mqtt.routing import Message, Router
 from spanwatch.daemon.mqtt.topics import disjoint_filters, topic_pattern
-from spanwatch.daemon.store.journal import Batch
+from spanwatch.daemon.runtime.vitals import Vitals
+from spanwatch.daemon.store.arrays import read_state
+from spanwatch.daemon.store.journal import Batch, Journal
+from spanwatch.daemon.upkeep import Upkeep
 from spanwatch.monitoring.records.layouts import read_arrays
 from tests.sites import PAST, make_site
 
@@ -128,3 +132,17 @@ def test_a_wrong_path_is_reported_once_where_another_array_reads_the_uplink(tmp_
 def test_the_daemon_does_not_take_its_own_alerts_for_readings(tmp_path):
     batch = route(make_site(tmp_path, array='topic = "#"'), ("spanwatch/quay/beam/alerts", "{}"))
     assert (batch.readings, batch.rejects) == ([], [])
+
+
+def test_a_clock_that_falls_back_is_set_aside_and_raises_an_alert(tmp_path):
+    site, vitals = make_site(tmp_path), Vitals()
+    with Journal.open(site.site.state_dir, "own") as journal:
+        intake = Intake(site, Router(site, read_arrays(site)), journal, vitals)
+        for when in (PAST, 946_684_800):
+            payload = json.dumps({"value": 1, "time": when}).encode()
+            intake._messages.append(Message("quay/beam/s0", payload, PAST))
+        intake._commit()
+        Upkeep(site, journal, vitals, lambda _: None).check_backlog(PAST, None)
+        assert [when for when, _, _ in journal.readings("beam")] == [PAST]
+        (alert,) = read_state(journal, "_site")[0].firing
+    assert "s0 is dated 2000-01-01T00:00:00Z, years ago; set the sender's clock" in alert.message

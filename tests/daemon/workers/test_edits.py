@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spanwatch.daemon.preflight import preflight
 from spanwatch.daemon.service import Service
 from spanwatch.monitoring.records.state import Setup, Streak
 from tests.gateway import Gateway, of_the_member
@@ -96,3 +97,17 @@ def test_a_longer_cycle_does_not_lengthen_the_silence_that_is_tolerated():
     member.table[5:] = np.nan
     member.run(4)
     assert [alert.finding.kind for alert in member.state.firing] == ["too_few_sensors"]
+
+
+def test_a_stored_line_stays_one_when_its_layout_has_offsets(tmp_path):
+    gateway = Gateway(tmp_path, Member(7))
+    rows = "".join(f"s{i},{i},{i % 2}\n" for i in range(7))
+
+    def is_line(header):
+        (tmp_path / "layout.csv").write_text(f"{header}\n{rows}")
+        return preflight(gateway.site)["beam"].is_line
+
+    assert not is_line("sensor,x,offset")
+    gateway.run(2)
+    assert is_line("sensor,x,offset")
+    assert not is_line("sensor,x,y")

@@ -100,7 +100,7 @@ def test_half_a_year_gives_no_rate_and_says_how_long_it_will_take():
 def test_covariates_beyond_the_last_reading_give_the_forecast_for_them():
     load = spells(np.random.default_rng(4), len(DAYS), 3)
     truth = 5 * load + YEARS
-    found = trend(DAYS, np.where(DAYS < 1100, truth + noise(), np.nan), load)
+    found = trend(DAYS, np.where(DAYS < 1100, truth + noise(), np.nan), load, ahead=0.5)
     np.testing.assert_array_equal(found.forecast.times, DAYS[DAYS >= 1100])
     forecast, truth = found.forecast, truth[DAYS >= 1100]
     assert np.all((forecast.low < truth) & (truth < forecast.high))

@@ -1,0 +1,1 @@
+"""What `spanwatch look` guesses from a file alone, and the site file that it writes."""

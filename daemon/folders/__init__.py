@@ -1,0 +1,1 @@
+"""Readings from the files that loggers leave in folders: `files` reads one, `watching` finds it."""
