@@ -1,10 +1,12 @@
 """Files of readings as one history, for `replay`, `import` and `trend`."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..formats.options import TableOptions
+from ..formats.text.units import is_other_unit, is_same_unit
 from .tables import say_notes
 from .terminal import UsageError
 
@@ -20,13 +22,13 @@ def open_files(
     site: "Site", array: str | None, files: Sequence[Path], table: TableOptions
 ) -> tuple[list["WatchedArray"], list["Readings"]]:
     """The chosen array, or else all of them, and each file's readings of their ids."""
-    from ..formats import read_readings
+    from ..formats import read_history
     from ..monitoring.records.layouts import read_arrays
 
     chosen = site.array(array).name if array else None
     arrays = [one for one in read_arrays(site).values() if chosen in (None, one.name)]
     ids = [name for one in arrays for name in one.ids]
-    return arrays, [read_readings(file, table, ids) for file in files]
+    return arrays, read_history(files, table, ids)
 
 
 def say_what_was_read(
@@ -40,14 +42,20 @@ def say_what_was_read(
 
     names, unknown = ", ".join(map(str, files)), ", ".join(readings.unknown)
     if not readings.count and not unknown:
+        if not any(source.missing for source in sources):
+            raise UsageError(f"{names}: there are no readings in these files.")
         raise UsageError(f"{names}: every value is missing; choose their column with --value.")
     if not readings.count:
         raise UsageError(
             f"{names} has the sensors {unknown}, but the layout of {arrays[0].name} has "
             f"{', '.join(arrays[0].sensors[:3])}, …; use the same ids in both."
         )
+    Readings.check_clocks(sources)
+    for array in arrays:
+        _check_units(files, sources, array)
     notes = list(Readings.notes_of(sources))
-    if len(units := sorted({source.unit for source in sources if source.unit})) > 1:
+    units = sorted({source.unit for source in sources if source.unit})
+    if not all(is_same_unit(units[0], unit) for unit in units):
         notes.append(f"The files are in different units ({', '.join(units)}); none is converted.")
     if unknown:
         total = readings.unknown.total()
@@ -69,3 +77,32 @@ def say_what_was_read(
             f"covariate{'s' * (len(unheard) > 1)} {', '.join(unheard)}; add their file."
         )
     say_notes(notes)
+
+
+def _check_units(
+    files: Sequence[Path], sources: Sequence["Readings"], array: "WatchedArray"
+) -> None:
+    """Stop at a sensor whose unit differs between files, or is not that of its array."""
+    settings = array.settings
+    converts = getattr(settings, "formula", None) or any(
+        own.scale != 1 or getattr(own, "formula", None) for own in settings.sensors.values()
+    )
+    for sensor in array.enabled:
+        stated = {
+            source.units[sensor]: file
+            for file, source in zip(files, sources, strict=True)
+            if sensor in source.units
+        }
+        for (unit, file), (other, other_file) in combinations(stated.items(), 2):
+            if is_other_unit(unit, other):
+                raise UsageError(
+                    f'{file} has {sensor} in "{unit}", but {other_file} has it in "{other}", and '
+                    "nothing is converted. Write both in one unit."
+                )
+        for unit, file in stated.items():
+            if not converts and is_other_unit(unit, settings.unit):
+                raise UsageError(
+                    f'{file} has {sensor} in "{unit}", but the unit of {array.name} is '
+                    f'"{settings.unit}". Correct the array\'s unit, or convert the readings with '
+                    "each sensor's scale."
+                )

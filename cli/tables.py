@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..formats.options import DateOrder, DecimalMark, TableOptions
+from ..formats.options import ClockJumps, DateOrder, DecimalMark, TableOptions
 from .terminal import UsageError, complain
 
 _PANEL = "Reading the file"
@@ -45,6 +45,12 @@ _OPTIONS = {
     "field": Annotated[
         str | None, _option("The quantity to read, if a sensor has several.", "NAME")
     ],
+    "clock_jumps": Annotated[
+        ClockJumps | None, _option("What to do where the logger's clock is years out.")
+    ],
+    "degrees": Annotated[
+        bool | None, _option("x and y are longitude and latitude.", flag="--degrees")
+    ],
     "header": Annotated[int | None, _option("The line of the header, counted from 1.", "LINE")],
     "sheet": Annotated[str | None, _option("A workbook's sheet, by name or number.", "NAME")],
     "encoding": Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")],
@@ -61,7 +67,7 @@ _ALWAYS = ("header", "sheet", "encoding", "delimiter", "decimal", "missing")
 
 def reads_table(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command these options, and those of every table, as its parameter `table`."""
-    names += _ALWAYS
+    names += ("clock_jumps",) * ("time" in names) + _ALWAYS
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -70,6 +76,7 @@ def reads_table(*names: str) -> Callable[[Callable[..., None]], Callable[..., No
             given["missing"] = tuple(given["missing"] or ())
             if given.get("spacing") is not None:
                 given["spacing"] = _steps(given["spacing"])
+            given = {name: value for name, value in given.items() if value is not None}
             command(table=TableOptions(**given), **arguments)
 
         keyword = inspect.Parameter.KEYWORD_ONLY

@@ -4,12 +4,13 @@ from .layouts import Layout as Layout
 from .layouts import read_layout as read_layout
 from .messages.fields import Sample as Sample
 from .messages.payloads import MAX_PAYLOAD as MAX_PAYLOAD
-from .messages.payloads import PayloadFormat as PayloadFormat
-from .messages.payloads import Preset as Preset
 from .messages.payloads import decode as decode
+from .messages.presets import PayloadFormat as PayloadFormat
+from .messages.presets import Preset as Preset
 from .options import TableOptions as TableOptions
 from .readings import Reading as Reading
 from .readings import Readings as Readings
+from .readings import read_history as read_history
 from .readings import read_readings as read_readings
 from .surveys import Survey as Survey
 from .surveys import read_survey as read_survey

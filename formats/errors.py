@@ -7,6 +7,10 @@ class FormatError(ValueError):
     """A file or a payload cannot be read. The message says where, why, and what to do."""
 
 
+class EmptyFile(FormatError):
+    """A file has no rows, as when a logger has only just begun it."""
+
+
 def quoted(found: object) -> str:
     """Quote text from a file or a payload, on one line and cut to 60 characters."""
     text = " ".join(str(found)[:200].split())

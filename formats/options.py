@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from .errors import FormatError
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+ClockJumps = Literal["drop", "mend", "keep"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class TableOptions:
         y: The column of positions across a surface.
         value: The column of measured values. For a survey from an ODiSI export, the scan: its
             number, its time, or "last".
-        sensor: The column of sensor ids.
+        sensor: The column of sensor ids. For readings, also several with commas between them.
         time: The column of times.
         group: The column of labels that divide a survey into profiles. Default: one profile.
         unit: The unit of a survey's values. It replaces the file's label, and converts nothing.
@@ -54,6 +55,11 @@ class TableOptions:
             as "strain". Several are separated by commas. Default: such a file is an error.
         growing: Whether a logger is still writing the file. If so, a last line of text without a
             line end is left out, without a note.
+        clock_jumps: What to do with readings whose times are absurd beside the rest, as after a
+            logger's clock fell back to 2000: "drop" them, "mend" them so that they follow on from
+            the last sound row, or "keep" them. Default: an error, but a single row is left out.
+        degrees: Whether a survey's x and y are longitude and latitude. They are then turned into
+            metres east and north of its south-west corner.
     """
 
     sheet: str | None = None
@@ -77,10 +83,14 @@ class TableOptions:
     header: int | None = None
     field: str | None = None
     growing: bool = False
+    clock_jumps: ClockJumps | None = None
+    degrees: bool = False
 
     def __post_init__(self) -> None:
         if self.header is not None and self.header < 1:
             raise FormatError(f"Lines are counted from 1, as in {self.spell('header', '1')}.")
+        if self.clock_jumps not in (None, *get_args(ClockJumps)):
+            raise FormatError(f"Give {self.spell('clock_jumps', 'drop')}, mend or keep.")
         if self.spacing is not None and not (
             len(self.spacing) in (1, 2) and all(0 < step < math.inf for step in self.spacing)
         ):

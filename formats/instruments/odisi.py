@@ -14,6 +14,7 @@ from ..tables.decimals import Decimals
 from ..tables.headers import Column, column, plain
 from ..tables.sheets import Sheet
 from ..text.delimited import Row
+from ..text.notes import Alike
 from ..text.zones import zone_of
 
 # A scan's row starts with its time, the word "measurement" and the quantity.
@@ -68,6 +69,11 @@ class Export:
             if line > self.axis[0] and plain(cells[0]) != "tare":
                 if any(cells[width:]):
                     raise self.sheet.error("the scan has more values than there are gauges.", line)
+                if len(cells) < width and self.sheet.delimiter:
+                    text = "the scan in line {} is cut short; its last value was left out."
+                    alike = Alike(str(line), "the scans in lines {} are cut short.", 4)
+                    self.sheet.note(text.format(line), alike)
+                    cells = cells[: max(len(cells) - 1, 1)]
                 yield line, cells + [""] * (width - len(cells))
 
     def scan(self) -> Columns:

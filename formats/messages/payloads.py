@@ -1,22 +1,23 @@
 """Decode an MQTT message into readings. The arrival time is an argument; no clock is read."""
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import tzinfo
-from functools import cached_property
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from ..errors import FormatError, listed, quoted
-from ..text.numbers import SENTINELS
-from ..text.times import TimeUnit, time_zone
+from ..text.numbers import OVERFLOW
 from .documents import MAX_DEPTH as MAX_DEPTH
 from .documents import MAX_PAYLOAD as MAX_PAYLOAD
 from .documents import as_text, opened, parse_json
 from .fields import Sample, as_name, as_time, as_value, is_value, shown
 from .lines import points
 from .paths import ABSENT, JsonPath, Key, follow, leaves, parse_path
-from .senders import campbell, senml
+from .presets import PATHS
+from .presets import PayloadFormat as PayloadFormat
+from .presets import Preset as Preset
+from .senders import campbell, named_values, senml
 from .uplinks import (
     NoReading,
     as_version_4,
@@ -25,16 +26,8 @@ from .uplinks import (
     why_no_reading,
 )
 
-Preset = Literal["plain", "senml", "chirpstack", "ttn", "csijson", "geojson", "influx"]
-
-# Each preset's paths to the value, the sensor and the time. A format's own paths replace them.
-_PATHS = {
-    "plain": ("value", "sensor", "time"),
-    "influx": ("value", "sensor", "time"),
-    "chirpstack": ("object.*", "deviceInfo.devEui", "time"),
-    "ttn": ("uplink_message.decoded_payload.*", "end_device_ids.device_id", "received_at"),
-}
 _PLAIN_NUMBER = re.compile(rb"-?\d{1,30}(?:\.\d{1,30})?")
+_OTHER_TIMES = ("timestamp", "ts", "Timestamp", "Time", "timeStamp", "datetime")
 _EVERY_FIELD = parse_path("*")
 # Keys by which a message that was read with the wrong preset gives its own away.
 _TELLTALES = {
@@ -45,82 +38,6 @@ _TELLTALES = {
     "uplink_message": "ttn",
     "bn": "senml",
 }
-
-
-@dataclass(frozen=True)
-class _Rules:
-    value: JsonPath
-    sensor: tuple[JsonPath, ...]
-    time: JsonPath
-    zone: tzinfo
-    sentinels: frozenset[float]
-
-
-@dataclass(frozen=True)
-class PayloadFormat:
-    """How a sender writes its readings.
-
-    `value`, `sensor` and `time` are JSON paths, such as `object.tilt` or `readings[*].v`. With a
-    `*` in `value`, a message holds several readings, and a `*` in the other two paths stands for
-    the same item. If `sensor` has no `*`, each item's key is the sensor's name, or `device/key` if
-    the message or the topic names a device. The exception is a list whose items have their own
-    times: it is read as the history of the one sensor that is named. A `*` that ends `value` also
-    takes nested numbers, under names such as `device/analogInput.1`. A path may lead into JSON
-    inside a string.
-
-    Attributes:
-        preset: "plain" (the default) is a bare number, an object with the keys "value", "sensor"
-            and "time", or a list of such objects, or line protocol. "influx" is line protocol
-            alone; paths name its tags and fields. "chirpstack" (versions 3 and 4) and "ttn" are the
-            uplinks of those LoRaWAN servers. "senml" (RFC 8428), and "csijson" and "geojson"
-            (Campbell loggers), have fixed shapes and take no paths.
-        value: The path to the value. Default: the preset's.
-        sensor: The path to the sensor's name, or several paths whose names are joined by "/". If
-            given, every message must have it. Default: the preset's; with "plain" JSON, a name in
-            the topic comes first.
-        time: The path to the time. If given, every message must have it. Default: the preset's, and
-            a message may leave it out.
-        time_unit: The unit of a time given as a count since 1970: "s", "ms", "us" or "ns". The
-            default, "auto", tells it from the size of the number. SenML always uses seconds.
-        timezone: The zone of times that state none, such as "Europe/Paris" or "+01:00". Default:
-            UTC.
-        sensors: Maps the sender's names to the layout's sensor ids. Other names are unchanged. A
-            key `device/name` maps the name for that device alone.
-        missing: Numbers that mean "no value", in addition to -6999, -7999, -9999, -99999 and
-            -2147483648.
-    """
-
-    preset: Preset = "plain"
-    value: str | None = None
-    sensor: str | tuple[str, ...] | None = None
-    time: str | None = None
-    time_unit: TimeUnit = "auto"
-    timezone: str = "UTC"
-    sensors: Mapping[str, str] = field(default_factory=dict, hash=False)
-    missing: tuple[float, ...] = ()
-
-    def __post_init__(self) -> None:
-        for given, allowed in ((self.preset, Preset), (self.time_unit, TimeUnit)):
-            if given not in get_args(allowed):
-                raise FormatError(f"{quoted(given)} is not one of {listed(get_args(allowed))}")
-        if self.preset not in _PATHS and (self.value or self.sensor or self.time):
-            raise FormatError(f"{self.preset} has a fixed shape; leave out the JSON paths")
-        rules = self._rules
-        for path in (*rules.sensor, rules.time):
-            if path.tail is not None and rules.value.tail is None:
-                raise FormatError(f"{quoted(path.text)} has a *, so the value's path needs one too")
-
-    @cached_property
-    def _rules(self) -> _Rules:
-        value, sensor, time = _PATHS.get(self.preset, _PATHS["plain"])
-        parts = self.sensor or sensor
-        return _Rules(
-            parse_path(self.value or value),
-            tuple(map(parse_path, [parts] if isinstance(parts, str) else parts)),
-            parse_path(self.time or time),
-            time_zone(self.timezone),
-            SENTINELS | frozenset(self.missing),
-        )
 
 
 class Origin(NamedTuple):
@@ -214,13 +131,39 @@ class Decoding:
             return self._fields(senml(document, self.named, self.received, rules.sentinels))
         if preset in ("csijson", "geojson"):
             table = campbell(document)
-            return self._fields(table.samples(self._as_time, rules.sentinels), table.ids)
+            samples = table.samples(self._as_time, rules.sentinels | {OVERFLOW})
+            return self._fields(samples, table.ids)
         if preset != "plain":
             return self._uplink(as_version_4(document) if preset == "chirpstack" else document)
         if not self.format.value and type(document) is not dict:
             return self._bare(document)
+        return self._plain(document)
+
+    def _plain(self, document: Any) -> list[Sample]:
+        format, rules = self.format, self.format._rules
+        self._find_time(document)
+        if not (format.value or format.sensor) and (found := named_values(document)):
+            time, samples = self._time(document), []
+            for name, value, item in found:
+                if is_value(value) or self._is_wanted(name):
+                    self._find_time(item)
+                    own = None if format.time else self._time(item)
+                    samples.append(Sample(name, as_value(value, rules.sentinels), own or time))
+            return self._fields(samples)
         samples = self._by_paths(document, rules.value)
         return samples if rules.value.tail is None else self._fields(samples)
+
+    def _find_time(self, document: Any) -> None:
+        """Move a time that stands under another usual key to "time"."""
+        if self.format.time or type(document) is not dict or "time" in document:
+            return
+        for key in _OTHER_TIMES:
+            # Such a key may also hold something else, such as the time since the last restart.
+            if key in document and (key,) != self.format._rules.value.head[:1]:
+                with suppress(FormatError):
+                    if self._as_time(document[key]) is not None:
+                        document["time"] = document.pop(key)
+                        return
 
     def _fields(
         self, samples: Iterable[Sample], ids: tuple[str, ...] = (), sender: str = ""
@@ -251,11 +194,18 @@ class Decoding:
         """A plain payload that is not one object: a number, or a list of such objects."""
         rules = self.format._rules
         if type(document) is list and document and all(type(item) is dict for item in document):
-            return [sample for item in document for sample in self._by_paths(item, rules.value)]
+            items = [item for item in document if not self._is_stray(item)] or document
+            return [sample for item in items for sample in self._plain(item)]
         value = as_value(document, rules.sentinels)
         if self.named is None:
             raise FormatError("a bare number needs {sensor} in the topic to say whose it is")
         return [Sample(self.named, value, None)]
+
+    def _is_stray(self, item: dict[str, Any]) -> bool:
+        """Whether the item is a flag or a text, of a sensor that the site does not use."""
+        name = item.get("sensor")
+        is_own = type(name) is not str or self.named or self.format.sensor or self._is_wanted(name)
+        return not is_own and not is_value(item.get("value"))
 
     def _lines(self, text: str) -> list[Sample]:
         """Lines without the value are passed over, since Telegraf batches all its measurements."""
@@ -329,7 +279,9 @@ class Decoding:
             for below, value in values:
                 if not below:
                     sensor = name if whole else self._within(name, str(key))
-                    samples.append(Sample(sensor, as_value(value, rules.sentinels), time))
+                    # A flag or a text among named items must not cost the others their message.
+                    if is_value(value) or not own_names or self._is_wanted(sensor):
+                        samples.append(Sample(sensor, as_value(value, rules.sentinels), time))
                     continue
                 sensor = ""
                 try:
@@ -409,6 +361,6 @@ def _lacks(document: Any, path: JsonPath, what: str) -> FormatError:
     if type(document) is not dict or not document:
         return FormatError(f"{lack}; it is {shown(document)}")
     presets = [preset for key, preset in _TELLTALES.items() if key in document]
-    is_default = any(path.text in paths[:2] for paths in _PATHS.values())
+    is_default = any(path.text in paths[:2] for paths in PATHS.values())
     guess = f'; it has the shape of preset = "{presets[0]}"' if presets and is_default else ""
     return FormatError(f"{lack}; its keys are {listed(document, 6)}{guess}")

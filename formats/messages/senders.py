@@ -1,4 +1,4 @@
-"""Decode the formats that JSON paths cannot describe: SenML, and Campbell's CSIJSON and GeoJSON."""
+"""Decode the formats that need no JSON paths: SenML, Campbell's, and lists of named values."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -41,6 +41,17 @@ def senml(
         if time and resolved is None:
             raise FormatError(f"the SenML time {time:g} is out of range")
         yield Sample(as_name(name), value, resolved if time else None)
+
+
+def named_values(message: Any) -> list[tuple[str, Any, Any]]:
+    """Each name and value under "values" or "metrics", and the item that may hold its own time."""
+    if type(message) is not dict or "value" in message:
+        return []
+    found = message.get("values", message.get("metrics"))
+    if type(found) is dict:
+        return [(as_name(name), value, {}) for name, value in found.items()]
+    items = [item for item in found if type(item) is dict] if type(found) is list else []
+    return [(as_name(i["name"]), i["value"], i) for i in items if "name" in i and "value" in i]
 
 
 class LoggerTable(NamedTuple):

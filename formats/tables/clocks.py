@@ -1,11 +1,13 @@
 """Read a column of times. The file's other dates decide what `01/02/2026` means."""
 
 import re
+import time as clock
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import groupby, islice, pairwise
 
 from ..errors import FormatError, quoted
 from ..options import DateOrder
@@ -18,6 +20,8 @@ from .sheets import Sheet
 
 _SPREADSHEET_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
+_EARLIEST_COUNT = 631_152_000  # 1990, before which nobody logged in seconds since 1970
+_COMPACT_HOUR = re.compile(r"(?:199|20\d)\d{7}")
 _OVERNIGHT = timedelta(hours=12)
 _YEAR = timedelta(days=360)
 
@@ -54,16 +58,42 @@ class Clock:
             return first
         # This hour occurs twice, as summer time ends. The order of the rows tells which is meant.
         previous = self._in_repeated_hour.get(sensor, -float("inf"))
-        time = second if first <= previous <= second else first
+        time = second if (first <= previous <= second) != self._newest_first else first
         self._in_repeated_hour[sensor] = time
         self._sheet.note("the hour that repeats when clocks go back was read in the rows' order.")
         return time
 
+    @cached_property
+    def _newest_first(self) -> bool:
+        instants: list[tuple[float, float]] = []
+        for cell, _ in islice(groupby(self._cells()), 500):
+            with suppress(FormatError):
+                instants.append(self._instants(cell))
+        # A step within the repeated hour shows nothing.
+        steps = [b[0] - a[0] for a, b in pairwise(instants) if a[0] == a[1] or b[0] == b[1]]
+        return 2 * sum(step < 0 for step in steps) > len(steps)
+
+    @cached_property
+    def _counts_hours(self) -> bool:
+        """Whether numbers such as 2025030100 are dates with an hour, and not seconds since 1970."""
+        cells = [cell for cell, _ in islice(groupby(filter(None, self._cells())), 100)]
+        dated = sum(bool(_COMPACT_HOUR.fullmatch(c) and datetimes(f"{c}00")) for c in cells)
+        return self._column.unit not in DURATIONS and dated > 0.9 * len(cells)
+
+    @cached_property
+    def _counts_from_1970(self) -> bool:
+        """Whether the first numbers give any likely date. A wrong row among them is a jump."""
+        counts = (meanings(cell).values() for cell in islice(self._cells(), 10_000))
+        times = (from_epoch(count) or 0 for found in counts for count in found)
+        latest = clock.time() + _YEAR.total_seconds()
+        return any(_EARLIEST_COUNT <= time < latest for time in times)
+
     def _instants(self, cell: str) -> tuple[float, float]:
-        if found := datetimes(cell, every_order=True):
+        hourly = len(cell) == 10 and cell.isdigit() and self._counts_hours
+        if found := datetimes(f"{cell}00" if hourly else cell, every_order=True):
             self._overrule("start", "the times are dates")
             return self._placed(self._choose(cell, found), cell)
-        if not (meanings(cell) or quantity(cell)):
+        if hourly or not (meanings(cell) or quantity(cell)):
             raise self._error(
                 f"{quoted(cell)} is not a date and time; write it as 2026-03-01 10:00:00."
                 if cell
@@ -71,7 +101,15 @@ class Clock:
             )
         count = self._number(cell, self._line)
         unit = DURATIONS.get(self._column.unit or "")
-        if (time := from_epoch(count * unit, "s") if unit else from_epoch(count)) is not None:
+        time = from_epoch(count * unit, "s") if unit else from_epoch(count)
+        if time is not None and not unit and not self._counts_from_1970:
+            if not self._sheet.options.start:
+                raise self._error(
+                    f"as a count since 1970, {quoted(cell)} would be in the year "
+                    f"{clock.gmtime(time).tm_year}. Write dates as 2026-03-01 10:00:00, or if that "
+                    'year is right, give the unit in the header, as in "time (s)".'
+                )
+        elif time is not None:
             self._overrule("timezone", "the times count from 1970 in UTC")
             self._overrule("start", "the times count from 1970 in UTC")
             return time, time

@@ -1,7 +1,7 @@
 """Named columns of numbers and text, held in memory."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,20 @@ from ..errors import quoted
 from ..export import unguarded
 from ..options import DEFAULTS, TableOptions
 from ..text.numbers import says_no_value
-from .coordinates import NO_COLUMN, find_x, flattened, further, note_unused, read_positions
+from .coordinates import (
+    NO_COLUMN,
+    check_unread,
+    find_angles,
+    find_x,
+    flattened,
+    from_degrees,
+    further,
+    note_angles,
+    note_unused,
+    read_positions,
+)
 from .headers import LENGTHS, Column
+from .marks import Units, bad_rows, unit_column
 from .sheets import FilePath, Sheet, open_sheet
 from .table import Table, open_table
 
@@ -88,9 +100,20 @@ def gather(
     choices = {role: (chosen or {}).get(role) or vars(sheet.options).get(role) for role in roles}
     others = [name for names in roles.values() for name in names]
     table = open_table(sheet, [*roles, *others, *choices.values()])
+    chosen_roles = [role for role, choice in choices.items() if choice]
+    if sheet.options.degrees:
+        for role, one in find_angles(table).items():
+            choices[role] = choices.get(role) or str(one.index + 1)
     if choices.get("y") == NO_COLUMN:
         del roles["y"], choices["y"]
     columns = _assign(table, roles, choices, text, optional)
+    if "x" in columns:
+        check_unread(table, columns, chosen_roles)
+    value, taken, units = columns.get("value"), columns.values(), Units(sheet)
+    stated, is_bad = (
+        value and unit_column(table, value, taken),
+        value and bad_rows(table, value, taken),
+    )
     readers = {
         role: table.decimals.reader(column)
         for role, column in columns.items()
@@ -103,16 +126,25 @@ def gather(
         if not any(cells[column.index] for column in columns.values()):
             continue
         for role, read in readers.items():
-            numbers[role].append(read(cells[columns[role].index], line))
+            bad = is_bad and role == "value" and is_bad(cells)
+            numbers[role].append(np.nan if bad else read(cells[columns[role].index], line))
+        if value and stated:
+            units.state(value.name, cells[stated.index], line)
         for role, found in cells_of.items():
             found.append(cells[columns[role].index])
         lines.append(line)
     if not lines:
         raise sheet.error("there are no rows under the header.")
+    if value and units.stated:
+        columns["value"] = replace(value, unit=value.unit or units.stated[value.name])
     if "y" in optional and "y" in cells_of and all(map(says_no_value, cells_of["y"])):
         sheet.note(f"column {columns.pop('y')} is empty, so the points lie along a line.")
     placed = {role: columns[role] for role in _COORDINATES if role in columns and role not in text}
     axes, length_unit = _positions(table, placed, cells_of, lines, bool(choices.get("y")))
+    if axes and not (length_unit or sheet.options.length_unit):
+        cure = "Give --degrees if they are, or --length-unit m if they are not."
+        otherwise = 'Write them as lengths, with the unit in the header, as in "x (m)".'
+        note_angles(table, list(axes.values()), cure if "value" in roles else otherwise)
     kept = {role: one for role, one in columns.items() if role in axes or role not in placed}
     return Columns(
         axes | {role: np.array(found) for role, found in numbers.items()},
@@ -134,13 +166,16 @@ def _positions(
     """x and any y, and their unit."""
     read = {role: read_positions(table, one, cells[role], lines) for role, one in columns.items()}
     stated = {role: unit for role, (_, unit, _) in read.items() if unit}
-    if len({unit.lower() for unit in stated.values()}) > 1:
+    if len({unit.lower() for unit in stated.values()}) > 1 and not table.sheet.options.degrees:
         units = " and ".join(f"{role} in {quoted(unit)}" for role, unit in stated.items())
         raise table.sheet.error(f"{units.replace(' in', ' is in', 1)}; give both in one unit.")
     unit = next(filter(None, [*stated.values(), *(hint for _, _, hint in read.values())]), None)
     axes = {role: numbers for role, (numbers, _, _) in read.items()}
     if "x" not in axes:
         return axes, unit
+    if table.sheet.options.degrees:
+        angles = [axes[role] for role in "xy" if role in axes]
+        return dict(zip("xy", from_degrees(table, angles), strict=True)), "m"
     named = "y" in columns and (y_chosen or columns["y"] not in further(table, ()))
     flat = flattened(table, list(columns.values()), list(axes.values()), not named)
     return dict(zip("xy", flat, strict=False)), unit

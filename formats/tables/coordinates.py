@@ -20,7 +20,14 @@ _LATITUDES, _LONGITUDES = {"lat", "latitude"}, {"lon", "long", "lng", "longitude
 _FLAT, _LEVEL = 0.05, 0.995
 """Points lie in a plane if they leave it by under 5 % of its width. If it is nearly that of two
 axes (a cosine of 0.995), those two are kept as they are."""
+_EQUATOR_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669438
 _NARROW = 0.01  # of the length, below which an offset or a height does not make a surface
+
+
+def find_angles(table: Table) -> dict[str, Column]:
+    """The columns named longitude and latitude, as x and y."""
+    roles = {"x": _LONGITUDES, "y": _LATITUDES}
+    return {r: c for r, names in roles.items() for c in table.columns if plain(c.name) in names}
 
 
 def find_x(table: Table, taken: Collection[Column]) -> Column | None:
@@ -33,7 +40,8 @@ def find_x(table: Table, taken: Collection[Column]) -> Column | None:
     ]
     if [plain(c.name) for c in angles if plain(c.name) != "long" or not further(table, [c])]:
         raise table.sheet.error(
-            "latitude and longitude are angles; give positions as lengths, in columns x and y."
+            "latitude and longitude are angles; give positions as lengths, in columns x and y. "
+            "A survey's are converted with --degrees."
         )
     chainages = [c for c in free if all(_is_chainage(cell) for cell in table.sample(c) or [""])]
     others = [*taken, named] if named and plain(named.name) == "offset" else taken
@@ -52,6 +60,59 @@ def further(table: Table, taken: Collection[Column]) -> list[Column]:
         for column in table.columns
         if column not in taken and column.index in table.outline.figures and table.sample(column)
         if plain(column.name).partition(" ")[0] in names and (column.unit or "m").lower() in LENGTHS
+    ]
+
+
+def check_unread(table: Table, columns: dict[str, Column], chosen: Collection[str]) -> None:
+    """Refuse or point out a column that is named as a coordinate, and holds no positions."""
+    spell, ranks = table.sheet.options.spell, usual_names("x")
+    rank = {name: at for at, names in enumerate(ranks) for name in names}
+    across, heights = usual_names("further")[:2]
+    for name, one in table.labels:
+        first, cells = name.partition(" ")[0], table.sample(one)
+        is_y = name in usual_names("y")[0] or first in across
+        is_x = not is_y and (name in rank or (len(first) > 3 and rank.get(first, 9) < 2))
+        if one in columns.values() or not cells or not (is_x or is_y or first in heights):
+            continue
+        role = "x" if is_x else "y"
+        taken = rank.get(plain(columns["x"].name), 1)
+        wanted = rank.get(name, 1) < taken if is_x else is_y and "y" not in columns
+        fault = f"{quoted(cells[0])} in column {one} is not a position"
+        # "Location" and "Position" may just as well name a place or a side.
+        numbered = name not in ("location", "ort") and any(map(str.isdigit, cells[0]))
+        if wanted and numbered and not {"x", role} & {*chosen}:
+            raise table.sheet.error(
+                f"{fault}. Write the column as numbers, or choose the positions with "
+                f"{spell('x', 'COLUMN')} and {spell('y', 'COLUMN')}."
+            )
+        if role not in chosen:
+            table.sheet.note(f"{fault}, so that column was not used.")
+
+
+def note_angles(table: Table, axes: Sequence[Floats], cure: str) -> None:
+    """Point out x and y that span a tiny patch, far from zero and within the range of degrees."""
+    sizes = sorted(float(abs(axis).max()) for axis in axes)
+    extent = max(float(np.ptp(axis)) for axis in axes)
+    if len(axes) == 2 and sizes[0] <= 90 and 0 < extent < 0.5 and 20 * extent < sizes[1] <= 180:
+        table.sheet.note(
+            f"x and y look like longitude and latitude, but were read as lengths. {cure}"
+        )
+
+
+def from_degrees(table: Table, axes: Sequence[Floats]) -> list[Floats]:
+    """Metres east and north of the south-west corner, at the scale of WGS 84 in the middle."""
+    if len(axes) != 2 or abs(axes[0]).max() > 360 or abs(axes[1]).max() > 90:
+        raise table.sheet.error(
+            "--degrees needs longitude as x and latitude as y. Choose them with --x and --y."
+        )
+    east, north = np.radians((axes[0] - axes[0][0] + 180) % 360), np.radians(axes[1])
+    middle = (north.min() + north.max()) / 2
+    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(middle) ** 2
+    radius = _EQUATOR_RADIUS / np.sqrt(squeeze)
+    table.sheet.note("longitude and latitude were turned into metres east (x) and north (y).")
+    return [
+        ((east - east.min()) * radius * np.cos(middle)).round(4),
+        ((north - north.min()) * radius * (1 - _ECCENTRICITY_SQUARED) / squeeze).round(4),
     ]
 
 

@@ -10,7 +10,8 @@ from functools import cached_property
 from ..errors import FormatError, quoted
 from ..options import DecimalMark
 from ..text.notes import Alike
-from ..text.numbers import SENTINELS, meanings, quantity, says_no_value
+from ..text.numbers import OVERFLOW, SENTINELS, meanings, quantity, says_no_value
+from ..text.units import is_same_unit
 from .headers import Column
 from .sheets import Sheet
 
@@ -18,7 +19,7 @@ NumberReader = Callable[[str, int], float]
 """From a cell and its line to a number, or NaN where the cell says that there is none."""
 
 # These often mean "no value", but could be measurements. They are kept, with a note to the user.
-_SUSPECTS = frozenset({-999.0, -999.9, -999.99, 9999.0, 99999.0, -32768.0, 65535.0})
+_SUSPECTS = frozenset({-999.0, -999.9, -999.99, OVERFLOW, 9999.0, 99999.0, -32768.0, 65535.0})
 # A title that declares a code, for one column or for all: "#COLUMNVOID= 2, 999", "NODATA -1".
 _DECLARED = re.compile(
     r"(?:void|no.?data(?:.value)?|missing.values?)[\s:=,;]+(?:(\d{1,4})[\s,]+)?"
@@ -33,8 +34,17 @@ class Decimals:
     first_line: int
     _settled: dict[int, DecimalMark] = field(default_factory=dict)
 
-    def reader(self, column: Column, *, measured: bool = True) -> NumberReader:
-        """A reader of this column. Codes such as -9999 mean "no value" only if `measured`."""
+    def reader(
+        self,
+        column: Column,
+        *,
+        measured: bool = True,
+        on_unit: Callable[[str, int], None] | None = None,
+    ) -> NumberReader:
+        """A reader of this column. Codes such as -9999 mean "no value" only if `measured`.
+
+        `on_unit` gets the unit and the line of the first cell with one, if the column has none.
+        """
         special = self._special if measured else frozenset()
         settled, index, unit = self._settled, column.index, column.unit
         if measured and self._declared:
@@ -51,8 +61,10 @@ class Decimals:
                 number = float(cell.replace(",", ".") if mark == "comma" else cell)
             except ValueError:
                 if cell[-1:] not in "0123456789" and (parts := quantity(cell)):
+                    if on_unit and not unit:
+                        on_unit(parts[1], line)
                     unit = unit or parts[1]
-                    if _folded(parts[1]) != _folded(unit):
+                    if parts[1] != unit and not is_same_unit(parts[1], unit):
                         raise self._other_unit(cell, unit, line, column) from None
                     cell = parts[0]
                 number = self._number(cell, line, column)
@@ -65,7 +77,9 @@ class Decimals:
     @cached_property
     def _sentinels(self) -> frozenset[float]:
         given = (meanings(text.strip()).values() for text in self.sheet.options.missing)
-        return SENTINELS | {next(iter(numbers)) for numbers in given if numbers}
+        codes = SENTINELS | {next(iter(numbers)) for numbers in given if numbers}
+        titles = self.sheet.text_above(self.first_line)[:1]
+        return codes | {OVERFLOW for title in titles if re.match('"?TOA5', title)}
 
     @cached_property
     def _special(self) -> frozenset[float]:
@@ -179,10 +193,6 @@ class Decimals:
                     if len(found) == 1:
                         marks[index].update(found)
         return marks
-
-
-def _folded(unit: str) -> str:
-    return unit.replace("μ", "µ").replace("u", "µ").replace("deg", "°").replace(" ", "")
 
 
 def _title(column: Column) -> str:

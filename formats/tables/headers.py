@@ -32,6 +32,8 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
         "sensor, sensors, sensor id, sensor name, sensor no, capteur, sensore, messstelle",
         "gauge, gage, gauge id, gage id, probe, channel, device, device id, kanal",
         "name, label, tag, id, point",
+        "point id, point name, point no, point number, target id, target name, prism, prism id, "
+        "entity id, probe id, gauge no, gage no, channel id, channel no, sensor number",
     ),
     "time": (
         "time, timestamp, time stamp, datetime, date time, date and time, zeit, zeitstempel, "
@@ -39,7 +41,7 @@ USUAL_NAMES: dict[str, tuple[str, ...]] = {
         "t, ts",
     ),
     "date": ("date, datum, day, fecha, jour",),
-    "counter": ("record, index, no, nr, n, number, row, id, point, unnamed 0, lfd nr, ",),
+    "counter": ("record, index, no, nr, n, number, row, id, point, unnamed 0, lfd nr, array, ",),
 }
 
 SUMMARIES = {

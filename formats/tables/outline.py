@@ -1,8 +1,9 @@
 """Where a table starts among a sheet's titles, header, units and remarks."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import takewhile, zip_longest
+from itertools import accumulate, takewhile, zip_longest
 
 from ..text.delimited import SPACES, Row
 from ..text.notes import Alike
@@ -52,11 +53,24 @@ def find_outline(sheet: Sheet, names: set[str]) -> Outline:
     if rows[0][1][0] == "TOA5" and len(rows) >= 4:
         return _with_header(sheet, rows[1], rows[2][1], rows[:4], _figure_columns(rows[4:]))
     starts = _table_starts(rows, names)
+    first = next((at for at in starts if not _holds_remarks(rows[at + 1 : at + 3])), None)
+    if first and first != starts[0]:
+        sheet.note(f"the table at line {rows[starts[0]][0]} holds no numbers, and was left out.")
+        rows, starts = rows[first:], [at - first for at in starts if at >= first]
     second = next((at for at in starts if rows[at][1] != rows[starts[0]][1]), None)
     outline = _outline(sheet, rows[:second], names, starts[0] + 1 if starts else 0)
     data = [cells for line, cells in rows[:second] if line >= outline.first_line]
     columns = [_with_unit_of_cells(one, data) for one in outline.columns]
     return replace(outline, columns=columns, end=rows[second][0] if second else None)
+
+
+def _holds_remarks(rows: list[Row]) -> bool:
+    """Whether the rows are times and words alone, as in a logger's list of events."""
+    return not any(
+        meanings(cell) or quantity(cell) or says_no_value(cell) or is_unit(cell)
+        for _, cells in rows
+        for cell in cells
+    )
 
 
 def _outline(sheet: Sheet, rows: list[Row], names: set[str], start: int) -> Outline:
@@ -77,12 +91,34 @@ def _outline(sheet: Sheet, rows: list[Row], names: set[str], start: int) -> Outl
         return Outline([column(index, "") for index in range(width)], figures, first, [])
     below = _descriptions(rows[at + 1 : at + 1 + _MOST_DESCRIPTIONS], figures)
     units = next((cells for _, cells in below if _is_units(cells, figures)), [])
-    if others := [line for line, cells in below if cells is not units]:
+    line, header = rows[at]
+    stacked = _stacked(header, below[0][1], figures) if below else None
+    if others := [line for line, cells in below[bool(stacked) :] if cells is not units]:
         sheet.note(
             f"the rows under the header, down to line {others[-1]}, were read as describing the "
             "columns, and not as values."
         )
-    return _with_header(sheet, rows[at], units, [rows[at], *below], figures)
+    named = [cell for cell in header if cell]
+    if not stacked and at and len(set(named)) < len(named):
+        stacked = _stacked(rows[at - 1][1], header, figures)
+    return _with_header(sheet, (line, stacked or header), units, [rows[at], *below], figures)
+
+
+def _stacked(upper: list[str], lower: list[str], figures: frozenset[int]) -> list[str] | None:
+    """One header from two rows, if each sensor in the upper one spans its channels in the lower."""
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    spans = list(accumulate((top for top, _ in pairs), lambda left, top: top or left))
+    both = [at for at, (_, low) in enumerate(pairs) if at in figures and spans[at] and low]
+    tops, lows = {spans[at] for at in both}, {lower[at] for at in both}
+    if len(tops) == len(both) or len({(spans[at], lower[at]) for at in both}) < len(both):
+        return None
+    if any(is_unit(cell) or is_figure(cell) or "=" in cell for cell in tops | lows):
+        return None
+    shared = Counter(spans[at] for at in both)
+    return [
+        f"{spans[at]} {low}" if at in both and (at or shared[top] > 1) else top or low
+        for at, (top, low) in enumerate(pairs)
+    ]
 
 
 def _header(sheet: Sheet, rows: list[Row], figures: frozenset[int], names: set[str]) -> int | None:

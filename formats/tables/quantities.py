@@ -9,7 +9,7 @@ from .headers import Column, plain
 from .table import Table
 
 # Rows that differ in one of these columns are not the same series, though their sensor is.
-_KINDS = {"field", "measurement", "quantity", "parameter", "variable", "metric", "array", "site"}
+KINDS = {"field", "measurement", "quantity", "parameter", "variable", "metric", "array", "site"}
 
 
 def row_filter(
@@ -24,7 +24,7 @@ def row_filter(
     """
     sheet, options = table.sheet, table.sheet.options
     wanted = {name.strip() for name in (options.field or "").split(",")} - {""}
-    kinds = [one for one in labels if plain(one.name) in _KINDS]
+    kinds = [one for one in labels if plain(one.name) in KINDS]
     columns = labels if wanted else kinds
     if not columns and not wanted:
         return None

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice, repeat, takewhile
 from os import PathLike
 from pathlib import Path
 
-from ..errors import FormatError
+from ..errors import EmptyFile, FormatError
 from ..options import TableOptions
 from ..text import delimited, packed
+from ..text.cuts import uncut
 from ..text.delimited import Row
 from ..text.encodings import find_encoding
 from ..text.notes import Alike, Notes
@@ -80,14 +81,16 @@ def open_sheet(file: FilePath, options: TableOptions, *, streamed: bool = False)
     for starts, fault in _NOT_TABLES.items():
         if head.startswith(starts):
             raise FormatError(f"{path} {fault}.")
-    sheet = (_workbook if head.startswith(_WORKBOOKS) else _text)(path, options)
+    sheet = (
+        _workbook(path, options) if head.startswith(_WORKBOOKS) else _text(path, options, streamed)
+    )
     if options.header and (not sheet.sample or sheet.sample[0][0] != options.header):
         raise sheet.error(
             f"line {options.header} is empty or past the end. Give the line of the header, "
             f"counted from 1, as {options.spell('header', 'LINE')}."
         )
     if not sheet.sample:
-        raise FormatError(f"{sheet.name} is empty.")
+        raise EmptyFile(f"{sheet.name} is empty.")
     return sheet
 
 
@@ -132,7 +135,7 @@ def _workbook(path: Path, options: TableOptions) -> Sheet:
     return Sheet(f"{path}, sheet {name}", options, lambda: iter(kept), None, notes, skipped)
 
 
-def _text(path: Path, options: TableOptions) -> Sheet:
+def _text(path: Path, options: TableOptions, logged: bool) -> Sheet:
     if options.sheet is not None:
         raise FormatError(
             f"{path} is text and has no sheets; leave out {options.spell('sheet', options.sheet)}."
@@ -162,6 +165,8 @@ def _text(path: Path, options: TableOptions) -> Sheet:
     delimiter = delimited.find_delimiter(text(), options)
 
     def rows() -> Iterator[Row]:
-        return delimited.split(path, text(), delimiter)
+        # Surveys and layouts are typed by hand, where a shorter last line is seldom a cut one.
+        lines = uncut(text(), delimiter, partial(notes.add, str(path)), drop=logged)
+        return delimited.split(path, lines, delimiter)
 
     return Sheet(str(path), options, rows, delimiter, notes, skipped)

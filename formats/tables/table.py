@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import median_high
 
 from ..errors import FormatError, listed, quoted
+from ..text.cuts import judge_cell
 from ..text.delimited import SPACES, Row
 from ..text.notes import Alike
 from ..text.numbers import meanings, quantity, says_no_value
@@ -37,11 +39,11 @@ class Table:
 
     def sample(self, column: Column) -> list[str]:
         """The first cells of a column, without those that are empty or say "no value"."""
-        cells = (cells[column.index] for cells in self._first_rows if column.index < len(cells))
+        cells = (cells[column.index] for cells in self.first_rows if column.index < len(cells))
         return [cell for cell in cells if not says_no_value(cell)]
 
     @cached_property
-    def _first_rows(self) -> list[list[str]]:
+    def first_rows(self) -> list[list[str]]:
         first, end = self.outline.first_line, self.outline.end or self.sheet.sample[-1][0] + 1
         return [
             cells
@@ -50,6 +52,11 @@ class Table:
             and cells not in self.outline.preamble
             and not (cells[0][:1] == "#" and self._is_comment(cells))
         ]
+
+    @cached_property
+    def labels(self) -> list[tuple[str, Column]]:
+        """The columns that hold no figures, each with its name as `plain` spells it."""
+        return [(plain(c.name), c) for c in self.columns if c.index not in self.outline.figures]
 
     def chosen(self, role: str, choice: str) -> Column:
         """The column that the user named, by its header, its name without a unit, or its number."""
@@ -196,8 +203,12 @@ class Table:
             if order:
                 cells = cells if len(cells) == its_width else self._fitted(line, cells, its_width)
                 yield line, ["" if at is None else cells[at] for at in order]
+            elif len(cells) == width:
+                yield row
             else:
-                yield row if len(cells) == width else (line, self._fitted(line, cells, width))
+                fitted = self._fitted(line, cells, width)
+                if not (len(cells) < width and self._is_cut(row, drop=key is not None)):
+                    yield line, fitted
         if remarks:
             for remark in remarks if key else ():
                 self._note_zone(remark)
@@ -206,6 +217,23 @@ class Table:
                 f"the text from line {line} on was left out: {quoted(cells[0])}.",
                 Alike(quoted(cells[0]), "the text under the table was left out: {}.", 3),
             )
+
+    def _is_cut(self, row: Row, *, drop: bool) -> bool:
+        """Whether to leave out a short row. Some programs just omit a row's last empty cells."""
+        line, cells = row
+        if not self.sheet.delimiter or len(cells) >= self._usual_width:
+            return False
+        above = self.sample(self.columns[len(cells) - 1])
+        others = [cell for cell in above[:20] if cell != cells[-1]]
+        cut = drop and judge_cell(cells[-1], others) == "cut"
+        fate = "cut short, and left out" if cut else "short of cells, which were read as empty"
+        alike = Alike(str(line), f"lines {{}} are {fate}.", 4)
+        self.sheet.note(f"line {line} is {fate}.", alike)
+        return cut
+
+    @cached_property
+    def _usual_width(self) -> int:
+        return median_high(map(len, self.first_rows)) if self.first_rows else 0
 
     def _note_zone(self, row: Row) -> None:
         zone = zone_above([" ".join(row[1])[:500]])

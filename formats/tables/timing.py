@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
-from itertools import count
+from itertools import count, pairwise
 from operator import itemgetter
 
 from ..errors import listed, quoted
@@ -13,7 +13,7 @@ from ..text.numbers import meanings, quantity
 from ..text.times import datetimes
 from ..text.zones import ZONE_WORDS, is_zone, zone_above, zone_in, zone_of
 from .clocks import Clock
-from .headers import DURATIONS, Column, column, plain
+from .headers import DURATIONS, Column, column, plain, usual_names
 from .table import Table
 
 TimeReader = Callable[[list[str], int, str], float]
@@ -37,18 +37,26 @@ _STEP = re.compile(r"dt\s*=\s*(.+)", re.IGNORECASE)
 _ROUNDING = 0.0051
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timing:
-    """`columns` make up the time, and `text` joins their cells. `zones` holds each row's zone."""
+    """`columns` make up the time, and `text` joins their cells. `zones` holds each row's zone.
+
+    `others` holds, by their index, the columns of values that have times of their own.
+    """
 
     table: Table
     columns: list[Column]
     text: _Text
     zones: Column | None = None
+    others: dict[int, "Timing"] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def taken(self) -> list[Column]:
-        return [*self.columns, *filter(None, [self.zones])]
+        theirs = (one for other in dict.fromkeys(self.others.values()) for one in other.taken)
+        return [*self.columns, *filter(None, [self.zones]), *theirs]
+
+    def of(self, values: Column) -> "Timing":
+        return self.others.get(values.index, self)
 
     @property
     def key(self) -> Column | None:
@@ -140,10 +148,41 @@ class Timing:
 
 def find_timing(table: Table, chosen: Column | None, taken: Collection[Column]) -> Timing:
     """`chosen` is the user's column of times, and `taken` are those that have another role."""
+    blocks = [] if chosen else _blocks(table)
+    if not blocks:
+        return _timing(table, chosen, taken)
+    first, *rest = (_timing(table, None, {*taken, *table.columns} - {*block}) for block in blocks)
+    others = {one.index: own for own, block in zip(rest, blocks[1:], strict=True) for one in block}
+    table.sheet.note("there are several columns of times; each value has that of its own column.")
+    return replace(first, others=others)
+
+
+def _blocks(table: Table) -> list[list[Column]]:
+    """Series that stand side by side, as in "Time, P1, Time.1, P2". Empty for any other table."""
+    columns = [one for one in table.columns if one.header]
+    names = {word for role in ("time", "date") for word in usual_names(role)[0] if " " not in word}
+    stems: dict[int, tuple[str, ...]] = {}
+    for at, one in enumerate(columns):
+        if one.index in table.outline.figures and names.intersection(plain(one.name).split()):
+            # "Time P2" is named after its neighbour. "Time of maximum" is no twin of "Time".
+            near = [*columns[max(at - 1, 0) : at], *columns[at + 1 : at + 2]]
+            own = {word for other in near for word in plain(other.name).split()} - names
+            stems[at] = tuple(
+                w for w in plain(one.name).split() if not w.isdigit() and w not in own
+            )
+    twins = [at for at, stem in stems.items() if stem == stems[min(stems)]]
+    if len(twins) < 2 or any(later - at < 2 for at, later in pairwise(twins)):
+        return []
+    trailing = twins[0] > 0 and twins[-1] == len(columns) - 1
+    cuts = [at + 1 for at in twins[:-1]] if trailing else twins[1:]
+    return [columns[start:end] for start, end in pairwise([0, *cuts, len(columns)])]
+
+
+def _timing(table: Table, chosen: Column | None, taken: Collection[Column]) -> Timing:
     free = [one for one in table.columns if one not in taken]
     zones = next((one for one in free if _holds_zones(table, one)), None)
     dated = [one for one in free if any(map(datetimes, table.sample(one)[:3]))]
-    clocks = [one for one in table.columns if _holds_times_of_day(table, one)]
+    clocks = [one for one in free if _holds_times_of_day(table, one)]
     parts = _parts(table, free)
     if not chosen and not dated and "year" in parts and parts.keys() & {"day", "ordinal"}:
         named = table.named("time", [*taken, *parts.values(), *clocks])

@@ -115,10 +115,10 @@ def long_preamble(text: Iterable[str], options: TableOptions) -> int:
     if len(seen) < 40 or not run:
         return 0
     delimiter = find_delimiter(run, options)
-    width = min(len(_cells_of(line, delimiter)) for line in run)
+    width = min(len(cells_of(line, delimiter)) for line in run)
     start = len(seen) - 1 - seen[::-1].index(run[0])
     for at, line in enumerate(seen[:start]):
-        if line[0] != "#" and line.strip() and len(_cells_of(line, delimiter)) >= width:
+        if line[0] != "#" and line.strip() and len(cells_of(line, delimiter)) >= width:
             start = at
             break
     # The header may be one of the last few: a comment, or short of a cell.
@@ -137,7 +137,7 @@ def split(path: Path, text: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _merit(sample: list[str], delimiter: str) -> tuple[bool, float, int]:
-    rows = [_cells_of(line, delimiter) for line in sample]
+    rows = [cells_of(line, delimiter) for line in sample]
     rows = [row for row in rows if len(row) > 1]
     if len(rows) < len(sample) / 4:
         return False, 0, 0
@@ -166,7 +166,7 @@ def _looks_like_data(line: str) -> bool:
     return starts and 2 * digits > letters and line[0] != "#" and "=" not in line
 
 
-def _cells_of(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         return _split_at_spaces(line)
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]

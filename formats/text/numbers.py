@@ -12,11 +12,14 @@ SENTINELS = frozenset(
     | {-float(f"9.{'9' * part}e{power}") for part in range(2, 9) for power in range(9, 39)}
 )
 
+OVERFLOW = 7999.0
+"""What a Campbell logger stores for a value that is too large. From others it is a measurement."""
+
 _NO_VALUE = re.compile(
     r"|[+-]?(?:nan|inf|infinity)|n/?a|n\.[ad]\.|null|none|nil|missing|\\n|[-–—]+|[.?]"
     r"|not.?yet.?set|(?:over|under|out.?of).?range|(?:over|under)(?:flow|load)|[+-]over|burn.?out"
     r"|(?:ref.?)?err(?:or)?|no.?(?:data|value|reading)|invalid|undefined|[*+#]{3,}"
-    r"|-?1[.,]#(?:inf|ind|qnan)0*"
+    r"|unavailable|unknown|-?1[.,]#(?:inf|ind|qnan)0*"
     r"|#(?:n/?[abvd]|[a-zа-я¡/0]+[!?])",  # a spreadsheet's errors, in any language
     re.IGNORECASE,
 )

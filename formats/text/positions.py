@@ -11,6 +11,7 @@ _CHAINAGE = re.compile(
     r"(?P<digits>\d{1,3})(?P<rest>[.,]\d+)?\s*(?P<unit>m|ft)?",
     re.IGNORECASE,
 )
+_KILOMETRES = re.compile(r"(km|pk|kp)[.:]?\s*(\d{1,5})[.,](\d{1,6})", re.IGNORECASE)
 _FEET = re.compile(
     rf"(?P<minus>-?)(?:(?P<feet>{_NUMBER})\s*(?:'|ft\.?|feet)(?:\s*-)?\s*)?"
     rf"(?:(?P<inches>{_NUMBER})?(?:[ -]?(?P<over>\d+)/(?P<under>[1-9]\d*))?\s*(?P<mark>\"|in\.?)?)",
@@ -56,6 +57,8 @@ def position(cell: str) -> Position | None:
         if prefix or found["minus"] or len(found["digits"]) > 1 or found["rest"]:
             unit, sign = found["unit"] and found["unit"].lower(), -1 if found["minus"] else 1
             return Position(rest, unit, int(found["whole"]), len(found["digits"]), prefix, sign)
+    if found := _KILOMETRES.fullmatch(cell):
+        return Position(1000 * float(f"0.{found[3]}"), None, int(found[2]), 3, found[1].casefold())
     if (found := _FEET.fullmatch(cell)) and _is_length(found):
         inches = _number(found["inches"]) + _number(found["over"]) / _number(found["under"] or "1")
         return Position(

@@ -16,6 +16,7 @@ _ZONE = re.compile(
 # These mean different things in different countries, or are used loosely for summer time.
 _DOUBTFUL = re.compile(r"\b(?:[ECMP][SD]T|[BIJ]ST|[EW]ES?T|(?:A[ECW]|NZ|AK)[SD]T)\b")
 _KEYED = re.compile(rf"\b(?:{ZONE_WORDS})(?: offset)?\b[\s:=,;\"]*(.*)", re.IGNORECASE)
+_TIME_OFFSET = re.compile(r"\btime.?offset[\s:=,;\"]*([+-]?)(\d\d?:\d\d)\b", re.IGNORECASE)
 _HOURS = re.compile(r"(?:UTC|GMT)?([+-]?)(\d\d?)(?:[.,](\d+))?h?", re.IGNORECASE)
 
 
@@ -44,6 +45,8 @@ def zone_above(lines: Iterable[str]) -> str | None:
     """The zone in the lines above a table. That of a single time, as of the export, is not."""
     loose = unknown = None
     for line in lines:
+        if offset := _TIME_OFFSET.search(line):
+            return f"{offset[1] or '+'}{offset[2]}"
         if (keyed := _KEYED.search(line)) and (zone := zone_of(keyed[1].strip(' ",;\t'))):
             if zone_in(zone) or re.fullmatch(r"[+-]\d{4}|Z", zone):
                 return zone

@@ -20,7 +20,7 @@ def _target(help: str, metavar: str | None = None) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Targets and tests")
 
 
-@reads_table("x", "y", "value", "group", "spacing", "unit", "length_unit")
+@reads_table("x", "y", "value", "group", "spacing", "unit", "length_unit", "degrees")
 def assess(
     file: Annotated[Path, typer.Argument(help="A survey: x[,y],value.", metavar="FILE")],
     table: TableOptions,
