@@ -2,6 +2,7 @@ import io
 import itertools
 import shlex
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,13 +35,12 @@ def look(
     ] = None,
 ) -> None:
     """Show a page and the alerts of a logger's file, and write a site file to go on from."""
-    from ...formats import read_readings
     from ...monitoring.running.gathering import series_by_id
     from ..looking.columns import grouped
     from ..looking.site import site_text, timing_of
 
     out = out or Path(f"{files[0].name.partition('.')[0]}-look")
-    sources = [read_readings(file, table) for file in files]
+    sources = [_opened(file, table) for file in files]
     series = series_by_id(_with_progress(sources))[0]
     few = [name for name, one in series.items() if one.shape[1] < _FEWEST_READINGS]
     units = {name: unit for source in sources for name, unit in source.units.items()}
@@ -59,6 +59,18 @@ def look(
     page = out / "history.html"
     replay_files(out / "site.toml", files, table, None, page, json=False)
     _say_what_next(out, files, table, groups, max(one.span for one in timings.values()))
+
+
+def _opened(file: Path, table: TableOptions) -> "Readings":
+    """A file that names no sensor is taken as that of one, whose id is the file's name."""
+    from ...formats import FormatError, read_readings
+
+    try:
+        return read_readings(file, table)
+    except FormatError as error:
+        with suppress(FormatError):
+            return read_readings(file, table, [Path(file.name.removesuffix(".gz")).stem])
+        raise error from None
 
 
 def _with_progress(sources: Sequence["Readings"]) -> Iterator["Reading"]:

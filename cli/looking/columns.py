@@ -22,7 +22,7 @@ _HOUSEKEEPING = _words(
 )
 _SPIKY = _words(r"rain\w*|precip\w*|wind\w*|gust")
 _WARMTH = _words(r"\w*temp(?:erature|eratur|erat)?|therm\w*|tair|air|ambient|t")
-_LOADS = _words(r"lev(?:el)?|water|reservoir|stage|tide|baro\w*|atm\w*")
+_LOADS = _words(r"lev(?:el)?|water|reservoir|stage|tide|baro\w*|atm\w*|load|force")
 _DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?\.? ?_?)[cf]|c|k|celsius|fahrenheit", re.IGNORECASE)
 _MOST_COVARIATES = 3  # of a kind; each brings eight terms to the model
 
@@ -46,11 +46,9 @@ def grouped(
         left_out[_useless(name, values, len(series))].append(name)
     names = left_out.pop("", [])
     warm = [one for one in names if _is_warmth(one, units.get(one, ""))]
-    loads = [one for one in names if one not in warm and _LOADS.search(_spaced(one))]
-    # Many levels are piezometers, and not a load.
-    loads = (
-        loads if len(loads) <= _MOST_COVARIATES else [n for n in loads if not re.search(r"\d", n)]
-    )
+    # Numbered levels or loads are piezometers or anchors, and are watched themselves.
+    loads = [one for one in names if _LOADS.search(_spaced(one)) and "#" not in _stem(one)]
+    loads = [one for one in loads if one not in warm]
     own = [one for one in names if one not in (*warm, *loads)]
     if not own:  # They are what is watched.
         own, warm, loads = (

@@ -46,8 +46,9 @@ def timing_of(series: Sequence[Floats]) -> Timing:
     usual = float(np.quantile(gaps[gaps < 5 * interval], 0.9))
     least = 0.97 * max(usual, min(span / _MOST_CYCLES, DAY))
     every = next((one for one in _ROUND if one >= least), _ROUND[-1])
-    week = np.ceil(7 * DAY / every) if span >= 28 * DAY else span / 5 // every
-    return Timing(interval, span, every, float(max(week, _FEWEST) * every))
+    fifth = max((one for one in _ROUND if one <= span / 5), default=0.0)
+    cycles = np.ceil((7 * DAY if span >= 28 * DAY else fifth) / every - 1e-9)
+    return Timing(interval, span, every, float(max(cycles, _FEWEST) * every))
 
 
 def duration(seconds: float) -> str:

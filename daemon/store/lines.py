@@ -5,6 +5,7 @@ That column makes a new array a surface, unless `layout_format.y` says otherwise
 
 import sqlite3
 from contextlib import closing, suppress
+from dataclasses import replace
 
 from ...config.site import Array, Site
 from ...formats import FormatError, TableOptions, read_layout
@@ -31,11 +32,9 @@ def as_stored(site: Site) -> Site:
 
 
 def _has_offsets(array: Array) -> bool:
-    keys = array.layout_format.model_dump()
+    options = TableOptions(**array.layout_format.model_dump())
     with suppress(FormatError):
-        return not keys["y"] and bool(
-            read_layout(array.layout, TableOptions(**keys | {"y": "offset"}))
-        )
+        return not options.y and bool(read_layout(array.layout, replace(options, y="offset")))
     return False
 
 

@@ -18,6 +18,9 @@ from .weather import factors_of, find_weather, series_of, standardised
 MOST_ROWS = 480
 """Bounds the state, and the time that learning takes."""
 
+LOST = 2 * RECENT
+"""Rows without a reading, after which a sensor has no say in the weather: all that stay dense."""
+
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
@@ -106,6 +109,8 @@ def _lesson(past: Past, rows: Rows, scales: Scales) -> Lesson:
             voting[:, sensor] &= not alone(change.pattern)
             sound[later, sensor] &= change.nature == "creep"
             calm[~later, sensor] &= change.nature != "noise"
+    # Factors that only lost sensors showed would leave the others unable to judge anything.
+    voting &= np.isfinite(rows.values[-LOST:]).any(axis=0)
     known = len(past.lags.offsets), regressors(rows, scales)
     healthy = np.where(sound | (sound.sum(axis=0) < 2 * LASTING) | voting[-1], rows.values, np.nan)
     weather = find_weather(

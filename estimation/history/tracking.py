@@ -12,7 +12,7 @@ from .departures import FICKLE, Departures, Forecast, forecast, of_series, with_
 from .drivers import lagged, no_lags, present
 from .events import creeping, noisy, registered, settled, sudden
 from .learning import learn
-from .lessons import usable
+from .lessons import LOST, usable
 from .memory import LASTING, SPANS, Change, Model, Past, Recent, Rows, Watch
 from .scan import NEARLY, Bars, Part, explain, sensitivity, strongest
 from .shapes import Shapes
@@ -80,11 +80,15 @@ def advance(
 
 
 def _stale(past: Past, model: Model) -> bool:
-    """Whether many rows are new, a new sensor has a few, or a covariate has come or gone."""
+    """Whether many rows are new, a sensor is new or lost, or a covariate has come or gone."""
     new, used = past.new, np.isfinite(model.scales.centres)
     unknown = new.values[:, np.isnan(model.variances[: len(past.digits)])]
     if len(new.times) >= model.due or (np.isfinite(unknown).sum(axis=0) >= 2 * LASTING).any():
         return True
+    if len(new.times) % LOST == LOST - 1:
+        heard = np.isfinite(past.rows.values[-LOST:]).any(axis=0)
+        if model.weather.weights[:, ~heard].any():
+            return True
     turned = len(new.times) > 1 and (present(past.lags, new)[-2:] != used).all(axis=0).any()
     return bool(turned and (usable(past) != used).any())
 

@@ -25,6 +25,7 @@ from .ahead import (
 )
 from .courses import Courses
 from .drivers import Drivers
+from .means import added
 from .result import Level
 from .series import Drawn, fitted
 from .setting import Setting
@@ -42,8 +43,8 @@ class Question:
     the last are so many `kinds` of the sensors' own.
 
     Movement counts from each sensor's entry in `origins`. The forecast goes so far `ahead`, and
-    first to any rows that are `given`, which have only covariates. Each sensor has a row of `levels`.
-    Without `curves`, only the figures are worked out. Results give a day as `day`.
+    first to any rows that are `given`, which have only covariates. Each sensor has a row of
+    `levels`. Without `curves`, only the figures are worked out. Results give a day as `day`.
     """
 
     step: float

@@ -3,6 +3,7 @@
 import difflib
 import graphlib
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 
 from ...config.fields import name_fault
@@ -47,7 +48,8 @@ def conversions_of(
         uses = {s: set(own.values()) & formulas.keys() - {s} for s, own in channels.items()}
         order = list(graphlib.TopologicalSorter(uses).static_order())
     except FormatError as error:
-        return {}, [f"calibration: {error}"]
+        said = re.sub(r'layout_format.constant \w+ = "COLUMN"', "the formula", str(error))
+        return {}, [f"calibration: {said}"]
     except graphlib.CycleError as error:
         return {}, [f"channels: {' needs '.join(error.args[1][::-1])}; break that circle"]
     found = {}
@@ -92,6 +94,8 @@ def _wrong(
 def _sheet(array: Array, constants: list[str], timezone: str) -> Sheet:
     assert array.calibration
     roles = {f"constant {name}": name for name in constants}
+    keys = array.layout_format.model_dump(include={"encoding", "decimal"})
+    options = TableOptions(**keys, hint='layout_format.{key} = "{value}"')
     columns = read_columns(
         array.calibration,
         {
@@ -99,7 +103,7 @@ def _sheet(array: Array, constants: list[str], timezone: str) -> Sheet:
             "from": ("valid from", "since", "date", "installed"),
             **dict.fromkeys(roles, ()),
         },
-        TableOptions(hint="the formula's {key}"),
+        options,
         chosen=roles,
         text=("sensor", "from"),
         optional=("from",),

@@ -48,7 +48,7 @@ def test_columns_are_grouped_as_an_engineer_would(header, arrays, left_out):
 @pytest.mark.parametrize(
     ("seconds", "days", "wanted"),
     [
-        (600, 1.4, "10m 400m"),
+        (600, 1.4, "10m 6h"),
         (60, 90, "1h 7d"),
         (3600, 600, "6h 7d"),
         (600, 4000, "1d 7d"),
@@ -74,6 +74,15 @@ def test_what_it_writes_passes_the_daemon_s_check_and_an_edit_is_never_overwritt
     path.write_text(edited := path.read_text() + "min_change = 1.0\n")
     done = spanwatch("look", "Pier [2].dat", "--timezone", "+01:00", cwd=tmp_path)
     assert (done.returncode, path.read_text()) == (2, edited) and "another --out" in done.stderr
+
+
+def test_files_of_one_sensor_each_are_named_after_it(spanwatch, tmp_path):
+    rows = [line.split(",") for line in LOGGER.read_text().splitlines()[1:40]]
+    for column in (1, 2):
+        text = "".join(f"{row[0]},{row[column]}\n" for row in rows)
+        (tmp_path / f"crack{column}.csv").write_text(f"time,value\n{text}")
+    done = spanwatch("look", "crack1.csv", "crack2.csv", cwd=tmp_path)
+    assert "with 2 of 2 sensors on average" in done.stdout, done.stderr
 
 
 def test_a_file_of_a_few_rows_is_sent_to_assess(spanwatch, tmp_path):

@@ -405,3 +405,11 @@ def test_an_array_that_keeps_changing_raises_its_bar_and_still_tells_a_gross_cha
     assert [event["sensor"] for event in raised(member.run(4)) if event["source"] == "history"] == [
         "s10"
     ]
+
+
+def test_the_last_sensors_go_on_watching_when_those_that_showed_the_weather_are_lost():
+    member, random = Member(10), np.random.default_rng(0)
+    member.table += 20 * random.normal(size=(2000, 3)) @ random.normal(size=(3, 10))
+    member.table[120:, 2:] = np.nan
+    member.run(200)
+    assert member.state.sensitivity["local"] < 10 * member.table[:, 0].std()

@@ -70,7 +70,11 @@ def test_a_channel_is_its_nearest_reading_and_scale_comes_after_the_formula(site
     ("table", "sheet", "words"),
     [
         ('formula = "2 * valeu"', "", '"valeu" is neither value nor a channel; write "value"'),
-        (wires.FORMULA.replace("R0", "RO"), wires.sheet(["s0"]), 'no column "RO".*R0'),
+        (
+            wires.FORMULA.replace("R0", "RO"),
+            wires.sheet(["s0"]),
+            'no column "RO" for the formula. .*R0',
+        ),
         (wires.FORMULA, wires.sheet(["s0", "s1"]), "s2 has no row"),
         (wires.FORMULA, wires.sheet(["s0", "s1", "s2", "s2"]), "s2 has two rows"),
         (wires.FORMULA, wires.sheet(["s0", "s1", "s2"], {"s1": ""}), "s1 has no G"),
