@@ -85,7 +85,8 @@ def _check_units(
     """Stop at a sensor whose unit differs between files, or is not that of its array."""
     settings = array.settings
     converts = getattr(settings, "formula", None) or any(
-        own.scale != 1 or getattr(own, "formula", None) for own in settings.sensors.values()
+        "scale" in own.model_fields_set or getattr(own, "formula", None)
+        for own in settings.sensors.values()
     )
     for sensor in array.enabled:
         stated = {

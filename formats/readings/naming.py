@@ -54,11 +54,15 @@ def pair_of_columns(table: Table, timing: Timing, taken: list[Column], ids: Ids)
     counts = counts if len(numbers) > 1 or table.sheet.options.value else []
     labels = [one for one in table.columns if one in texts or one in counts][:6]
     pairs = [(one, other) for one, other in permutations(labels, 2) if one in texts]
-    found = [naming for pair in pairs if (naming := _fitting(table, pair, ids))] or [
+    # "s1" beside a flag of 1 is not s11.
+    whole = any(ids.known.intersection(table.sample(one)) for one in texts)
+    found = [naming for pair in pairs if not whole and (naming := _fitting(table, pair, ids))] or [
         Naming(pair)
         for pair in pairs
         if (pair[0].index < pair[1].index or pair[1] in counts)
         and distinct(*timing.columns, *pair) == len(rows)
+        # Downloads that overlap repeat their values too.
+        and distinct(*(c for c in table.columns if c != pair[1])) > 0.7 * len(rows)
         and all(
             distinct(*timing.columns, one) < 0.7 * len(rows) and distinct(one) <= len(rows) / 2
             for one in pair

@@ -130,7 +130,9 @@ def _naming(
     sensor = column_of_ids(table, taken, ids)
     if sensor is None and ids.given and headed_columns(table, headed, ids):
         return None
-    taken = [*taken, *(one for one in mark_columns(table) if one != sensor)]
+    # A column "Unit" that holds "U7" names a device.
+    marks = [c for c in mark_columns(table) if not "".join(table.sample(c))[-1:].isdigit()]
+    taken = [*taken, *(one for one in marks if one != sensor)]
     if pair := pair_of_columns(table, timing, taken, ids):
         return pair
     if sensor is None and (name := sensor_of_file(table, path, taken, ids)):

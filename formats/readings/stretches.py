@@ -68,7 +68,9 @@ def find_course(entries: Iterable[Entry]) -> Course:
     # Between inspections that are years apart, a gap of years is nothing.
     gap = min(max(LEAP, 20 * _usual(every)), 15 * YEAR)
     eras = merged((run.span for own in runs.values() for run in own), gap)
-    starts, wrong = [start for start, _ in eras], misdated(eras)
+    starts = [start for start, _ in eras]
+    # Of two rows, neither is "the rest".
+    wrong = misdated(eras) if any(_count(own) > 2 for own in runs.values()) else set()
 
     def era_of(run: Run) -> int:
         return bisect_right(starts, run.first) - 1
@@ -140,8 +142,11 @@ def _mark_disorder(visits: list[tuple[int, list[Run]]]) -> None:
         if kept and era < kept[-1][0]:
             before, now = _count(kept[-1][1]), _count(visit)
             resumed = _count(kept[-2][1]) if kept[1:] and kept[-2][0] == era else 0
-            leapt_ahead = now > 1 == before or (resumed and before < resumed + now and now > 1)
-            for run in kept.pop()[1] if leapt_ahead or before == now == 1 < resumed else visit:
+            if before == 1:
+                leapt_ahead = resumed + now > 1
+            else:
+                leapt_ahead = resumed > 0 and now > 1 and before < resumed + now
+            for run in kept.pop()[1] if leapt_ahead else visit:
                 run.absurd = True
             if visit[0].absurd:
                 continue

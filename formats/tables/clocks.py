@@ -89,7 +89,7 @@ class Clock:
         return any(_EARLIEST_COUNT <= time < latest for time in times)
 
     def _instants(self, cell: str) -> tuple[float, float]:
-        hourly = len(cell) == 10 and cell.isdigit() and self._counts_hours
+        hourly = _COMPACT_HOUR.fullmatch(cell) and self._counts_hours
         if found := datetimes(f"{cell}00" if hourly else cell, every_order=True):
             self._overrule("start", "the times are dates")
             return self._placed(self._choose(cell, found), cell)

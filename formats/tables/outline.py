@@ -98,26 +98,30 @@ def _outline(sheet: Sheet, rows: list[Row], names: set[str], start: int) -> Outl
             f"the rows under the header, down to line {others[-1]}, were read as describing the "
             "columns, and not as values."
         )
-    named = [cell for cell in header if cell]
-    if not stacked and at and len(set(named)) < len(named):
-        stacked = _stacked(rows[at - 1][1], header, figures)
+    if not stacked and at:
+        stacked = _stacked(rows[at - 1][1], header, figures, fewest=2)
     return _with_header(sheet, (line, stacked or header), units, [rows[at], *below], figures)
 
 
-def _stacked(upper: list[str], lower: list[str], figures: frozenset[int]) -> list[str] | None:
-    """One header from two rows, if each sensor in the upper one spans its channels in the lower."""
+def _stacked(
+    upper: list[str], lower: list[str], figures: frozenset[int], fewest: int = 1
+) -> list[str] | None:
+    """One header from two rows, if each sensor in the upper one spans its channels in the lower.
+
+    A title also spans the columns under it, so `fewest` sensors must have a channel in common.
+    """
     pairs = list(zip_longest(upper, lower, fillvalue=""))
     spans = list(accumulate((top for top, _ in pairs), lambda left, top: top or left))
     both = [at for at, (_, low) in enumerate(pairs) if at in figures and spans[at] and low]
-    tops, lows = {spans[at] for at in both}, {lower[at] for at in both}
-    if len(tops) == len(both) or len({(spans[at], lower[at]) for at in both}) < len(both):
-        return None
-    if any(is_unit(cell) or is_figure(cell) or "=" in cell for cell in tops | lows):
-        return None
     shared = Counter(spans[at] for at in both)
+    names = {at: f"{spans[at]} {lower[at]}" for at in both if shared[spans[at]] > 1}
+    channels = Counter(lower[at] for at in names)
+    if max(channels.values(), default=0) < fewest or len(set(names.values())) < len(names):
+        return None
+    if any(is_unit(cell) or is_figure(cell) or "=" in cell for cell in (*shared, *channels)):
+        return None
     return [
-        f"{spans[at]} {low}" if at in both and (at or shared[top] > 1) else top or low
-        for at, (top, low) in enumerate(pairs)
+        names.get(at) or (fewest > 1 and low) or top or low for at, (top, low) in enumerate(pairs)
     ]
 
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import median_high
 
 from ..errors import FormatError, listed, quoted
 from ..text.cuts import judge_cell
@@ -201,6 +200,8 @@ class Table:
                     remarks[0][0],
                 )
             if order:
+                if len(cells) < its_width:
+                    self._is_cut(row, drop=False)
                 cells = cells if len(cells) == its_width else self._fitted(line, cells, its_width)
                 yield line, ["" if at is None else cells[at] for at in order]
             elif len(cells) == width:
@@ -219,13 +220,13 @@ class Table:
             )
 
     def _is_cut(self, row: Row, *, drop: bool) -> bool:
-        """Whether to leave out a short row. Some programs just omit a row's last empty cells."""
+        """Whether to leave out a short row, as its last cell is cut too."""
         line, cells = row
         if not self.sheet.delimiter or len(cells) >= self._usual_width:
             return False
-        above = self.sample(self.columns[len(cells) - 1])
-        others = [cell for cell in above[:20] if cell != cells[-1]]
-        cut = drop and judge_cell(cells[-1], others) == "cut"
+        first = self.first_rows[:20] if drop else []
+        above = [one[len(cells) - 1] for one in first if len(one) > len(cells)]
+        cut = judge_cell(cells[-1], above) == "cut"
         fate = "cut short, and left out" if cut else "short of cells, which were read as empty"
         alike = Alike(str(line), f"lines {{}} are {fate}.", 4)
         self.sheet.note(f"line {line} is {fate}.", alike)
@@ -233,7 +234,8 @@ class Table:
 
     @cached_property
     def _usual_width(self) -> int:
-        return median_high(map(len, self.first_rows)) if self.first_rows else 0
+        """Three short rows at the top show a program that omits a row's last empty cells."""
+        return max(sorted(map(len, self.first_rows))[:3], default=0)
 
     def _note_zone(self, row: Row) -> None:
         zone = zone_above([" ".join(row[1])[:500]])

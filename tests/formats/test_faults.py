@@ -286,3 +286,20 @@ def test_labview_s_seconds_count_from_the_start_of_their_segment(saved):
 def test_numbered_points_are_sensors(sensors):
     found, _ = read("numbered-points.csv", sensors)
     assert (list(found), found["101"]) == (["101", "102", "103"], [(0, -0.3), (6, -0.4)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Pier 2\ntime,s1,Unit,s11,Unit\n2025-03-01,1.5,mm,2.5,mm\n",
+        "Site,Pier\ntime,s1,time,s11\n2025-03-01,1.5,2025-03-01,2.5\n",
+        "time,sensor,value,ok\n2025-03-01,s1,1.5,1\n2025-03-01,s11,2.5,1\n",
+        "time,unit,value\n2025-03-01,s1,1.5\n2025-03-01,s11,2.5\n",
+        "time,sensor,value,file\n"
+        + "".join(f"2025-03-01,s1,1.5,{file}\n2025-03-01,s11,2.5,{file}\n" for file in "ab"),
+    ],
+)
+@pytest.mark.parametrize("sensors", [None, ["s1", "s11"]])
+def test_a_title_or_a_further_column_is_no_part_of_an_id(saved, text, sensors):
+    found, _ = read(saved(text), sensors)
+    assert {name: set(own) for name, own in found.items()} == {"s1": {(0, 1.5)}, "s11": {(0, 2.5)}}
