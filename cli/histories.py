@@ -84,10 +84,6 @@ def _check_units(
 ) -> None:
     """Stop at a sensor whose unit differs between files, or is not that of its array."""
     settings = array.settings
-    converts = getattr(settings, "formula", None) or any(
-        "scale" in own.model_fields_set or getattr(own, "formula", None)
-        for own in settings.sensors.values()
-    )
     for sensor in array.enabled:
         stated = {
             source.units[sensor]: file
@@ -101,9 +97,9 @@ def _check_units(
                     "nothing is converted. Write both in one unit."
                 )
         for unit, file in stated.items():
-            if not converts and is_other_unit(unit, settings.unit):
+            if is_other_unit(unit, array.unit_as_sent(sensor)):
                 raise UsageError(
                     f'{file} has {sensor} in "{unit}", but the unit of {array.name} is '
                     f'"{settings.unit}". Correct the array\'s unit, or convert the readings with '
-                    "each sensor's scale."
+                    "a formula."
                 )

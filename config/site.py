@@ -57,6 +57,7 @@ class Folder(LayoutFormat):
     arrays: tuple[str, ...] | None = None
     timezone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    clock_jumps: Literal["drop", "mend", "keep"] | None = None
     time: str | None = None
     start: str | None = None
     value: str | None = None

@@ -1,8 +1,9 @@
 """Tables with gaps. Each function works down the columns, and takes NaN as missing."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Floats
+Floats = NDArray[np.float64]  # as in `arrays`, which needs scipy
 
 
 def zeroed(table: Floats) -> Floats:

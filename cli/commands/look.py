@@ -35,13 +35,15 @@ def look(
     ] = None,
 ) -> None:
     """Show a page and the alerts of a logger's file, and write a site file to go on from."""
+    from ...formats import Readings
     from ...monitoring.running.gathering import series_by_id
     from ..looking.columns import grouped
     from ..looking.site import site_text, timing_of
 
     out = out or Path(f"{files[0].name.partition('.')[0]}-look")
-    sources = [_opened(file, table) for file in files]
+    sources = _opened(files, table)
     series = series_by_id(_with_progress(sources))[0]
+    Readings.check_clocks(sources)
     few = [name for name, one in series.items() if one.shape[1] < _FEWEST_READINGS]
     units = {name: unit for source in sources for name, unit in source.units.items()}
     groups, left_out = grouped({k: v for k, v in series.items() if k not in few}, units)
@@ -61,15 +63,16 @@ def look(
     _say_what_next(out, files, table, groups, max(one.span for one in timings.values()))
 
 
-def _opened(file: Path, table: TableOptions) -> "Readings":
-    """A file that names no sensor is taken as that of one, whose id is the file's name."""
-    from ...formats import FormatError, read_readings
+def _opened(files: Sequence[Path], table: TableOptions) -> list["Readings"]:
+    """Files that name no sensor are each taken as that of one, whose id is the file's name."""
+    from ...formats import FormatError, read_history
 
     try:
-        return read_readings(file, table)
+        return read_history(files, table)
     except FormatError as error:
         with suppress(FormatError):
-            return read_readings(file, table, [Path(file.name.removesuffix(".gz")).stem])
+            names = [Path(file.name.removesuffix(".gz")).stem for file in files]
+            return read_history(files, table, names)
         raise error from None
 
 

@@ -129,17 +129,18 @@ def _from_file(
     from heapq import merge
     from itertools import chain
 
-    from ...formats import Readings, read_readings
+    from ...formats import Readings, read_history
     from ...monitoring.running.windows import SortedReadings, micros
 
     ids = [sensor for one in arrays for sensor in one.sensors]
-    sources = [read_readings(path, table, ids) for path in paths]
+    sources = read_history(paths, table, ids)
     with closing(SortedReadings(arrays, chain(*sources))) as history:
         if not history.count:
             raise UsageError(
                 f"{', '.join(map(str, paths))} has no sensor of the site's layouts; "
                 "use the same ids in both."
             )
+        Readings.check_clocks(sources)
         strangers = f"{history.unknown.total():,} readings of sensors in no layout are left out."
         say_notes([*Readings.notes_of(sources), *[strangers] * bool(history.unknown)])
 

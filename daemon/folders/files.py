@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 from ...config.site import Folder
 from ...formats import FormatError, TableOptions, read_readings
+from ...formats.errors import EmptyFile
+from ...formats.text.units import is_other_unit
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.wording import moment
 from ...monitoring.running.windows import micros
@@ -46,6 +48,11 @@ def owners_of(folder: Folder, arrays: Mapping[str, WatchedArray]) -> Owners:
     return {name: [*own] for name, own in owners.items()}
 
 
+def units_of(folder: Folder, arrays: Mapping[str, WatchedArray]) -> dict[str, str]:
+    own = (arrays[name] for name in folder.arrays or arrays)
+    return {sensor: array.unit_as_sent(sensor) for array in own for sensor in array.enabled}
+
+
 def options_of(folder: Folder, timezone: str) -> TableOptions:
     keys = folder.model_dump(exclude={"path", "pattern", "arrays"})
     options = TableOptions(**keys, hint='{key} = "{value}" under [[folders]]')
@@ -63,13 +70,15 @@ def take(
     path: Path,
     options: TableOptions,
     owners: Owners,
+    units: Mapping[str, str],
     before: Taken,
     alive: Callable[[], None],
 ) -> tuple[Taken, str]:
     """What is stored of the file now, and why the rest is not. That is empty if all is."""
     taken, rows, fault, now = Taken(), [], "", clock.time()
     newest = journal.newest_reading([name for own in owners.values() for name in own])
-    known = False
+    newest = None if options.clock_jumps == "keep" else newest
+    known, unchecked = False, dict(units)
     try:
         source = read_readings(path, options, owners)
         readings = iter(source)
@@ -83,6 +92,13 @@ def take(
                 newest = newest if has_fallen_back(max(one[0] for one in source), newest) else None
             if time > now + _CLOCKS_DIFFER or has_fallen_back(time, newest):
                 raise FormatError(_mistimed(path, time, now))
+            if (unit := unchecked.pop(sensor, "")) and is_other_unit(
+                source.units.get(sensor, ""), unit
+            ):
+                raise FormatError(
+                    f"{path} has {sensor} in {source.units[sensor]}, but its array is in {unit}; "
+                    "mend the unit, or convert the readings with a formula"
+                )
             rows += [
                 (name, micros(time), sensor, value, round(now - time))
                 for name in owners.get(sensor, ())
@@ -92,6 +108,8 @@ def take(
                 _store(journal, rows, alive)
         if taken.readings and not known:
             raise FormatError(f"{path} has no sensor of a layout; mend its ids, or the pattern")
+    except EmptyFile:
+        taken = Taken()
     except (FormatError, OSError) as error:
         fault, taken = str(error), taken if known else before
     _store(journal, rows, alive)

@@ -16,7 +16,7 @@ from ...monitoring.records.array import WatchedArray
 from ..runtime.clock import is_set
 from ..runtime.vitals import FILE, Vitals
 from ..store.journal import Journal
-from .files import Taken, files_in, options_of, owners_of, take
+from .files import Taken, files_in, options_of, owners_of, take, units_of
 
 _PAUSE_SECONDS = 1.0
 _DUTY = 10  # Looking and reading take at most about a tenth of the time, however much there is.
@@ -51,6 +51,7 @@ class Folders:
     ) -> None:
         self._site, self._journal, self._vitals = site, journal, vitals
         self._owners = [owners_of(folder, arrays) for folder in site.folders]
+        self._units = [units_of(folder, arrays) for folder in site.folders]
         self._files: dict[str, _File] | None = None
         self.idle = threading.Event()
         if not site.folders:
@@ -132,7 +133,7 @@ class Folders:
         options, file.fault = replace(options, growing=not file.finished), ""
         try:
             if stamp[0] and (changed or retrying or _unended(path)):
-                arguments = options, self._owners[number], file.taken, alive
+                arguments = options, self._owners[number], self._units[number], file.taken, alive
                 file.taken, file.fault = take(self._journal, path, *arguments)
         except (sqlite3.Error, _Stopped):
             file.stamp = []

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..history.memory import ComparedByValue, Rows, Table
-from ..tables import zeroed
+from ..tables import Floats, zeroed
 
 _MOST_ROWS = 400  # bounds the state, and the time that a fit takes
 _DAILY = 64  # the newest rows, which stay single days so that a sudden acceleration shows

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from ..arrays import Floats
 from ..history.memory import YEAR
+from ..tables import Floats
 
 SHORTEST = 1.25 * YEAR
 """Days of readings from which a trend can be told from the season, which must come again."""

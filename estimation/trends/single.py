@@ -1,7 +1,6 @@
 """`trend`: where one series of readings is heading."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +84,7 @@ def trend(
 def _in_days(times: ArrayLike) -> tuple[Floats, float]:
     """And how many of their own unit make a day."""
     given = np.asarray(times)
-    if given.size and isinstance(given.flat[0], datetime) and given.flat[0].tzinfo:
+    if given.size and getattr(given.flat[0], "tzinfo", None):
         return np.array([one.timestamp() for one in given]) / _DAY, _DAY
     if given.dtype.kind in "MO" and not isinstance(given.flat[0], int | float):
         return (given.astype("M8[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "D"), _DAY

@@ -76,6 +76,12 @@ class WatchedArray:
         """A number for each of the `recipes`, which changes when that is edited."""
         return {s: zlib.crc32(repr(steps).encode()) for s, steps in self.recipes.items()}
 
+    def unit_as_sent(self, sensor: str) -> str:
+        """The array's unit, or "" if the sensor's readings are converted into it."""
+        own = self.settings.sensors.get(sensor)
+        converted = sensor in self.conversions or (own and "scale" in own.model_fields_set)
+        return "" if converted else self.settings.unit
+
     def fitted(self, sensor: str, time: float) -> float:
         """When the gauge that the sensor had at this time was fitted. 0 for its first."""
         dates = (date for step in self.recipes.get(sensor, ()) for date in step.dates)

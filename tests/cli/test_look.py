@@ -92,6 +92,7 @@ def test_a_file_of_a_few_rows_is_sent_to_assess(spanwatch, tmp_path):
     assert not (tmp_path / "few-look").exists()
 
 
+@pytest.mark.rates
 def test_a_real_campbell_table_gives_its_two_arrays(spanwatch, real_data, tmp_path):
     done = spanwatch("look", real_data / "instruments/campbell-toa5.dat", "--out", tmp_path)
     assert done.returncode == 0, done.stderr

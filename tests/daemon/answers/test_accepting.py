@@ -145,6 +145,7 @@ def test_a_limit_on_the_change_is_accepted_apart_and_one_on_the_value_never(tmp_
     assert alerts() == ids
 
 
+@pytest.mark.rates
 def test_excluded_readings_stay_stored_and_are_unlearnt(tmp_path):
     """For the first weeks a loose cable made s2 drift far off, and back."""
     bad, good = Member(7, weather=10), Member(7, weather=10)

@@ -114,7 +114,7 @@ def test_files_that_are_stored_are_not_read_again_even_after_a_restart(site, mon
         site.write(f"{day}.dat", "".join(wires.toa5(site.member, [day])))
     read = []
 
-    def take(_journal, path, _options, _owners, before, _alive):
+    def take(_journal, path, _options, _owners, _units, before, _alive):
         read.append(path.name)
         return before, ""
 
@@ -161,12 +161,25 @@ def test_a_clock_that_falls_back_within_a_growing_file_stores_none_of_its_times(
     assert "a.dat" in str(site.vitals.problems())
 
 
+def test_a_new_file_in_another_unit_is_kept_out_and_one_without_rows_is_no_fault(site):
+    site.edit(f'unit = "m"\n{FOLDER}')
+    site.start()
+    site.write("a.dat", "time,s0 (m)\n2025-03-01 00:00,1.5\n")
+    site.write("b.dat", "time,s0 (kPa)\n2025-03-02 00:00,15\n")
+    site.write("c.dat", wires.toa5(site.member, [])[0])
+    site.look()
+    (problem,) = site.vitals.problems().values()
+    assert "b.dat has s0 in kPa, but its array is in m" in problem
+    assert [*site.stored.values()] == [1.5]
+
+
 def test_a_folder_that_is_gone_is_named(site):
     (site.folder / "in").rmdir()
     site.look()
     assert "No such file or directory; create it" in str(site.vitals.problems())
 
 
+@pytest.mark.rates
 def test_mending_a_constant_mends_the_past(tmp_path, spanwatch):
     member = Member(5)
     site = Site(tmp_path, member, '[[arrays.limits]]\non = "change"\nabove = 300\nbelow = -300\n')

@@ -9,7 +9,6 @@ import time
 import numpy as np
 
 from spanwatch.config import load_site
-from spanwatch.daemon.mqtt.broker import Publisher
 from spanwatch.daemon.store import ledger
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Batch, Journal
@@ -153,11 +152,13 @@ def test_reloads_lose_no_reading_even_at_qos_0_and_a_faulty_file_is_refused(
     journal = running(Journal.open(site.site.state_dir))
 
     def publish():
-        with Publisher(site.broker) as publisher:
-            while not stop.is_set() and len(sent) < 100_000:
-                publisher.client.publish(*timed(len(sent)), qos=0)
-                sent.append(len(sent))
-                publisher.pause(0.005)
+        client = Client(CallbackAPIVersion.VERSION2)
+        client.connect(*site.broker.address)
+        while not stop.wait(0.005) and len(sent) < 100_000:
+            client.publish(*timed(len(sent)), qos=0)
+            sent.append(len(sent))
+            client.loop(0)
+        client.disconnect()
 
     (thread := threading.Thread(target=publish)).start()
     try:

@@ -26,6 +26,7 @@ def test_a_large_step_pages_where_a_small_drift_is_firing(grown, cycles):
 
 
 @pytest.mark.parametrize("onset", [1, 10])
+@pytest.mark.rates
 def test_a_second_patch_on_a_surface_pages(onset):
     scene = Scene(surface=True)
     array = scene.array()

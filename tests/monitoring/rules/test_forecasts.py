@@ -66,11 +66,13 @@ def test_it_ends_when_its_limit_is_taken_away(creeping):
     assert "no longer watched" in event["message"]
 
 
+@pytest.mark.rates
 def test_it_ends_once_the_movement_has_stopped_short_of_the_limit():
     events = told(watched(2 * np.minimum(DAYS / YEAR, 3.3))[2], "forecast")
     assert [event["state"] for _, event in events] == ["firing", "resolved"]
 
 
+@pytest.mark.rates
 def test_a_season_alone_raises_none():
     assert not told(watched(0 * DAYS, limits=[LIMIT | {"above": 3.5}])[2], "forecast")
 

@@ -126,6 +126,7 @@ def test_a_gauge_that_returns_far_inside_has_not_grown():
     assert len(pages(outcomes)) == 1
 
 
+@pytest.mark.rates
 def test_each_season_s_surge_of_a_landslide_is_told():
     """It never rests, so its value scatters far more than its rate does."""
     days = np.arange(1600) / 4
