@@ -130,9 +130,10 @@ class Folders:
         file.changed = now if changed else file.changed
         file.finished, file.stamp, began = now - file.changed >= _FINISHED, stamp, time.monotonic()
         options = options_of(self._site.folders[number], self._site.site.timezone)
-        options, file.fault = replace(options, growing=not file.finished), ""
+        options, again = replace(options, growing=not file.finished), changed or file.fault
+        file.fault = ""
         try:
-            if stamp[0] and (changed or retrying or _unended(path)):
+            if stamp[0] and (again or _unended(path)):
                 arguments = options, self._owners[number], self._units[number], file.taken, alive
                 file.taken, file.fault = take(self._journal, path, *arguments)
         except (sqlite3.Error, _Stopped):

@@ -72,12 +72,14 @@ def _outlook(seen: Seen) -> Outlook | None:
         return None
     if (count := len(sensors)) > MOST_SENSORS:
         raise EstimationError(f"`ahead` is set for {count:,} sensors; name at most {MOST_SENSORS}")
-    # A new finding of the history rule may be a step or a new rate, so it is looked at at once.
+    # A new finding of the history rule may be a step or a new rate, so it is looked at at once,
+    # and again whenever its age has doubled.
     asked = array.settings.limits, history.basis, sensors, state.baseline.time, history.past.next_id
     asked, age = f"{zlib.crc32(repr(asked).encode()):x}", seen.time - history.start
     if old and old.asked == asked and old.time <= seen.time:
         left = [one.failure.earliest - old.time for one in old.sensors.values() if one.failure]
-        pause = min([age, *aheads, *left]) / _LOOKS
+        found = [old.time - change.since * DAY for change in history.past.changes]
+        pause = min([min([age, *aheads, *left]) / _LOOKS, *found])
         if seen.time - old.time < min(max(pause, DAY), _MONTH) or not seen.values:
             return old
     if not (aheads or seen.trends) or age < (_MONTH if aheads else SHORTEST * DAY):
@@ -93,16 +95,14 @@ def _what(
 ) -> str:
     unit, rate = array.settings.unit, figures.rate or 0.0
     low, high = figures.rate_interval or (rate, rate)
-    level = max(limit.sides, key=lambda side: side[0] * rate)[1]
+    levels = " or ".join(amount(level, unit, 9) for _, level in limit.sides)
     named = f'the limit "{limit.name}"' if limit.name else "the limit"
-    named += f" of {amount(level, unit, 9)}" + f" on its {limit.on}" * (limit.on != "value")
+    named += f" of {levels}" + f" on its {limit.on}" * (limit.on != "value")
     latest = f"by {date(dates.latest)} at the latest" if dates.latest else "perhaps much later"
     when = f"is expected to reach {named} about {date(dates.time or now)}"
     when += f" ({date(dates.earliest)} at the earliest, {latest})"
     when = when if (dates.time or now) > now else f"is expected to be beyond {named} from now on"
     moves = f"It is {'rising' if rate > 0 else 'falling'} by {amount(abs(rate), unit, 2)} a year"
     moves += f", and that is {figures.course}" * (figures.course in ("speeding up", "dying away"))
-    moves = (
-        moves if low * high > 0 else "It shows no steady movement, so the season brings it there"
-    )
+    moves = moves if low * high > 0 else "Its rate may be zero, but the season counts too"
     return f"{located(array, sensor)} {when}. {moves}"

@@ -173,6 +173,13 @@ def test_a_new_file_in_another_unit_is_kept_out_and_one_without_rows_is_no_fault
     assert [*site.stored.values()] == [1.5]
 
 
+def test_a_faulty_file_stays_named_when_it_has_rested_for_an_hour(site):
+    site.write("bad.dat", "time,s0\n2025-03-01 00:00,1.5\n2025-03-01 01:00,one\n")
+    for seconds in (3570, 40, 100):
+        site.look(seconds)
+        assert "line 3" in str(site.vitals.problems())
+
+
 def test_a_folder_that_is_gone_is_named(site):
     (site.folder / "in").rmdir()
     site.look()

@@ -7,6 +7,7 @@ import threading
 import time
 
 import numpy as np
+from paho.mqtt.client import CallbackAPIVersion, Client
 
 from spanwatch.config import load_site
 from spanwatch.daemon.store import ledger
