@@ -20,13 +20,14 @@ _MOST_SHOWN = 12
 def newest_readings(site: Site, arrays: Mapping[str, WatchedArray]) -> dict[str, list[Reading]]:
     """The last window of each array with a formula, from the journal and the newest files."""
     found: dict[str, list[Reading]] = {name: [] for name, one in arrays.items() if one.conversions}
+    if not found:
+        return found
     with suppress(JournalError), Journal.open(site.site.state_dir) as journal:
         for name, readings in found.items():
-            since = (journal.newest_reading([name]) or 0.0) - arrays[
-                name
-            ].settings.span.total_seconds()
+            span = arrays[name].settings.span.total_seconds()
+            since = (journal.newest_reading([name]) or 0.0) - span
             readings += readings_of(journal, arrays[name], since, None)
-    for folder in site.folders if found else ():
+    for folder in site.folders:
         options = replace(options_of(folder, site.site.timezone), growing=True)
         with suppress(FormatError, OSError):  # The daemon tells of a file that it cannot read.
             for path in sorted(files_in(folder), key=lambda path: path.stat().st_mtime)[-1:]:
@@ -45,10 +46,8 @@ def conversion_rows(array: WatchedArray, readings: Sequence[Reading]) -> list[li
         if sensor in lacking:
             rows.insert(0, ["formula", f"{sensor} HAS NO VALUE, as {lacking[sensor]}"])
         elif series[sensor].size:
-            (time, value), (scale, offset) = (
-                series[sensor][:, -1],
-                calibration(array.settings, sensor),
-            )
+            time, value = series[sensor][:, -1]
+            scale, offset = calibration(array.settings, sensor)
             ids = [one for one in (sensor, *conversion.channels.values()) if one in sent]
             given = ", ".join(f"{one} = {amount(sent[one][1, -1], '', 7)}" for one in ids)
             result = amount(scale * value + offset, array.settings.unit, 5)

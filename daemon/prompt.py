@@ -46,9 +46,8 @@ class Prompt:
                 self._judge(array, now)
             except sqlite3.Error:
                 raise
-            except (
-                Exception
-            ) as error:  # Its cycles judge the same readings, and alert if they fail.
+            except Exception as error:
+                # Its cycles judge the same readings, and alert if they fail.
                 problem = f"readings wait for their cycle, as judging them failed: {error!r}"
                 self._vitals.report(f"limits of {array.name}", problem, lasting=_STALL_SECONDS)
         release(self._journal, self._site, self._state, now)

@@ -129,10 +129,8 @@ def _answer(site_file: Path, action: Any, by: str, **options: Any) -> None:
     from ...report.zones import localised
 
     logging.getLogger("spanwatch").addHandler(logging.NullHandler())
-    site, request = (
-        as_stored(load_site(site_file)),
-        request_of(action, options | {"by": by or _login()}),
-    )
+    site = as_stored(load_site(site_file))
+    request = request_of(action, options | {"by": by or _login()})
     zone = time_zone(site.site.timezone)
     with Journal.open(site.site.state_dir, "write") as journal:
         done = answer(Asked(request, site, read_arrays(site), journal, time.time()))

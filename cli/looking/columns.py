@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -143,7 +143,7 @@ def _name(sensors: Sequence[str], units: Mapping[str, str]) -> str:
 def _distinct(groups: Sequence[Group]) -> list[Group]:
     names = [group.name for group in groups]
     return [
-        Group(f"{one.name}-{names[:i].count(one.name) + 1}", one.unit, one.sensors, one.covariates)
+        replace(one, name=f"{one.name}-{names[:i].count(one.name) + 1}")
         if names.count(one.name) > 1
         else one
         for i, one in enumerate(groups)

@@ -35,10 +35,8 @@ def catch_up(
     stored, revision = read_state(journal, array.name)
     edit = adapt(array, stored, time)
     past = partial(remembered, journal, array)
-    state, results = (
-        reconverted(array, edit.state, past),
-        [Result(edit.time, None, edit.events, [])],
-    )
+    state = reconverted(array, edit.state, past)
+    results = [Result(edit.time, None, edit.events, [])]
     kept = [] if edit.events else checkpoints.listed(journal, array.name)
     states = {} if kept else _first_checkpoint(state)
     kept = kept or list(states)

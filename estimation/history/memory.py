@@ -16,6 +16,7 @@ from pydantic_core import core_schema
 LASTING = 3
 """A change must show in each of this many readings."""
 
+SPELL = 4.0  # days between two weather fronts
 YEAR = 365.25
 
 SPANS = (1, 8, 32)

@@ -13,12 +13,11 @@ from .drivers import lagged, no_lags, present
 from .events import creeping, noisy, registered, settled, sudden
 from .learning import learn
 from .lessons import LOST, usable
-from .memory import LASTING, SPANS, Change, Model, Past, Recent, Rows, Watch
+from .memory import LASTING, SPANS, SPELL, Change, Model, Past, Recent, Rows, Watch
 from .scan import NEARLY, Bars, Part, explain, sensitivity, strongest
 from .shapes import Shapes
 from .weather import series_of, standardised
 
-_SPELL = 4.0  # days between two weather fronts
 _WITHIN = 12  # rows in which a change of the stated sensitivity is found
 
 
@@ -181,7 +180,7 @@ def _signatures(past: Past, model: Model, doubt: Floats, watch: Watch) -> tuple[
     for shock in past.shocks:  # What began before a shock can no longer be seen after it.
         sizes[np.tile(found.onsets <= shock.time, 2), :n] += np.where(shock.sensors, np.nan, 0)
     # The weather of a few days strays less from the usual than that of a whole month.
-    fickle = np.where(np.tile(time - found.starts <= _SPELL, 2)[:, None], FICKLE, FICKLE**2)
+    fickle = np.where(np.tile(time - found.starts <= SPELL, 2)[:, None], FICKLE, FICKLE**2)
     needed = np.array([watch.needed(time - start) for start in found.starts.tolist()])
     spans = np.searchsorted(2 * np.array(SPANS[:-1]) + LASTING, found.ages)
     bars = Bars(np.tile(needed[:, None] * model.widths[spans], (2, 1)), model.scatters)

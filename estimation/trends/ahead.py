@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from ..history.memory import YEAR
+from ..history.memory import SPELL, YEAR
 from .courses import AGES, FAILING, KINDS, LEAD_STEP, LEADS, Courses, after
 from .result import Dates
 from .series import DRAWS, Drawn
@@ -14,7 +14,6 @@ from .series import DRAWS, Drawn
 FURTHEST = 30 * YEAR
 ENDS = (0.025, 0.975)
 
-_SPELLS = 4.0  # days between two weather fronts, each a new chance of an extreme reading
 _SURE = 0.99  # that the creep fails and takes no other course, before a date is given
 _NEAR = 1.5  # times as far ahead as it has accelerated; beyond that, any bend looks the same
 
@@ -61,8 +60,11 @@ def future(end: float, ahead: float) -> Floats:
 
 
 def extremes(times: Floats, step: float) -> Floats:
-    """Draws of the highest reading in the stretch before each time, in standard deviations."""
-    chances = np.maximum(np.diff(times, prepend=times[0]) / max(step, _SPELLS), 1e-9)
+    """Draws of the highest reading in the stretch before each time, in standard deviations.
+
+    Each spell of weather is a new chance of an extreme reading.
+    """
+    chances = np.maximum(np.diff(times, prepend=times[0]) / max(step, SPELL), 1e-9)
     shares = np.random.default_rng(1).random((DRAWS, len(times))) ** (1 / chances)
     return special.ndtri(np.clip(shares, 0.5, 1 - 1e-12))
 

@@ -110,10 +110,8 @@ def gather(
     if "x" in columns:
         check_unread(table, columns, chosen_roles)
     value, taken, units = columns.get("value"), columns.values(), Units(sheet)
-    stated, is_bad = (
-        value and unit_column(table, value, taken),
-        value and bad_rows(table, value, taken),
-    )
+    stated = value and unit_column(table, value, taken)
+    is_bad = value and bad_rows(table, value, taken)
     readers = {
         role: table.decimals.reader(column)
         for role, column in columns.items()

@@ -41,10 +41,8 @@ def converted(
     def channel(name: str, sensor: str) -> Floats:
         if name == sensor or name not in array.index:
             return sent.get(name, _NONE)
-        (times, values), (scale, offset) = (
-            found.get(name, sent.get(name, _NONE)),
-            calibration(array.settings, name),
-        )
+        times, values = found.get(name, sent.get(name, _NONE))
+        scale, offset = calibration(array.settings, name)
         return np.array([times, scale * values + offset])
 
     for sensor, conversion in array.conversions.items():
