@@ -1,6 +1,6 @@
 """Whether the planner's layouts are good, its promises true and its simulation fast.
 
-.venv/bin/python -m benchmarks.planning [layouts] [promise] [steps] [surface] [sizing] [speed]
+python -m benchmarks.planning [layouts] [promise] [steps] [surface] [sizing] [speed] [large]
 """
 
 import math
@@ -181,7 +181,22 @@ def speed(count: int = 10_000) -> None:
         print(f"  a whole plan of {sensors} sensors: {time.process_time() - start:.1f} s")
 
 
+def large(rounds: int = 3) -> None:
+    print("A whole plan of 1,000 sensors on 60 × 20 m: processor time with θ 1.5, and with 2:1")
+    for _ in range(rounds):
+        times = []
+        for theta in (1.5, (2, 1)):
+            start = time.process_time()
+            plan(60, 1_000, theta, width=20).to_dict()
+            times.append(time.process_time() - start)
+        print(
+            f"  {times[0]:.1f} s and {times[1]:.1f} s, {times[1] / times[0]:.2f} times", flush=True
+        )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, layouts, surface, promise, steps, sizing)}
+    parts = {
+        part.__name__: part for part in (speed, large, layouts, surface, promise, steps, sizing)
+    }
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -6,6 +6,8 @@ from scipy.spatial import KDTree
 from ...estimation import Geometry
 from ...estimation.arrays import Floats, Indices
 
+TILE = 130
+"""The most sensors in a part that stands for its share of the information on θ."""
 _MOST_WHOLE = 400
 _BLOCK, _NEIGHBOURS = 20, 28
 

@@ -15,7 +15,7 @@ from ...estimation.arrays import Floats
 from ...estimation.options import Progress
 from ..information import design_cost
 from ..prior import Prior
-from .blocks import is_large, tiles
+from .blocks import TILE, is_large, tiles
 from .line import LineGround
 from .pattern import Companions
 from .surface import SurfaceGround
@@ -26,7 +26,6 @@ Point = tuple[int, int, float, float]
 _WORTHWHILE = 1e-3
 """A less regular layout is accepted only if it lowers the error of log θ by 0.1 % or more."""
 _STARTS = 2
-_TILE = 130
 
 
 def optimise(
@@ -101,7 +100,7 @@ def _tiled_cost(positions: Floats, prior: Prior) -> float:
     geometry = prior.geometry(positions)
     if not is_large(geometry):
         return design_cost(positions, prior)
-    parts = tiles(geometry.positions / np.array(prior.thetas), _TILE)
+    parts = tiles(geometry.positions / np.array(prior.thetas), TILE)
     return float(np.mean([design_cost(positions[part], prior) for part in parts]))
 
 

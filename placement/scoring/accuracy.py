@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...estimation.arrays import Floats
+from ...estimation.arrays import Floats, Indices
 from ...estimation.assessment import plain
+from ..layouts.blocks import is_large
 from ..options import ASSURANCE
 from ..prior import Prior
 from .estimates import Estimates, estimate_all, joined
@@ -65,13 +66,18 @@ def simulate_estimates(
 def simulate_losses(
     positions: Floats, prior: Prior, fields: int, random: np.random.Generator
 ) -> Estimates:
-    """With a tenth of the sensors gone, a different tenth for each tenth of the fields."""
-    n, parts = len(positions), []
+    """With a tenth of the sensors gone, a different tenth for each part of the fields."""
+    cases = survivors(len(positions), random)
+    # Of so many sensors, one tenth is much like another, and each needs its own factorisations.
+    cases = cases[:2] if is_large(prior.geometry(positions)) else cases
+    each = -(-fields // len(cases))
+    return joined([simulate_estimates(positions[kept], prior, each, random) for kept in cases])
+
+
+def survivors(n: int, random: np.random.Generator) -> list[Indices]:
+    """Ten cases in which a tenth of the sensors has failed. Each sensor fails in some case."""
     order, lost = random.permutation(n), math.ceil(LOSS * n)
-    for turn in range(_LOSSES):
-        kept = np.sort(np.roll(order, turn * n // _LOSSES)[lost:])
-        parts.append(simulate_estimates(positions[kept], prior, -(-fields // _LOSSES), random))
-    return joined(parts)
+    return [np.sort(np.roll(order, turn * n // _LOSSES)[lost:]) for turn in range(_LOSSES)]
 
 
 def summarise(estimates: Estimates, prior: Prior, delta: float, axis: int | None) -> Accuracy:

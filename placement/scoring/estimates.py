@@ -31,7 +31,7 @@ class Estimates:
 def estimate_all(positions: Floats, prior: Prior, fields: Floats) -> Estimates:
     """`fields` has shape (count, n), a mean near 0 and a spread near 1."""
     grid = LikelihoodGrid(positions, prior)
-    nodes = len(grid.nuggets.nodes) * math.prod(len(axis.nodes) for axis in grid.thetas)
+    nodes = len(grid.nuggets.nodes) * len(grid.nodes)
     size = max(_MOST_NUMBERS // nodes, 2 * grid.n)
     batches = np.array_split(fields, math.ceil(len(fields) / size))
     return joined([_estimate(grid, prior, batch) for batch in batches])
@@ -62,12 +62,31 @@ def profiles(grid: LikelihoodGrid, deviance: Singles) -> list[Singles]:
         return [grid.thetas[0].spline @ deviance]
     x, y = grid.thetas
     along_x = x.spline @ deviance.reshape(len(x.nodes), -1)
+    if grid.shape:
+        return _sheared(grid, along_x.reshape(len(x.fine), len(grid.shape.nodes), -1))
     over_y, over_x = [], np.full((len(y.fine), deviance.shape[1]), np.inf, np.float32)
     for row in along_x:
         line = y.spline @ row.reshape(len(y.nodes), -1)
         over_y.append(line.min(axis=0))
         np.minimum(over_x, line, out=over_x)
     return [np.stack(over_y), over_x]
+
+
+def _sheared(grid: LikelihoodGrid, deviance: Singles) -> list[Singles]:
+    """The `profiles` from (fine θx, node of the shape, field)."""
+    (x, y), shape = grid.thetas, grid.shape
+    assert shape is not None
+    over_y, over_x = (
+        np.full((len(one.fine), deviance.shape[2]), np.inf, np.float32) for one in (x, y)
+    )
+    for to_y, weights in zip(shape.fine, shape.spline, strict=True):
+        line = weights @ deviance
+        at = np.interp(y.fine - to_y, x.fine, np.arange(len(x.fine)))
+        left = at.astype(np.intp).clip(max=len(x.fine) - 2)
+        share = (at - left).astype(np.float32)[:, None]
+        np.minimum(over_y, line, out=over_y)
+        np.minimum(over_x, line[left] + share * (line[left + 1] - line[left]), out=over_x)
+    return [over_y, over_x]
 
 
 def _estimate(grid: LikelihoodGrid, prior: Prior, fields: Floats) -> Estimates:

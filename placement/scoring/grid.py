@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
+from ...estimation import log_theta_covariance
 from ...estimation.arrays import Floats, Indices
 from ...estimation.covariance.solvers import JITTER
 from ...estimation.fitting.likelihood import parameter_space
 from ..information import log_theta_sd
-from ..layouts.blocks import is_large, signed_sets
+from ..layouts.blocks import TILE, is_large, signed_sets, tiles
 from ..prior import Prior
 
 Singles = NDArray[np.floating]
@@ -33,8 +34,14 @@ _FEW_NODES = (0.45, 0.42, 3 * _SPLIT)
 
 Its likelihood is narrow but no less smooth, so the spline needs more points and not more nodes.
 """
+_SHAPE_NODES, _SHAPE_FINE = np.array([-2.0, 0.0, 2.0]), np.linspace(-5, 5, 41)
+"""The axis of log θy/θx for a large layout, in standard errors from the expected value."""
+_SURE_SHAPE = 0.3
+"""Up to this standard error of log θy/θx, a parabola through three nodes fits the deviance."""
 _LARGEST_EIGEN = 400
 """Above this many points the O(n) Kalman filter is faster than an eigendecomposition."""
+_MOST_KEPT = 10_000_000
+"""A grid keeps its eigenvectors for the next fields, unless they are more numbers than this."""
 _CACHED = 40_000
 """The filter works on about this many numbers at a time, which fit in the processor's cache."""
 
@@ -72,7 +79,8 @@ def _profiled(squares: Singles, freedom: int) -> Singles:
 class LikelihoodGrid:
     """Nodes within the same bounds as `fit` uses, closest together around the expected values.
 
-    θ is in member lengths, as in `fit`. With two θs, the index of the second varies fastest.
+    θ is in member lengths, as in `fit`. With two θs, the index of the second axis varies fastest.
+    That is θy's, or else the `shape`.
     """
 
     def __init__(self, positions: Floats, prior: Prior) -> None:
@@ -84,6 +92,7 @@ class LikelihoodGrid:
             np.log(np.array(prior.thetas) / self.length), self.space.q(prior.ratio)
         ).clip(*self.space.bounds)
         self._positions, self._prior = positions, prior
+        self._kept: dict[tuple[int, int], tuple[Floats, Floats, Singles]] = {}
 
     @cached_property
     def thetas(self) -> tuple[ParameterAxis, ...]:
@@ -101,6 +110,32 @@ class LikelihoodGrid:
         )
 
     @cached_property
+    def shape(self) -> ParameterAxis | None:
+        """The axis of log θy/θx, where a large layout tells that so well that few nodes serve."""
+        geometry, thetas = self.geometry, np.exp(self.expected[:-1])
+        if geometry.axes == 1 or not is_large(geometry) or geometry.model.rugged:
+            return None
+        prior, precision = self._prior, 0.0
+        for tile in tiles(geometry.positions / thetas, TILE):
+            solver = prior.geometry(geometry.positions[tile]).solver(thetas, prior.ratio)
+            (xx, xy), (_, yy) = log_theta_covariance(solver, len(tile), nugget=prior.fits_nugget)
+            precision += 1 / (xx + yy - 2 * xy) if xx < math.inf else 0.0
+        if precision < _SURE_SHAPE**-2:
+            return None
+        centre = self.expected[1] - self.expected[0]
+        nodes, fine = (centre + one / precision**0.5 for one in (_SHAPE_NODES, _SHAPE_FINE))
+        return ParameterAxis(nodes, fine, CubicSpline(nodes, np.eye(3))(fine).astype(np.float32))
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """Shape (θ nodes, axes): the log θs of each."""
+        if self.shape:
+            return np.array(
+                [(x, x + to_y) for x in self.thetas[0].nodes for to_y in self.shape.nodes]
+            )
+        return np.array(list(itertools.product(*(axis.nodes for axis in self.thetas))))
+
+    @cached_property
     def nuggets(self) -> ParameterAxis:
         """The nugget's axis, in the likelihood's parameter q, which is 0 for no nugget."""
         if not self.space.has_nugget:
@@ -110,7 +145,7 @@ class LikelihoodGrid:
     def sums(self, rows: Floats) -> Sums:
         """`rows` has shape (k, n)."""
         ratios = np.array([self.space.ratio(q[None]) for q in self.nuggets.nodes]) + JITTER
-        thetas = np.exp(list(itertools.product(*(axis.nodes for axis in self.thetas))))
+        thetas = np.exp(self.nodes)
         columns = np.ascontiguousarray(rows.T, dtype=np.float32)
         filtered = self.geometry.markov and (len(ratios) == 1 or self.n > _LARGEST_EIGEN)
         squares, totals, weights, log_det = (self._filter if filtered else self._rotate)(
@@ -126,6 +161,18 @@ class LikelihoodGrid:
             return signed_sets(self.geometry.positions / np.exp(self.expected[:-1]))
         return [(1, np.arange(self.n)[None])]
 
+    def _decomposed(self, group: int, node: int) -> tuple[Floats, Floats, Singles]:
+        """The eigenvalues of a group of `_sets`, their eigenvectors' sums, and the eigenvectors."""
+        if (found := self._kept.get((group, node))) is None:
+            points = self.geometry.positions[self._sets[group][1]] / np.exp(self.nodes[node])
+            lags = np.array([cdist(one, one) for one in points], dtype=float)
+            values, vectors = np.linalg.eigh(_flushed(self.geometry.model.correlation(lags)))
+            rotation = _flushed(vectors.swapaxes(1, 2)).astype(np.float32)
+            found = np.maximum(values.ravel(), 0), vectors.sum(axis=1).ravel(), rotation
+            if rotation.size * len(self.nodes) <= _MOST_KEPT:
+                self._kept[group, node] = found
+        return found
+
     def _rotate(
         self, columns: Singles, thetas: Floats, ratios: Floats
     ) -> tuple[Singles, Singles, Floats, Floats]:
@@ -133,15 +180,12 @@ class LikelihoodGrid:
         shape = (len(thetas), len(ratios))
         squares, totals = np.zeros((2, *shape, columns.shape[1]), np.float32)
         weights, log_det = np.zeros((2, *shape))
-        for sign, sets in self._sets:
-            points, values_of_sets = self.geometry.positions[sets], columns[sets]
-            for node, theta in enumerate(thetas):
-                lags = np.array([cdist(one, one) for one in points / theta], dtype=float)
-                values, vectors = np.linalg.eigh(_flushed(self.geometry.model.correlation(lags)))
-                inverse = 1 / (np.maximum(values.ravel(), 0) + ratios[:, None])
-                ones = vectors.sum(axis=1).ravel()
-                rotated = _flushed(vectors.swapaxes(1, 2)).astype(np.float32) @ values_of_sets
-                rotated = rotated.reshape(sets.size, -1)
+        for group, (sign, sets) in enumerate(self._sets):
+            values_of_sets = columns[sets]
+            for node in range(len(thetas)):
+                values, ones, rotation = self._decomposed(group, node)
+                inverse = 1 / (values + ratios[:, None])
+                rotated = (rotation @ values_of_sets).reshape(sets.size, -1)
                 totals[node] += _flushed(sign * inverse * ones).astype(np.float32) @ rotated
                 np.square(rotated, out=rotated)
                 squares[node] += (sign * inverse).astype(np.float32) @ rotated

@@ -155,9 +155,8 @@ def _critical(p_value: Callable[[float], float]) -> float:
 def _misled(grid: LikelihoodGrid, fields: Floats) -> Floats:
     """The parameters fitted to fields with an unmodelled step. `assess` finds p-values at those."""
     deviance = grid.sums(fields / fields.std()).restricted_deviance(grid.n).mean(axis=-1)
-    axes = [axis.nodes for axis in (*grid.thetas, grid.nuggets)]
-    best = np.unravel_index(deviance.argmin(), [len(nodes) for nodes in axes])
-    return np.array([nodes[index] for nodes, index in zip(axes, best, strict=True)])
+    node, nugget = np.unravel_index(deviance.argmin(), deviance.shape)
+    return np.append(grid.nodes[node], grid.nuggets.nodes[nugget])
 
 
 def _line_test(grid: LikelihoodGrid, solver: Solver, errors: Floats, parameters: Floats) -> _Test:

@@ -16,7 +16,9 @@ def test_every_point_counts_once_in_the_signed_sets():
 
 
 @pytest.mark.rates
-@pytest.mark.parametrize("field", [{"theta": 1.5}, {"theta": 2, "model": "matern", "noise": 0.1}])
+@pytest.mark.parametrize(
+    "field", [{"theta": 1.5}, {"theta": (2, 1)}, {"theta": 2, "model": "matern", "noise": 0.1}]
+)
 def test_a_large_plan_promises_what_the_exact_likelihood_gives(field, monkeypatch):
     made = plan(40, 450, width=15, fields=400, **field)
     rough, regular = made.accuracy, made.methods.regular.positions
