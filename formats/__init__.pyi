@@ -8,6 +8,8 @@ from .messages.payloads import decode as decode
 from .messages.presets import PayloadFormat as PayloadFormat
 from .messages.presets import Preset as Preset
 from .options import TableOptions as TableOptions
+from .outlines import Outline as Outline
+from .outlines import read_outline as read_outline
 from .readings import Reading as Reading
 from .readings import Readings as Readings
 from .readings import read_history as read_history

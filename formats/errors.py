@@ -22,3 +22,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     names = list(names)
     shown = ", ".join(map(quoted, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def place(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{round(value, 7) + 0.0:.10g}" for value in point) + ")"

@@ -2,8 +2,10 @@ from .layouts.segments import segment_counts as segment_counts
 from .options import PlacementError as PlacementError
 from .planning import evaluate as evaluate
 from .planning import plan as plan
+from .replacements import Replacement as Replacement
 from .result import Plan as Plan
 from .scoring.accuracy import Accuracy as Accuracy
 from .scoring.scores import ScoredLayout as ScoredLayout
 from .scoring.steps import DetectableSteps as DetectableSteps
 from .survey import prior_from_survey as prior_from_survey
+from .watch import Watch as Watch

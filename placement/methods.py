@@ -9,11 +9,14 @@ from ..estimation.arrays import Floats
 from ..estimation.options import Progress
 from .layouts.conflicts import Ground
 from .layouts.line import LineGround
-from .layouts.optimal import optimise
+from .layouts.optimal import Search
 from .layouts.segments import possible_segments, segment_counts, segment_positions
 from .member import Limits
 from .options import Method, PlacementError, rounded
 from .scoring.scores import LayoutTrial, ScoredLayout
+from .view import View
+
+_TRADE_OFFS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +42,44 @@ class Methods:
 
     @cached_property
     def optimal(self) -> ScoredLayout:
-        trial = self.trial
-        return self._layout(
-            "optimal", optimise(self.ground, trial.prior, trial.seed, self.progress)
+        positions = self.search.optimise(self.cover, self.trial.seed, self.progress)
+        return self._layout("optimal", positions)
+
+    @cached_property
+    def view(self) -> View:
+        return View(self.limits)
+
+    @cached_property
+    def search(self) -> Search:
+        return Search(self.ground, self.view, self.trial.prior)
+
+    @cached_property
+    def cover(self) -> float:
+        """The share that `optimal` keeps in view: the one asked for, or what these sensors can."""
+        if not self.limits.member.aim.share:
+            return 0.0
+        widest = self.search.widest
+        return min(self.view.wanted, widest) if self.view.meets(widest) else 0.99 * widest
+
+    def keeps(self, layout: ScoredLayout) -> bool:
+        """Whether a layout keeps in view what was asked for."""
+        return not self.limits.member.aim.share or self.view.meets(
+            self.view.share(layout.positions)
         )
+
+    @cached_property
+    def trade_off(self) -> tuple[ScoredLayout, ...]:
+        """From the best layout for θ to the one that sees most; none is beaten in both."""
+        if not self.cover:
+            return ()
+        search, share, own = self.search, self.view.share, self.optimal
+        covers = np.linspace(share(search.pattern(0.0)), search.widest, _TRADE_OFFS).tolist()
+        others = (self._layout("optimal", search.pattern(min(c, search.widest))) for c in covers)
+        kept: list[ScoredLayout] = []
+        for one in sorted([own, *others], key=lambda one: (-share(one.positions), one.fisher_sd)):
+            if one is own or not kept or one.fisher_sd < kept[-1].fisher_sd:
+                kept.append(one)
+        return tuple(kept[::-1])
 
     @cached_property
     def segments(self) -> ScoredLayout:
@@ -57,7 +94,7 @@ class Methods:
         """Every number of segments whose gaps keep the limits."""
         if not isinstance(self.ground, LineGround):
             return ()
-        numbers = (k for k in possible_segments(self.limits.count) if k == 1 or self._keeps(k))
+        numbers = (k for k in possible_segments(self.limits.count) if k == 1 or self._fits(k))
         return tuple(self._in_segments(self.ground, number) for number in numbers)
 
     def in_segments(self, number: int) -> ScoredLayout:
@@ -88,7 +125,7 @@ class Methods:
         gaps = np.diff(segment_positions(float(self.limits.member.room[0]), counts))
         return float(gaps.min()), float(gaps.max())
 
-    def _keeps(self, number: int) -> bool:
+    def _fits(self, number: int) -> bool:
         (least, most), limits = self._gap_range(number), self.limits
         return limits.min_gap - limits.slack <= least and most <= limits.max_gap + limits.slack
 
@@ -102,7 +139,10 @@ class Methods:
     def _layout(
         self, method: Method, positions: Floats, counts: tuple[int, ...] = ()
     ) -> ScoredLayout:
-        return ScoredLayout(method, by_x(positions), self.limits.member.size, self.trial, counts)
+        member = self.limits.member
+        return ScoredLayout(
+            method, by_x(positions), member.size, self.trial, counts, member.outline
+        )
 
 
 def by_x(positions: Floats) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..estimation.arrays import Floats
 from ..estimation.options import Progress
 from .layouts.conflicts import ground_for, most_sensors
-from .member import as_points, distinct, make_member
+from .member import as_points, distinct, make_aim, make_member, on_member
 from .methods import Methods
 from .options import (
     FEWEST_SENSORS,
@@ -23,16 +23,17 @@ from .options import (
     whole,
 )
 from .prior import make_prior
+from .replacements import with_replacements
 from .result import Plan
-from .scoring.scores import LayoutTrial, ScoredLayout
-from .sizing import fewest_sensors, make_goal
+from .scoring.scores import LayoutTrial
+from .sizing import check_cover, fewest_sensors, make_goal
 
 _THINNEST = 1e-3
 """The least width of a surface, as a share of its length. A narrower one is in effect a line."""
 
 
 def plan(
-    length: float,
+    length: float | None,
     sensors: int | None,
     theta: float | Sequence[float],
     *,
@@ -57,17 +58,24 @@ def plan(
     delta: float = 0.1,
     fields: int | None = None,
     edge: float = 0.0,
+    reach: float | None = None,
+    cover: float | str | None = None,
+    priority: Sequence[Sequence[float]] = (),
+    repeatability: float | None = None,
+    outline: Sequence[ArrayLike] | None = None,
+    origin: ArrayLike | None = None,
+    failed: ArrayLike = (),
     progress: Progress | None = None,
 ) -> Plan:
-    """Place sensors on a member, so that `assess` can estimate θ from them.
+    """Place sensors on a member, so that `assess` can estimate θ and the daemon can see damage.
 
     All lengths are in `length_unit`. Raises `PlacementError` where no layout keeps the limits.
 
     Args:
-        length: The member runs from x = 0 to this.
+        length: The member runs from x = 0 to this. None with an `outline`.
         sensors: How many to place, the installed ones included: from 8 to 5,000 on a line with the
             exponential model, and otherwise to 1,000. None places the fewest that meet `epsilon`
-            and `mean_error`; give at least one of those.
+            and `mean_error`, and keep `cover` within `reach`; give at least one of those.
         theta: The expected θ, from 10⁻⁶ to 100 times the member's longer side. On a surface it may
             be (θx, θy).
         width: Makes the member a surface, from y = 0 to this. Default: a line.
@@ -110,6 +118,23 @@ def plan(
             10,000, and fewer (at least 400) above 200 sensors or with two θs.
         edge: No new sensor goes nearer than this to an end of a line or an edge of a surface. It
             must be under half of each side. Default: 0, so a line gets a sensor on each end.
+        reach: Damage shows within this distance of a sensor. With `reach`, `cover` or `priority`,
+            "optimal" is the best layout for θ that keeps `cover` in view. Default: half the regular
+            spacing.
+        cover: The share of the member to keep in view: 0.95 or "95%". Default: 95 %, or as much as
+            the sensors can.
+        priority: Places that matter more, each (x0, x1, weight) or, on a surface, also (x0, x1, y0,
+            y1, weight). They count so many times towards `cover`, and get their sensors first.
+            Where two overlap, the later one counts. Default: every place has a weight of 1.
+        repeatability: The standard deviation of one sensor's readings over time, from which the
+            daemon's sensitivity follows. Default: `noise`.
+        outline: The corners of a surface's outer edge, then those of each opening: a list of arrays
+            of shape (k, 2). All places are then in its coordinates. It needs shapely. Default: a
+            rectangle, or a line.
+        origin: The x, or x and y, at which a member without an `outline` starts. All places are
+            then in those coordinates. Default: 0.
+        failed: The positions of failed sensors, beside the `installed` ones that work. Those worth
+            replacing get the first new sensors; see the plan's `replacements`. Default: none.
         progress: Called with the name of the present step and the fraction of it that is done, from
             0 to 1. Default: progress is not reported.
     """
@@ -117,6 +142,8 @@ def plan(
     member = make_member(
         length,
         width,
+        outline=outline,
+        origin=origin,
         keep_out=keep_out,
         installed=installed,
         min_gap=min_gap,
@@ -125,9 +152,10 @@ def plan(
         length_unit=length_unit,
         edge=edge,
     )
+    member = replace(member, aim=make_aim(member, reach, cover, priority, repeatability))
     prior = make_prior(
         theta,
-        surface=width is not None,
+        surface=member.width is not None,
         theta_range=theta_range,
         model=model,
         nu=nu,
@@ -141,22 +169,32 @@ def plan(
     count = None if fields is None else whole("fields", fields, 100, 1_000_000)
     trial = LayoutTrial(prior, float(delta), whole("seed", seed, 0), count)
     goal, report = make_goal(epsilon, mean_error), progress or (lambda what, done: None)
-    if method == "segments" and width is not None:
+    if method == "segments" and member.width is not None:
         raise PlacementError("Segments lie along a line; with a `width`, choose another `method`.")
     if segments is not None and (method != "segments" or sensors is None):
         raise PlacementError("`segments` needs `method` segments, and a count of `sensors`.")
+    if sensors is not None:
+        sensors = whole("sensors", sensors, FEWEST_SENSORS, most_sensors(member, prior))
+    elif not (member.aim.reach or (goal and not member.aim.share)):
+        raise PlacementError(
+            "Give a count of `sensors`, or a target: `reach`"
+            + ("." if member.aim.share else ", `epsilon` or `mean_error`.")
+        )
+    member, replaced = with_replacements(
+        member, on_member("failed", failed, member), sensors, prior
+    )
     if sensors is None:
-        if goal is None:
-            raise PlacementError(
-                "Give a count of `sensors`, or a target: `epsilon` or `mean_error`."
-            )
         sized = fewest_sensors(member, trial, goal, method, report)
-        return Plan(sized.layout, sized.methods, goal, sized.curve)
-    sensors = whole("sensors", sensors, FEWEST_SENSORS, most_sensors(member, prior))
+        return Plan(
+            sized.layout, sized.methods, goal, sized.curve, fewest=True, replacements=replaced
+        )
     methods = Methods(ground_for(member, sensors, prior), trial, report)
+    if method == "optimal":
+        check_cover(methods)
     if segments is None:
-        return Plan(methods.by(method), methods, goal)
-    return Plan(methods.in_segments(whole("segments", segments, 1)), methods, goal)
+        return Plan(methods.by(method), methods, goal, replacements=replaced)
+    layout = methods.in_segments(whole("segments", segments, 1))
+    return Plan(layout, methods, goal, replacements=replaced)
 
 
 def evaluate(
@@ -177,21 +215,26 @@ def evaluate(
             from the layout's lowest x to its highest, in any coordinates.
         width: The same along y, for a surface only. Default: the layout's extent along y.
         **options: Keyword arguments of `plan`, except `method` and `segments`. Its limits apply
-            only to the layouts that are made for comparison. `keep_out` and `installed` are
-            measured from the start of the member, which by default is the lowest coordinate.
+            only to the layouts that are made for comparison. `keep_out`, `priority` and
+            `installed` are measured from the start of the member, which by default is the lowest
+            coordinate. With an `outline`, all are in its coordinates.
             `edge` needs the member's `length`, and on a surface its `width`; the result's
             `near_edge` lists the sensors that break it.
     """
     given = as_points("positions", positions)
     if len(given) < FEWEST_SENSORS:
         raise PlacementError(f"The layout has {len(given)} sensors; it needs {FEWEST_SENSORS}.")
+    if options.get("outline") is not None or options.get("origin") is not None:
+        rivals = plan(length, len(given), theta, width=width, method="regular", **options)
+        points = on_member("positions", given, rivals.limits.member)
+        _check_spread(points)
+        return _beside(rivals, points, given)
     if given.shape[1] == 2 and np.ptp(given[:, 1]) == 0:
         given = given[:, :1]
     points = distinct("positions", given)
     if points.shape[1] == 1 and width is not None:
         raise PlacementError("The layout lies along a line; leave `width` out, or give each a y.")
-    if points.shape[1] == 2:
-        _check_spread(points)
+    _check_spread(points)
     size, unknown = [], []
     for axis, name, side in zip(points.T, ("length", "width"), (length, width), strict=False):
         if side is None:
@@ -211,8 +254,12 @@ def evaluate(
         )
     across = size[1] if len(size) > 1 else None
     rivals = plan(size[0], len(points), theta, width=across, method="regular", **options)
-    own = ScoredLayout("given", _squeezed(points), rivals.layout.size, rivals.layout.trial)
-    return replace(rivals, layout=own, given=_squeezed(given), assumed_sides=tuple(unknown))
+    return replace(_beside(rivals, points, given), assumed_sides=tuple(unknown))
+
+
+def _beside(rivals: Plan, points: Floats, given: Floats) -> Plan:
+    own = replace(rivals.layout, method="given", positions=_squeezed(points))
+    return replace(rivals, layout=own, given=_squeezed(given))
 
 
 def _squeezed(points: Floats) -> Floats:
@@ -220,8 +267,8 @@ def _squeezed(points: Floats) -> Floats:
 
 
 def _check_spread(points: Floats) -> None:
-    along, across = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if across < _THINNEST * along:
+    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if spreads[-1] < _THINNEST * spreads[0]:
         raise PlacementError(
             "The layout's x and y lie on one straight line; give each sensor's distance along it "
             "as x, and no y."

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.arrays import Floats
+from ..estimation.arrays import Floats, finite
 from ..estimation.options import Progress
 from .layouts.segments import RuleOfThumb, rule_of_thumb
 from .member import Limits
 from .methods import Methods
 from .options import ASSURANCE
 from .prior import Prior
+from .replacements import Replacement
 from .scoring.accuracy import Accuracy
 from .scoring.scores import ScoredLayout
 from .sizing import Goal
+from .watch import Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +37,23 @@ class Plan:
     """For a plan from `evaluate`: the positions in the user's order and coordinates."""
     assumed_sides: tuple[str, ...] = field(default=(), repr=False)
     """Which of "length" and "width" were not given, and are only the layout's extent."""
+    fewest: bool = False
+    """Whether the count was searched for."""
+    replacements: tuple[Replacement, ...] = ()
+    """One for each failed sensor, the most useful first."""
 
     @property
     def positions(self) -> Floats:
         """Shape (n,) or (n, 2)."""
-        return self.layout.positions if self.given is None else self.given
+        return (
+            self.limits.member.placed(self.layout.positions) if self.given is None else self.given
+        )
 
     @property
     def origin(self) -> Floats:
         """What to add to a layout's positions to get the user's coordinates."""
+        if not self.assumed_sides:
+            return self.limits.member.origin
         return np.atleast_1d(self.positions.min(axis=0) - self.layout.positions.min(axis=0))
 
     @property
@@ -60,8 +70,32 @@ class Plan:
         return np.flatnonzero(on.any(axis=1)).tolist()
 
     @property
+    def states(self) -> list[str]:
+        """For each of `positions`: "new", "installed", or "replace" for one that has failed."""
+        again = {one.position for one in self.replacements if one.replaced}
+        places = map(tuple, self.positions.reshape(self.layout.n, -1).tolist())
+        return [
+            "replace" if place in again else "installed" if installed else "new"
+            for place, installed in zip(places, self.limits.is_installed(self._points), strict=True)
+        ]
+
+    @property
     def _points(self) -> Floats:
-        return self.positions.reshape(self.layout.n, -1) - self.origin
+        local = self.layout.positions if self.given is None else self.given - self.origin
+        return local.reshape(self.layout.n, -1)
+
+    @cached_property
+    def watch(self) -> Watch:
+        """What the daemon will see."""
+        return self.watch_of(self.layout)
+
+    def watch_of(self, layout: ScoredLayout) -> Watch:
+        """The same for another layout.
+
+        Args:
+            layout: One of `comparison`, `curve` or `methods.trade_off`.
+        """
+        return Watch(self.methods.view, layout, self.origin)
 
     @property
     def prior(self) -> Prior:
@@ -125,6 +159,7 @@ class Plan:
             jobs.append(
                 (f"Simulating steps in the {layout.method} layout", lambda a=layout: a.steps)
             )
+        jobs.append(("Weighing the view against θ", lambda: self.methods.trade_off))
         jobs.append(("Simulating lost sensors", lambda: self.layout.after_loss))
         jobs.append(("Simulating other θs", lambda: self.sensitivity))
         for done, (what, job) in enumerate(jobs):
@@ -150,7 +185,19 @@ class Plan:
             "near_edge": self.near_edge,
             "after_loss": self.layout.after_loss.to_dict(),
             "sensitivity": [accuracy.to_dict() for accuracy in self.sensitivity],
-            "comparison": [layout.to_dict() for layout in self.comparison],
+            "watch": self.watch.to_dict()
+            | {
+                "cover": member.aim.share or None,
+                "met": self.methods.keeps(self.layout),
+                "curve": [
+                    {"sd_log_theta": finite(layout.fisher_sd), **self._in_view(layout)}
+                    for layout in self.methods.trade_off
+                ],
+            },
+            "states": self.states,
+            "replacements": [asdict(one) for one in self.replacements],
+            "outline": member.outline and [member.placed(r).tolist() for r in member.outline.rings],
+            "comparison": [layout.to_dict() | self._in_view(layout) for layout in self.comparison],
             "segment_search": [
                 {"segments": len(layout.segment_counts), **layout.accuracy.to_dict()}
                 for layout in self.methods.segment_search
@@ -169,4 +216,12 @@ class Plan:
             "assurance": ASSURANCE,
             "delta": trial.delta,
             "seed": trial.seed,
+        }
+
+    def _in_view(self, layout: ScoredLayout) -> dict[str, float]:
+        watch = self.watch_of(layout)
+        return {
+            "covered": watch.covered,
+            "weighted": watch.weighted,
+            "covered_after_loss": watch.after_loss,
         }

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..estimation.arrays import finite
 from ..estimation.fitting.intervals import Z95
 from ..estimation.options import Progress
 from ..estimation.precision.adaptive import Target, parse_target
-from .layouts.conflicts import ground_for, workable
+from .layouts.conflicts import ground_for, most_sensors, workable
 from .member import Member
 from .methods import Methods
 from .options import FEWEST_SENSORS, Method, PlacementError, positive, rounded
@@ -99,9 +99,23 @@ class Sizing:
 
 
 def fewest_sensors(
-    member: Member, trial: LayoutTrial, goal: Goal, method: Method, progress: Progress
+    member: Member, trial: LayoutTrial, goal: Goal | None, method: Method, progress: Progress
 ) -> Sizing:
     """Doubling, then bisection. A regular layout is best for the mean, so it is always tried."""
+    counts = _possible_counts(member, trial.prior, simulated=goal is not None)
+    if member.aim.share:
+        progress("Counting the sensors that keep it in view", 0)
+        first = _first_in_view(member, trial, counts, method)
+        if first is None:
+            raise PlacementError(
+                f"`reach` ({member.aim.reach:g}) and `cover` ({100 * member.aim.share:g}%) "
+                f"conflict: even {counts[-1]:,} sensors keep less in view. Ask for less, give "
+                f"`reach` in {member.length_unit}, or open up more of the member."
+            )
+        counts = counts[first:]
+    if goal is None:
+        methods = Methods(ground_for(member, counts[0], trial.prior), trial, progress)
+        return Sizing(methods, methods.by(method), ())
     curve: list[ScoredLayout] = []
 
     @cache
@@ -110,18 +124,20 @@ def fewest_sensors(
             progress(f"{count} sensors: {what.lower()}", len(curve) / (len(curve) + 8))
 
         methods = Methods(ground_for(member, count, trial.prior), trial, report)
-        alone = method == "regular" or (method == "optimal" and not goal.epsilon)
+        alone = method == "regular" or (
+            method == "optimal" and not goal.epsilon and methods.keeps(methods.regular)
+        )
         layouts = [methods.regular] if alone else [methods.by(method), methods.regular]
         report("Simulating", 0)
         curve.extend(layouts)
-        rivals = layouts if method == "optimal" else layouts[:1]
+        rivals = [layouts[0], *filter(methods.keeps, layouts[1:] if method == "optimal" else ())]
         # Where both meet the goal, the first has the smaller error in θ.
         return methods, min(rivals, key=lambda layout: max(goal.shortfall(layout), 1))
 
     def meets(count: int) -> bool:
-        return goal.shortfall(attempt(count)[1]) <= 1
+        methods, layout = attempt(count)
+        return goal.shortfall(layout) <= 1 and methods.keeps(layout)
 
-    counts = _possible_counts(member, trial.prior)
     low, high = -1, min(np.searchsorted(counts, _FIRST_TRY).item(), len(counts) - 1)
     if _length_needed(member, trial.prior, goal):
         high = len(counts) - 1
@@ -135,12 +151,50 @@ def fewest_sensors(
     return Sizing(*attempt(counts[high]), tuple(sorted(curve, key=lambda layout: layout.n)))
 
 
-def _possible_counts(member: Member, prior: Prior) -> list[int]:
+def _first_in_view(
+    member: Member, trial: LayoutTrial, counts: list[int], method: Method
+) -> int | None:
+    """The index of the lowest count that keeps the share in view, by doubling and bisection."""
+
+    def enough(count: int) -> bool:
+        methods = Methods(ground_for(member, count, trial.prior), trial, lambda what, done: None)
+        if method == "optimal":
+            return methods.search.widest >= methods.view.wanted
+        return methods.keeps(methods.by(method))
+
+    low, high = 0, 0
+    while not enough(counts[high]):
+        if high == len(counts) - 1:
+            return None
+        low, high = high + 1, min(bisect.bisect(counts, 2 * counts[high]), len(counts) - 1)
+    return bisect.bisect_left(counts, True, low, high, key=enough)
+
+
+def check_cover(methods: Methods) -> None:
+    """Refuse a `cover` that the user set, and that no layout of so many sensors keeps."""
+    member, count, trial = methods.limits.member, methods.limits.count, methods.trial
+    if not member.aim.cover or methods.view.meets(methods.search.widest):
+        return
+    reach = methods.view.reach
+    fixed = replace(member, aim=replace(member.aim, reach=reach))
+    more = [one for one in _possible_counts(fixed, trial.prior, simulated=False) if one > count]
+    first = _first_in_view(fixed, trial, more, "optimal") if more else None
+    raise PlacementError(
+        f"`cover` ({100 * member.aim.cover:g}%) and `sensors` ({count}) conflict: with a `reach` "
+        f"of {reach:.4g}{'' if member.aim.reach else ', half the regular spacing,'} less is in "
+        f"view. The nearest `cover` that works is "
+        f"{rounded(max(100 * methods.search.widest, 1e-9), up=False):g}%"
+        + ("." if first is None else f"; or take {more[first]:,} sensors.")
+    )
+
+
+def _possible_counts(member: Member, prior: Prior, *, simulated: bool) -> list[int]:
     """The counts to try: every one up to 100, then steps of 2 %.
 
     Simulation cannot tell closer counts apart.
     """
     most = 1_000 if member.width is None and prior.model.name == "exponential" else 400
+    most = most if simulated else most_sensors(member, prior)
     least = max(FEWEST_SENSORS, len(member.installed))
     wide = np.geomspace(100, most, round(50 * math.log(most / 100))).round().astype(int).tolist()
     counts = sorted({least, *(count for count in (*range(100), *wide) if count > least)})

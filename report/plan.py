@@ -7,7 +7,7 @@ import numpy as np
 from ..placement import Plan, ScoredLayout
 from .charts.axes import ChartAxis
 from .charts.chart import Chart
-from .charts.marks import Band, Line, Mark, Points, Rule, Shape, Span, Tone
+from .charts.marks import Area, Band, Line, Mark, Points, Rule, Shape, Span, Tone
 from .charts.plan_drawing import strips
 from .pages import render_page
 from .plan_text import PlanText, Rows, method_name, share
@@ -24,6 +24,7 @@ def plan_page(
     unit: str = "",
     notes: Sequence[str] = (),
     command: str = "",
+    failed: Sequence[tuple[str, str]] = (),
 ) -> str:
     """A plan's figures, drawing and setting-out table, as one HTML page. Write it as UTF-8.
 
@@ -34,8 +35,10 @@ def plan_page(
             1, and otherwise none.
         notes: Sentences to list after the plan's cautions. Default: none.
         command: The command line that made the page, to show on it. Default: none is shown.
+        failed: The id and the fault of each of `plan.replacements`. Default: they are named by
+            their positions.
     """
-    text, on_line = PlanText(plan, unit, sensors), plan.positions.ndim == 1
+    text, on_line = PlanText(plan, unit, sensors, failed), plan.positions.ndim == 1
     header, *rows = _setting_out(plan, sensors)
     spelt = [_spelt(plan, x) for x in plan.positions.tolist()] if on_line else []
     drawing = strips(plan, sensors, spelt) if on_line else []
@@ -50,6 +53,7 @@ def plan_page(
         overview=[] if drawing else [_overview(plan, sensors)],
         charts=[_layouts(plan), *_steps(plan, text)] if on_line else _steps(plan, text),
         curve=[_curve(plan)] if plan.curve else [],
+        trade_off=[_trade_off(plan)] if len(plan.methods.trade_off) > 1 else [],
         header=header,
         columns=[rows[start : start + size] for start in range(0, len(rows), size)],
         assumptions=_assumptions(plan, text),
@@ -64,13 +68,9 @@ def _spelt(plan: Plan, length: float) -> str:
     return f"{length:.{decimals}f}".replace("-", "−")
 
 
-def _installed(plan: Plan) -> np.ndarray:
-    return plan.limits.is_installed(plan.positions.reshape(plan.layout.n, -1) - plan.origin)
-
-
 def _setting_out(plan: Plan, sensors: Sequence[str]) -> Rows:
     points, unit = plan.positions.reshape(plan.layout.n, -1), plan.limits.member.length_unit
-    order, installed = np.lexsort(points.T[::-1]), _installed(plan)
+    order, states = np.lexsort(points.T[::-1]), plan.states
     on_line = points.shape[1] == 1
     second = np.diff(points[order, 0], prepend=np.nan) if on_line else points[order, 1]
     rows: Rows = [
@@ -78,7 +78,7 @@ def _setting_out(plan: Plan, sensors: Sequence[str]) -> Rows:
     ]
     for k, other in zip(order, second, strict=True):
         beside = "" if np.isnan(other) else _spelt(plan, other)
-        done = "installed" if installed[k] else "☐"
+        done = {"new": "☐", "installed": "installed", "replace": "replace ☐"}[states[k]]
         rows.append((sensors[int(k)], _spelt(plan, points[k, 0]), beside, done))
     return rows
 
@@ -98,10 +98,33 @@ def _keep_out(plan: Plan) -> list[Mark]:
     return [Band(x, y[[0, 0]], y[[1, 1]], "Keep out", "finding") for x, y in areas]
 
 
+def _blind(plan: Plan) -> list[Mark]:
+    if plan.limits.member.width is None:
+        return [Span(start, end, "Blind", "reference") for start, end in plan.watch.blind.tolist()]
+    rings = [ring for patch in plan.watch.patches for ring in patch]
+    return [Area(rings, "Blind", "reference")] if rings else []
+
+
+def _priorities(plan: Plan) -> list[Mark]:
+    return [
+        Line(
+            np.array(area)[[0, 1, 1, 0, 0]],
+            np.array(area)[[2, 2, 3, 3, 2]],
+            "Priority",
+            "target",
+            True,
+        )
+        if area[2:]
+        else Span(area[0], area[1], "Priority", "target")
+        for area, *_ in plan.watch.priorities
+    ]
+
+
 def _overview(plan: Plan, sensors: Sequence[str]) -> Chart:
-    member, installed = plan.limits.member, _installed(plan)
+    member, installed = plan.limits.member, np.array(plan.states) == "installed"
     x, *rest = plan.positions.reshape(plan.layout.n, -1).T
-    y, ids, marks = rest[0] if rest else np.zeros_like(x), np.array(sensors), _keep_out(plan)
+    y, ids, marks = rest[0] if rest else np.zeros_like(x), np.array(sensors), _blind(plan)
+    marks += [*_keep_out(plan), *_priorities(plan)]
     if not installed.all():
         marks.append(Points(x[~installed], y[~installed], "Sensor", names=ids[~installed].tolist()))
     if installed.any():
@@ -109,12 +132,13 @@ def _overview(plan: Plan, sensors: Sequence[str]) -> Chart:
         marks.append(Points(*old, "Installed", "model", "diamond", ids[installed].tolist()))
     if member.width is None:
         return Chart("The member", _along(plan), ChartAxis(""), marks, wide=True)
-    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * member.size + plan.origin
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * member.size
+    rings = member.outline.rings if member.outline else [corners]
     axes = (ChartAxis(labelled(f"Position {name}", member.length_unit)) for name in "xy")
-    outline = Line(corners[:, 0], corners[:, 1], tone="reference")
+    marks += [Line(*(ring + plan.origin).T, tone="reference") for ring in rings]
     caption = "Close sensors may hide each other here; the setting-out table lists every one."
     title = f"The surface: {PlanText(plan).title}"
-    return Chart(title, next(axes), next(axes), [outline, *marks], caption, True, to_scale=True)
+    return Chart(title, next(axes), next(axes), marks, caption, True, to_scale=True)
 
 
 def _tone(layout: ScoredLayout) -> Tone:
@@ -174,6 +198,30 @@ def _curve(plan: Plan) -> Chart:
     )
 
 
+def _trade_off(plan: Plan) -> Chart:
+    def points(*layouts: ScoredLayout) -> tuple[list[float], list[float]]:
+        errors = [one.fisher_sd if one.fisher_sd < 1e3 else np.nan for one in layouts]
+        return [100 * plan.watch_of(one).weighted for one in layouts], errors
+
+    best = points(*plan.methods.trade_off)
+    marks = [
+        Line(*best, tone="target"),
+        Points(*best, "Best layouts", "target"),
+        Points(*points(plan.layout), "This plan", "data", "diamond"),
+    ]
+    seen = "In view, by priority (%)" if plan.limits.member.aim.weights else "In view (%)"
+    caption = "Lower and further right is better. The error is by Fisher's matrix."
+    error = ChartAxis("Error of log θ", low=0)
+    return Chart(
+        "The least error of θ for each share in view",
+        ChartAxis(seen),
+        error,
+        marks,
+        caption,
+        wide=True,
+    )
+
+
 def _assumptions(plan: Plan, text: PlanText) -> list[tuple[str, str]]:
     prior, limits, trial = plan.prior, plan.limits, plan.layout.trial
     low, high = (factor * prior.theta for factor in prior.factors)
@@ -183,6 +231,7 @@ def _assumptions(plan: Plan, text: PlanText) -> list[tuple[str, str]]:
         ("Plausible θ", f"{number(low)} to {text.length(high)}"),
         ("Standard deviation σ", number(prior.sigma, text.unit)),
         ("Sensor noise", f"{share(prior.noise / prior.sigma)} of σ"),
+        ("Damage shows within", text.watch.reach),
         ("Smallest spacing allowed", text.length(limits.min_gap)),
         ("Largest gap allowed", text.length(limits.max_gap)),
         ("Least distance from an end or edge", text.given(limits.member.edge)),

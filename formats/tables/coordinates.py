@@ -89,27 +89,35 @@ def check_unread(table: Table, columns: dict[str, Column], chosen: Collection[st
             table.sheet.note(f"{fault}, so that column was not used.")
 
 
-def note_angles(table: Table, axes: Sequence[Floats], cure: str) -> None:
-    """Point out x and y that span a tiny patch, far from zero and within the range of degrees."""
+def like_degrees(axes: Sequence[Floats]) -> bool:
+    """Whether x and y span a tiny patch, far from zero and within the range of degrees."""
     sizes = sorted(float(abs(axis).max()) for axis in axes)
     extent = max(float(np.ptp(axis)) for axis in axes)
-    if len(axes) == 2 and sizes[0] <= 90 and 0 < extent < 0.5 and 20 * extent < sizes[1] <= 180:
+    return len(axes) == 2 and sizes[0] <= 90 and 0 < extent < 0.5 and 20 * extent < sizes[1] <= 180
+
+
+def note_angles(table: Table, axes: Sequence[Floats], cure: str) -> None:
+    if like_degrees(axes):
         table.sheet.note(
             f"x and y look like longitude and latitude, but were read as lengths. {cure}"
         )
 
 
 def from_degrees(table: Table, axes: Sequence[Floats]) -> list[Floats]:
-    """Metres east and north of the south-west corner, at the scale of WGS 84 in the middle."""
     if len(axes) != 2 or abs(axes[0]).max() > 360 or abs(axes[1]).max() > 90:
         raise table.sheet.error(
             "--degrees needs longitude as x and latitude as y. Choose them with --x and --y."
         )
-    east, north = np.radians((axes[0] - axes[0][0] + 180) % 360), np.radians(axes[1])
+    table.sheet.note("longitude and latitude were turned into metres east (x) and north (y).")
+    return east_north(*axes)
+
+
+def east_north(longitudes: Floats, latitudes: Floats) -> list[Floats]:
+    """Metres east and north of the south-west corner, at the scale of WGS 84 in the middle."""
+    east, north = np.radians((longitudes - longitudes[0] + 180) % 360), np.radians(latitudes)
     middle = (north.min() + north.max()) / 2
     squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(middle) ** 2
     radius = _EQUATOR_RADIUS / np.sqrt(squeeze)
-    table.sheet.note("longitude and latitude were turned into metres east (x) and north (y).")
     return [
         ((east - east.min()) * radius * np.cos(middle)).round(4),
         ((north - north.min()) * radius * (1 - _ECCENTRICITY_SQUARED) / squeeze).round(4),

@@ -43,11 +43,11 @@ def workable(member: Member, count: int, prior: Prior) -> Ground | None:
         trials += [replace(limits, max_gap=gap) for gap in widened if member.width is None]
     if member.min_gap is None:
         trials += [replace(one, min_gap=limits.tape) for one in trials]
-    grounds = (_ground(one, prior) for one in trials)
+    grounds = (ground_on(one, prior) for one in trials)
     return next((ground for ground in grounds if ground.arrange() is not None), None)
 
 
-def _ground(limits: Limits, prior: Prior) -> Ground:
+def ground_on(limits: Limits, prior: Prior) -> Ground:
     return (
         LineGround(limits) if limits.member.width is None else SurfaceGround(limits, prior.thetas)
     )
@@ -128,4 +128,6 @@ def _count(works: Callable[[int], bool], failing: int, limit: int) -> int | None
 
 
 def _spelt(member: Member) -> str:
+    if member.outline:
+        return f"{member.area:.4g} {member.length_unit}²"
     return " × ".join(f"{side:g}" for side in member.size) + f" {member.length_unit}"

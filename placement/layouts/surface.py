@@ -1,4 +1,4 @@
-"""Layouts over a rectangle that keep the site's limits."""
+"""Layouts over a surface that keep the site's limits."""
 
 import math
 from functools import cached_property
@@ -9,11 +9,13 @@ from scipy.spatial.distance import cdist
 
 from ...estimation.arrays import Floats
 from ..member import Limits
+from ..outline import Outline
 from .pattern import Pattern, share_out
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPOTS_PER_SENSOR, _MOST_SPOTS = 40, 16_000
 _RELAXATIONS = 15
+_OUTLINE_RELAXATIONS = 60
 
 
 class SurfaceGround:
@@ -51,10 +53,11 @@ class SurfaceGround:
     def covers(self, positions: Floats) -> bool:
         """Whether the layout keeps the limit on the largest gap."""
         limit, (probes, doubt) = self._widest + self.limits.slack, self._probes
-        rough = 2 * float(np.max(KDTree(positions).query(probes)[0]))
-        return rough + doubt <= limit or (
-            rough <= limit and largest_circle(positions, self._size) <= limit
-        )
+        rough = 2 * float(np.max(KDTree(positions).query(probes)[0], initial=0))
+        return rough + doubt <= limit or (rough <= limit and self._gap(positions) <= limit)
+
+    def _gap(self, positions: Floats) -> float:
+        return largest_circle(positions, self._size, self.limits.member.outline)
 
     @cached_property
     def _probes(self) -> tuple[Floats, float]:
@@ -62,13 +65,15 @@ class SurfaceGround:
         cells = np.ceil(2 * self._size * math.sqrt(self.limits.count / self._size.prod()))
         axes = [(np.arange(k) + 0.5) / k for k in cells.astype(int)]
         probes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) * self._size
+        if outline := self.limits.member.outline:
+            return probes[outline.holds(probes)], math.inf
         return probes, float(np.linalg.norm(self._size / cells))
 
     @cached_property
     def _widest(self) -> float:
         if self.limits.member.max_gap or self._regular is None:
             return self.limits.max_gap
-        return max(self.limits.max_gap, 1.25 * largest_circle(self._regular, self._size))
+        return max(self.limits.max_gap, 1.25 * self._gap(self._regular))
 
     @cached_property
     def _regular(self) -> Floats | None:
@@ -113,8 +118,7 @@ class SurfaceGround:
 
     def _legal(self, places: Floats, others: Floats) -> np.ndarray:
         limits = self.limits
-        legal = ((places >= 0) & (places <= self._size)).all(axis=1) & ~limits.kept_out(places)
-        legal &= ~limits.near_edge(places)
+        legal = limits.allows(places)
         if len(others):
             legal &= KDTree(others).query(places)[0] >= limits.min_gap - limits.slack
         return legal
@@ -130,6 +134,7 @@ class SurfaceGround:
     def _spots(self) -> Floats:
         """A fine grid over what is not kept out."""
         member, count = self.limits.member, min(_SPOTS_PER_SENSOR * self.limits.count, _MOST_SPOTS)
+        count = round(count * (member.room.prod() / member.room_area))
         spots = self.limits.on_tape(member.edge + grid(member.room, count))
         return spots[self._legal(spots, spots[:0])]
 
@@ -149,7 +154,7 @@ class SurfaceGround:
         """
         member, spots = self.limits.member, self._spots
         fixed, even = len(member.installed), self._grid(count)
-        if not fixed and not self.limits.kept_out(even).any():
+        if not (fixed or member.outline or self.limits.kept_out(even).any()):
             return even
         points = list(member.installed) or [spots[0]]
         far = np.asarray(KDTree(points).query(spots)[0])
@@ -157,12 +162,15 @@ class SurfaceGround:
             points.append(spots[far.argmax()])
             far = np.minimum(far, cdist(points[-1][None], spots)[0])
         spread = np.array(points)
-        for _ in range(_RELAXATIONS):
+        for _ in range(_OUTLINE_RELAXATIONS if member.outline else _RELAXATIONS):
             owners = KDTree(spread).query(spots)[1]
             sizes = np.bincount(owners, minlength=count)
             sums = np.column_stack([np.bincount(owners, axis, count) for axis in spots.T])
             free = (sizes > 0) & (np.arange(count) >= fixed)
-            spread[free] = sums[free] / sizes[free, None]
+            centres = sums[free] / sizes[free, None]
+            if (spread[free] == centres).all():
+                break
+            spread[free] = centres
         return spread
 
 
@@ -183,11 +191,13 @@ def grid(size: Floats, count: int) -> Floats:
     return (shares if across else shares[:, ::-1]) * size
 
 
-def largest_circle(positions: Floats, size: Floats) -> float:
-    """Twice the farthest that any point of the rectangle lies from a sensor.
+def largest_circle(positions: Floats, size: Floats, outline: Outline | None = None) -> float:
+    """Twice the farthest that any point of the rectangle, or of the outline, lies from a sensor.
 
-    With the sensors mirrored in each edge, that point is a corner of their Voronoi cells.
+    That point is a corner of their Voronoi cells. Mirroring them cuts the cells at a rectangle.
     """
+    if outline:
+        return 2 * float(np.max(KDTree(positions).query(outline.corners(positions))[0]))
     margin = 1e-6 * size
     inner = positions.clip(margin, size - margin)
     mirrors = [np.where(axis, 2 * edge - inner, inner) for axis in np.eye(2) for edge in (0, size)]

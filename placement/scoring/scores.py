@@ -11,6 +11,7 @@ from ...estimation.arrays import Floats, finite
 from ..information import log_theta_sd
 from ..layouts.line import largest_gap
 from ..layouts.surface import largest_circle
+from ..outline import Outline
 from ..prior import Prior
 from .accuracy import Accuracy, simulate_estimates, simulate_losses, summarise
 from .estimates import Estimates
@@ -50,6 +51,7 @@ class ScoredLayout:
     """The member's (length,) or (length, width)."""
     trial: LayoutTrial
     segment_counts: tuple[int, ...] = ()
+    outline: Outline | None = None
 
     @property
     def n(self) -> int:
@@ -68,7 +70,7 @@ class ScoredLayout:
     def largest_gap(self) -> float:
         if self.positions.ndim == 1:
             return largest_gap(self.positions, float(self.size[0]))
-        return largest_circle(self.positions, self.size)
+        return largest_circle(self.positions, self.size, self.outline)
 
     @cached_property
     def estimates(self) -> Estimates:

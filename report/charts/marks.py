@@ -94,6 +94,28 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Area:
+    """Filled `rings`, each of shape (k, 2). One that lies in another is a hole."""
+
+    rings: Sequence[Floats]
+    label: str = ""
+    tone: Tone = "data"
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        points = np.concatenate(self.rings)
+        return points[:, 0], points[:, 1]
+
+    def draw(self, across: FittedAxis, up: FittedAxis) -> Markup:
+        rings = (np.column_stack(_units(across(ring[:, 0]), up(ring[:, 1]))) for ring in self.rings)
+        return _stretched(
+            _path(f"band area {self.tone}", "".join(_through(r) + "z" for r in rings))
+        )
+
+    def key(self) -> Markup:
+        return _path(f"band area {self.tone}", "M-10-6H10V6H-10z")
+
+
+@dataclass(frozen=True)
 class Points:
     """`names` show on hovering. With `colours`, each dot's colour shows its entry in `values`."""
 
@@ -321,7 +343,7 @@ class Swatch:
         return Markup(f'<path fill="{self.fill}" stroke="#98a3ae" d="M-10-6H10V6H-10z"/>')
 
 
-Mark = Line | Band | Points | Rule | Note | Span | Surface | Raster | Swatch
+Mark = Line | Band | Area | Points | Rule | Note | Span | Surface | Raster | Swatch
 
 
 def _style(mark: Line | Rule) -> str:

@@ -37,7 +37,9 @@ class Strip:
     """How much of the strip the member takes, in per cent."""
     stations: list[Station]
     keep_out: list[tuple[float, float]]
-    """Each one's start and width, in per cent."""
+    """Each one's start and width, in per cent; and so the next two."""
+    blind: list[tuple[float, float]]
+    priority: list[tuple[float, float]]
 
 
 def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Strip]:
@@ -45,7 +47,8 @@ def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Str
     member, origin = plan.limits.member, float(plan.origin[0])
     order: list[int] = np.argsort(plan.positions).tolist()
     x = plan.layout.positions
-    installed = plan.limits.is_installed(x)
+    installed = np.array(plan.states)[order] == "installed"
+    shaded = member.keep_out[:, 0], plan.watch.blind - origin, member.aim.areas[:, 0]
     for count in range(-(-len(x) // _PER_STRIP), _MOST_STRIPS + 1):
         span = _round_up(member.length / count)
         rows = np.maximum(np.ceil(x / span - 1e-9) - 1, 0).astype(int)
@@ -61,10 +64,10 @@ def strips(plan: Plan, sensors: Sequence[str], spelt: Sequence[str]) -> list[Str
             Station(sensors[order[k]], spelt[order[k]], bool(installed[k]), 100 * at, 100 * label)
             for k, at, label in zip(here.tolist(), along, _apart(along), strict=True)
         ]
-        areas = (member.keep_out[:, 0].clip(start, end) - start) / span * 100
-        keep_out = [(low, high - low) for low, high in areas.tolist() if high > low]
+        kinds = ((stretches.clip(start, end) - start) / span * 100 for stretches in shaded)
+        areas = ([(a, b - a) for a, b in kind.tolist() if b > a] for kind in kinds)
         first, last = (f"{origin + value:.10g}" for value in (start, end))
-        drawn.append(Strip(first, last, 100 * (end - start) / span, stations, keep_out))
+        drawn.append(Strip(first, last, 100 * (end - start) / span, stations, *areas))
     return drawn
 
 

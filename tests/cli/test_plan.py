@@ -1,13 +1,18 @@
 import json
 import tomllib
 
+import ezdxf
 import numpy as np
 import pytest
+import shapely
 
 from spanwatch.config import load_site
 from spanwatch.estimation import simulate
 from spanwatch.formats import read_layout
 from spanwatch.monitoring.records.layouts import read_arrays
+from tests.formats.test_outlines import DECK, OPENING
+from tests.gateway import Gateway
+from tests.monitoring.members import Member
 
 QUICK = ("--fields", 100)
 SMALL = ("--length", 10, "--sensors", 10, "--theta", 0.5, *QUICK)
@@ -65,6 +70,7 @@ def test_it_scores_an_own_layout_with_the_prior_of_a_survey(spanwatch, tmp_path)
     [
         ((*SMALL, "--max-gap", 0.5), "--max-gap (0.5) and --sensors (10)"),
         ((*SMALL, "--keep-out", "4,5"), '--keep-out: "4,5" is not understood; write 4.5:6.'),
+        ((*SMALL, "--priority", "4:5"), '--priority: "4:5" is not understood; write 38:42=5'),
         (("--length", 10, "--sensors", 10), "Give either --theta"),
     ],
 )
@@ -78,3 +84,47 @@ def test_edge_keeps_the_sensors_off_the_ends(spanwatch):
     document = json.loads(spanwatch("plan", *SMALL, "--edge", 0.25, "--json").stdout)
     assert (min(document["positions"]), max(document["positions"])) == (0.25, 9.75)
     assert (document["limits"]["edge"], document["on_edge"]) == (0.25, [])
+    assert document["watch"]["reach_assumed"] and document["watch"]["sensitivity"] is None
+
+
+def test_a_skew_deck_goes_from_dxf_to_dxf(spanwatch, tmp_path):
+    rings = [1000 * np.add(ring, (512_340.1234, 5_401_200)) for ring in (DECK, OPENING)]
+    drawing = ezdxf.new(units=0)
+    for ring in rings:
+        drawing.modelspace().add_lwpolyline(ring.tolist(), close=True)
+    drawing.saveas(tmp_path / "deck.dxf")
+    options = ("--outline", "deck.dxf", "--sensors", 12, "--theta", 2, "--edge", 0.5, *QUICK)
+    done = spanwatch("plan", *options, cwd=tmp_path)
+    assert done.returncode == 2 and "the drawing has no units" in done.stderr
+    done = spanwatch("plan", *options, "--outline-unit", "mm", "--out", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    written, layout = (
+        ezdxf.readfile(tmp_path / "out/layout.dxf"),
+        read_layout(tmp_path / "out/layout.csv"),
+    )
+    points = [point.dxf.location.xyz[:2] for point in written.query("POINT")]
+    assert written.units == 4
+    assert np.allclose(points, 1000 * layout.positions, rtol=0, atol=1e-3)
+    assert tuple(text.dxf.text for text in written.query("TEXT")) == layout.sensors
+    assert shapely.Polygon(rings[0], rings[1:]).buffer(-499).contains(shapely.MultiPoint(points))
+    assert spanwatch("plan", *SMALL, "--out", tmp_path / "out").returncode == 0
+    assert not (tmp_path / "out/layout.dxf").exists()
+
+
+def test_a_running_site_gets_its_failed_sensor_replaced_and_one_more(spanwatch, tmp_path):
+    gateway = Gateway(tmp_path, Member(10))
+    gateway.edit(positions=gateway.member.positions + 100.1)
+    gateway.run(24, arrives=lambda cycle, sensor: sensor != 4 or cycle < 12)
+    done = spanwatch("plan", "--from-site", gateway.path, "--json", *QUICK)
+    assert done.returncode == 0, done.stderr
+    document = json.loads(done.stdout)
+    states = dict(zip(document["ids"], document["states"], strict=True))
+    assert states == dict.fromkeys(gateway.array.sensors, "installed") | {
+        "s4": "replace",
+        "s01": "new",
+    }
+    places = dict(zip(document["ids"], document["positions"], strict=True))
+    assert [places[name] for name in gateway.array.sensors] == gateway.array.positions.tolist()
+    (failed,) = document["replacements"]
+    assert (failed["sensor"], failed["condition"], failed["worth"]) == ("s4", "silent", True)
+    assert document["watch"]["noise"] == pytest.approx(1, rel=0.5)

@@ -28,12 +28,14 @@ def test_the_page_sets_out_every_sensor(shown, name):
     one, sensors, html = made(name)
     with shown(html) as page:
         rows = [row.split("\t") for row in page.locator(".setting-out tbody tr").all_inner_texts()]
+        blind = page.locator(".elevation .blind, .plot .area").count()
         labels = page.locator(".elevation .upright").evaluate_all(
             "(all) => all.map((one) => one.getBoundingClientRect().toJSON())"
         )
     x = one.positions.reshape(len(sensors), -1)[:, 0]
     listed = {row[0]: float(row[1]) for row in rows}
     assert listed == pytest.approx(dict(zip(sensors, x, strict=True)), abs=0.0006)
+    assert blind >= min(len(one.watch.blind), 1 if name == "surface" else 99)
     assert len(labels) == (0 if name == "surface" else len(sensors))
     for left, right in pairwise(labels):
         assert left["top"] != right["top"] or left["right"] <= right["left"]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ....report.plan_text import PlanText
 
 _FIELD, _SITE, _TARGET, _TRIAL = "The field", "The site's limits", "A target", "The simulation"
+_VIEW, _SHAPE, _RUNNING = "Seeing damage", "A real outline", "A running site"
 _MOST_LISTED = 60
 
 
@@ -43,6 +44,30 @@ def plan(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace edited files in DIR.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    reach: Annotated[
+        float | None,
+        _option("Damage shows within this distance of a sensor. Default: half a spacing.", _VIEW),
+    ] = None,
+    cover: Annotated[
+        str | None, _option("The share to keep in view. Default with --reach: 95%.", _VIEW, "SHARE")
+    ] = None,
+    priority: Annotated[
+        list[str] | None,
+        _option("This place counts W times; may be repeated.", _VIEW, "X0:X1[:Y0:Y1]=W"),
+    ] = None,
+    outline: Annotated[
+        Path | None, _option("The surface and its openings: DXF, GeoJSON or CSV.", _SHAPE, "FILE")
+    ] = None,
+    layer: Annotated[
+        list[str] | None, _option("Read this layer of a DXF; may be repeated.", _SHAPE, "NAME")
+    ] = None,
+    outline_unit: Annotated[
+        LengthUnit | None, _option("What it is drawn in. Default: the file's own.", _SHAPE)
+    ] = None,
+    from_site: Annotated[
+        Path | None, _option("Plan the next sensors of this site.", _RUNNING, "SITE.toml")
+    ] = None,
+    array: Annotated[str | None, _option("Its array, if it has several.", _RUNNING, "NAME")] = None,
     from_survey: Annotated[
         Path | None, _option("Take θ, its range, σ and the noise from this.", _FIELD, "FILE")
     ] = None,
@@ -98,25 +123,38 @@ def plan(
     from .... import placement, report
     from ....report.plan_text import PlanText
     from ...plan_files import check_folder, sensor_ids, write_plan
-    from ...plan_inputs import Inputs, numbers, with_flags
+    from ...plan_inputs import Inputs, numbers, place_key, weighted_area, with_flags
 
-    if (theta is None) == (from_survey is None):
+    if from_site and (evaluate or installed or from_survey or transform):
+        raise UsageError(
+            "--from-site takes the sensors and the field from the site; leave out --evaluate, "
+            "--installed, --from-survey and --transform."
+        )
+    if (theta is None) == (from_survey is None) and not from_site:
         raise UsageError(
             "Give either --theta, the correlation length you expect, or --from-survey."
         )
-    if length is None and not (evaluate or from_survey):
-        raise UsageError("Give the member's --length.")
+    if length is None and not (evaluate or from_survey or from_site or outline):
+        raise UsageError("Give the member's --length, or its --outline.")
+    if (layer or outline_unit) and not outline:
+        raise UsageError("--layer and --outline-unit need an --outline.")
+    if array and not from_site:
+        raise UsageError("--array needs --from-site.")
     if evaluate and (sensors is not None or method or segments is not None or installed):
         raise UsageError(
             "--evaluate takes every sensor from its file; leave out --sensors, --method, "
             "--segments and --installed."
         )
-    if noise and sigma is None and not from_survey:
+    if noise and sigma is None and not (from_survey or from_site):
         complain("Note: without --sigma, --noise is taken as a share of the field's σ.")
+    running = None
+    if from_site:
+        from ...plan_site import read_running
+
+        running = read_running(from_site, array)
     if out:
-        check_folder(
-            out, [path for path in (evaluate, installed, from_survey) if path], force=force
-        )
+        read = (evaluate, installed, from_survey, outline, *(running.files if running else ()))
+        check_folder(out, [path for path in read if path], force=force)
     thetas = None if theta is None else numbers("--theta", theta, "1.5, or 2:0.5 for x and y")
     typed = {
         "length": length,
@@ -134,6 +172,9 @@ def plan(
         "min_gap": min_gap,
         "max_gap": max_gap,
         "keep_out": [numbers("--keep-out", area, "4.5:6") for area in keep_out or ()],
+        "reach": reach,
+        "cover": cover,
+        "priority": [weighted_area(area) for area in priority or ()],
         "edge": edge,
         "tape": tape,
         "epsilon": epsilon,
@@ -148,30 +189,50 @@ def plan(
         inputs.options["installed"] = inputs.read_layout(installed)
     if from_survey:
         extent = inputs.read_survey(from_survey, transform, anisotropic=anisotropic)
-        if length is None and not evaluate:
+        if length is None and not (evaluate or outline):
             inputs.options = dict(zip(("length", "width"), extent, strict=False)) | inputs.options
+    if running:
+        inputs.read_site(running)
+        transform = "log" if running.array.settings.transform else None
+    if outline:
+        inputs.read_outline(outline, outline_unit, layer or ())
+    if running:
+        inputs.bound_by_sensors()
+        if sensors is None and not (reach or epsilon or mean_error):
+            sensors = inputs.next_count()
     say_notes(inputs.notes)
     try:
         with progress_bar() as progress:
             if given is None:
-                made = placement.plan(sensors=sensors, progress=progress, **inputs.options)
+                options: dict[str, Any] = {"length": None} | inputs.options
+                made = placement.plan(sensors=sensors, progress=progress, **options)
             else:
                 made = placement.evaluate(given, progress=progress, **inputs.options)
             made.score(progress)
     except PlacementError as error:
-        files = {"positions": str(evaluate), "installed": str(installed)}
+        files = {"positions": str(evaluate), "installed": str(installed or from_site)}
+        files |= {"failed": str(from_site)}
         files |= {"sensors": f"{evaluate}'s count of sensors"} if evaluate else {}
         raise UsageError(with_flags(str(error), files)) from None
-    ids, shown_unit = sensor_ids(made, inputs.sensors), "in log" if transform else inputs.unit
+    ids = sensor_ids(made, inputs.sensors, inputs.taken)
+    shown_unit = "in log" if transform else inputs.unit
+    failed = [inputs.sensors[place_key(one.position)] for one in made.replacements]
+    faults = [(name, inputs.faults.get(name, "")) for name in failed]
     if json:
-        say_json(made.to_dict() | {"ids": ids, "unit": inputs.unit or None, "transform": transform})
+        document = made.to_dict()
+        for one, (name, fault) in zip(document["replacements"], faults, strict=True):
+            one |= {"sensor": name, "condition": fault}
+        say_json(document | {"ids": ids, "unit": inputs.unit or None, "transform": transform})
     else:
-        _say_plan(PlanText(made, shown_unit, ids), listed=not (out or evaluate))
+        _say_plan(PlanText(made, shown_unit, ids, faults), listed=not (out or evaluate))
     if out:
         command = shlex.join(["spanwatch", *sys.argv[1:]])
-        page = report.plan_page(made, ids, unit=shown_unit, notes=inputs.notes, command=command)
-        write_plan(out, made, ids, page, unit=inputs.unit or None, transform=transform)
-        complain(f"Wrote layout.csv, site.toml and plan.html in {out}")
+        page = report.plan_page(
+            made, ids, unit=shown_unit, notes=inputs.notes, command=command, failed=faults
+        )
+        keys = {"unit": inputs.unit or None, "transform": transform}
+        *names, last = write_plan(out, made, ids, page, inputs.drawing_unit, **keys)
+        complain(f"Wrote {', '.join(names)} and {last} in {out}")
 
 
 def _say_plan(text: "PlanText", *, listed: bool) -> None:
@@ -183,15 +244,16 @@ def _say_plan(text: "PlanText", *, listed: bool) -> None:
 
     made = text.plan
     say(f"{method_name(made.layout)}: {text.title}; {text.expected}\n")
-    paragraphs(text.target, text.conclusion)
+    paragraphs(text.target, text.watch.target, text.conclusion)
     say_table(text.promises)
+    paragraphs(text.watch.assumed, text.watch.blind, *text.watch.priorities, text.next_sensors)
     paragraphs(*(f"Caution: {caution}" for caution in text.cautions), text.on_edge)
-    for rows in (text.comparison, text.curve):
+    for rows in (text.replacements, text.comparison, text.watch.trade_off, text.curve):
         if len(rows) > 1:
             say()
             say_table(rows)
     say()
-    paragraphs(text.rule_of_thumb, text.basis)
+    paragraphs(text.rule_of_thumb, text.basis, text.watch.basis)
     if listed and made.layout.n <= _MOST_LISTED:
         points = made.positions.reshape(made.layout.n, -1).tolist()
         places = (",".join(f"{value:.10g}" for value in point) for point in points)

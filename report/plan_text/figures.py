@@ -1,17 +1,18 @@
-"""A plan in words and tables, for its page and for the terminal."""
+"""What a plan will deliver, what to beware of, and how it compares."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..placement import Accuracy, Plan, ScoredLayout
-from .wording import counted, number
+from ...placement import Accuracy, Plan, ScoredLayout
+from ..wording import counted, number
+from .watch import Rows, WatchText, in_view, or_unbounded
 
-Rows = list[tuple[str, ...]]
 _WEAK = 1.0
 """With a larger standard deviation of log θ, a layout mostly cannot tell θ from zero."""
 _MOST_OF_IT = 0.7
 _MOST_NAMED = 12
+_VERDICTS = ("no", "yes, with more --sensors", "yes")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class PlanText:
     """The unit of the values. If it is empty and the prior's σ is 1, they are given in σ."""
     sensors: Sequence[str] = ()
     """The id of each of the plan's positions. Without them, sensors are named by position."""
+    failed: Sequence[tuple[str, str]] = ()
+    """The id and the condition of each of the plan's `replacements`."""
+
+    @property
+    def watch(self) -> WatchText:
+        return WatchText(self.plan, self.value_unit)
 
     @property
     def value_unit(self) -> str:
@@ -57,6 +64,8 @@ class PlanText:
         size = (
             size if member.width is None else f"{member.length:.10g} × {self.given(member.width)}"
         )
+        if member.outline:
+            size = f"an outline of {number(member.area, f'{member.length_unit}²')}"
         return f"{counted(self.plan.layout.n, 'sensor')} on {size}"
 
     @property
@@ -90,6 +99,7 @@ class PlanText:
                 f"over half the length; at the worst place {self.step(steps.anywhere)}",
             ),
             ("θ with 10 % of the sensors lost", self.spread(lost), f"β {self.bound(lost.beta)}"),
+            *self.watch.promises,
         ]
 
     @property
@@ -111,12 +121,36 @@ class PlanText:
 
     @property
     def meets_target(self) -> bool:
-        return self.plan.goal is None or self.plan.goal.shortfall(self.plan.layout) <= 1
+        goal, layout = self.plan.goal, self.plan.layout
+        return (goal is None or goal.shortfall(layout) <= 1) and self.plan.methods.keeps(layout)
+
+    @property
+    def next_sensors(self) -> str | None:
+        """What there is to do on a member that has sensors already."""
+        states = self.plan.states
+        if self.plan.given is not None or set(states) == {"new"}:
+            return None
+        again, new = ([k for k, one in enumerate(states) if one == s] for s in ("replace", "new"))
+        work = [
+            f"{verb} {counted(len(which), 'sensor')}: {self._named(which)}."
+            for verb, which in (("Replace", again), ("Add", new))
+            if which
+        ]
+        return " ".join(work) or "No sensor is added."
+
+    @property
+    def replacements(self) -> Rows:
+        found = self.plan.replacements
+        names = self.failed or [(self._place(one.position), "") for one in found]
+        return [("Failed", "Fault", "Back in view", "Error of θ falls by", "Worth replacing")] + [
+            (*name, share(one.view), share(one.theta), _VERDICTS[one.worth + one.replaced])
+            for name, one in zip(names, found, strict=True)
+        ]
 
     @property
     def cautions(self) -> list[str]:
         plan, layout, limits = self.plan, self.plan.layout, self.plan.limits
-        member, found = limits.member, []
+        member, found = limits.member, self.watch.cautions
         if member.length < 2 * plan.prior.theta * plan.prior.model.practical_range:
             found.append(
                 "The member is shorter than twice the practical range, so no layout measures θ "
@@ -157,7 +191,8 @@ class PlanText:
     @property
     def on_edge(self) -> str | None:
         """A remark and not a caution, since a gauge on the surface may well sit there."""
-        on = self.plan.on_edge
+        states = self.plan.states
+        on = [k for k in self.plan.on_edge if states[k] == "new"]
         if not on or self.plan.limits.member.edge:
             return None
         does = "keeps new sensors" if self.plan.given is None else "checks that each is"
@@ -171,12 +206,13 @@ class PlanText:
     def _border(self) -> str:
         return "end" if self.plan.limits.member.width is None else "edge"
 
+    def _place(self, point: Sequence[float]) -> str:
+        return ", ".join(f"{a} = {self.given(v)}" for a, v in zip("xy", point, strict=False))
+
     def _named(self, indices: list[int]) -> str:
         points, names = self.plan.positions.reshape(self.plan.layout.n, -1), []
         for k in indices[:_MOST_NAMED]:
-            place = ", ".join(
-                f"{a} = {self.given(v)}" for a, v in zip("xy", points[k], strict=False)
-            )
+            place = self._place(points[k].tolist())
             names.append(f"{self.sensors[k]} ({place})" if self.sensors else f"({place})")
         more = len(indices) - len(names)
         return ", ".join(names) + (f" and {more} more, which --json lists" if more else "")
@@ -192,12 +228,13 @@ class PlanText:
             ),
             "No correlation seen": lambda one: share(one.accuracy.unresolved_share),
             f"Within ±{share(delta)} of θ": lambda one: share(one.accuracy.within),
-            "Error of log θ, simulated": lambda one: _or_unbounded(one.accuracy.log_error),
-            "Error of log θ, Fisher": lambda one: _or_unbounded(one.fisher_sd),
+            "Error of log θ, simulated": lambda one: or_unbounded(one.accuracy.log_error),
+            "Error of log θ, Fisher": lambda one: or_unbounded(one.fisher_sd),
             "β, 4 in 5": lambda one: self.bound(one.accuracy.beta),
             "Error of the mean": lambda one: self.mean(one.accuracy),
             "Step found, half the length": lambda one: self.step(one.steps.typical),
             "Step found, worst place": lambda one: self.step(one.steps.anywhere),
+            "In view": lambda one: in_view(self.plan.watch_of(one).covered),
             "Smallest spacing": lambda one: self.length(one.smallest_gap),
             "Largest gap": lambda one: self.length(one.largest_gap),
         }
@@ -267,7 +304,3 @@ def method_name(layout: ScoredLayout) -> str:
 
 def share(fraction: float) -> str:
     return f"{100 * fraction:.{0 if fraction >= 0.095 or not fraction else 1}f}\u00a0%"
-
-
-def _or_unbounded(value: float) -> str:
-    return number(value) if value < 1e3 else "unbounded"
