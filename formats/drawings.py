@@ -40,6 +40,9 @@ def read_rings(
     path: Path, layers: Sequence[str]
 ) -> tuple[list[Floats], str | None, list[str], str]:
     """The closed shapes seen from above, their unit, notes, and the cure if they are too many."""
+    # `recover` would take a file that was cut short, and lose its last openings without a word.
+    if b"EOF" not in path.read_bytes()[-200:]:
+        raise FormatError(f"{path} is no DXF drawing, or is cut short; export it again.")
     try:
         drawing = readfile(path) if is_binary_dxf_file(str(path)) else recover.readfile(path)[0]
         curves = list(_curves(drawing.modelspace()))
@@ -54,8 +57,8 @@ def read_rings(
     pieces = [points for layer, points in curves if layer.lower() in wanted]
     if not pieces:
         raise FormatError(
-            f"{path} shows no lines in its model space. Draw the outline there as a closed "
-            "polyline, on a layer that is switched on."
+            f"{path} shows no lines in its model space, or is damaged. Draw the outline there as a "
+            "closed polyline, on a layer that is switched on, and export it again."
         )
     used = [name for name in names if name.lower() in wanted]
     notes, cure = [], "Keep only the outer edge and its openings on that layer."

@@ -13,7 +13,7 @@ from .errors import FormatError, place
 from .options import DEFAULTS, TableOptions
 from .tables.columns import gather
 from .tables.coordinates import Floats, east_north, like_degrees
-from .tables.headers import LENGTHS
+from .tables.headers import LENGTHS, plain
 from .tables.sheets import FilePath, open_sheet
 
 METRES = LENGTHS | {"dm": 0.1, "yd": 0.9144, "US survey ft": 1200 / 3937}
@@ -77,7 +77,7 @@ def _table(path: Path, options: TableOptions) -> tuple[list[Floats], str | None,
     columns = gather(open_sheet(path, options), roles, text=("ring",), optional=("ring",))
     if columns.positions.ndim == 1:
         raise FormatError(f"{path}: the corners lie on one line; an outline needs x and y.")
-    if labels := columns.texts.get("ring"):
+    if labels := [plain(label) for label in columns.texts.get("ring", ())]:
         starts = [k for k in range(1, len(labels)) if labels[k] not in ("", labels[k - 1])]
     else:
         starts = np.flatnonzero(np.diff(columns.lines) > 1) + 1
@@ -155,7 +155,7 @@ def _surface(path: Path, rings: list[Floats], cure: str) -> tuple[Floats, ...]:
         if len(ring) < 3 or not shapely.MultiPoint(ring).convex_hull.area:
             raise FormatError(
                 f"{path}: the shape that starts at {place(ring[0])} encloses nothing. Give it at "
-                "least three corners that are not on one line."
+                "least three corners that are not on one line, and in a table all the same ring."
             )
         if not (shape := shapely.Polygon(ring)).is_valid:
             raise FormatError(

@@ -108,6 +108,15 @@ def test_a_faulty_shape_is_named_with_its_place(drawing, tmp_path, shapes, messa
         read_outline(tmp_path / "a.geojson")
 
 
+def test_a_drawing_that_was_cut_short_is_refused(drawing, tmp_path):
+    drawing.modelspace().add_lwpolyline(DECK, close=True)
+    drawing.modelspace().add_circle((20, 6), 1)
+    drawing.saveas(path := tmp_path / "deck.dxf")
+    path.write_text(path.read_text().partition("  0\nCIRCLE")[0])
+    with pytest.raises(FormatError, match="cut short"):
+        read_outline(path)
+
+
 def test_a_drawing_without_a_header_has_no_unit(tmp_path):
     lines = "".join(
         "0\nLINE\n8\n0\n10\n{}\n20\n{}\n11\n{}\n21\n{}\n".format(*a, *b)

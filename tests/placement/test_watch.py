@@ -68,13 +68,13 @@ def test_priority_places_are_in_view_when_most_of_the_member_is_not():
 
 
 def test_a_failed_sensor_is_replaced_only_where_it_adds_something():
-    working = [0, 2, 4, 8, 10, 10.05, 12, 14, 22, 24, 26, 28, 28.05, 30]
-    site = {"method": "regular", "installed": working, "failed": [2.05, 6, 18], "reach": 2}
+    working = [0, 2, 4, 8, 10, 10.05, 12, 14, 22, 24, 26, 28, 28.2, 30]
+    site = {"method": "regular", "installed": working, "failed": [2.1, 6, 18], "reach": 2}
     made = plan(30, 17, 0.5, **site)
     found = {one.position[0]: one for one in made.replacements}
-    assert {x: one.replaced for x, one in found.items()} == {2.05: True, 6: False, 18: True}
-    assert [found[x].view for x in (2.05, 6, 18)] == pytest.approx([0, 0, 4 / 30])
-    assert made.positions[np.array(made.states) == "replace"].tolist() == [2.05, 18]
+    assert {x: one.replaced for x, one in found.items()} == {2.1: True, 6: False, 18: True}
+    assert [found[x].view for x in (2.1, 6, 18)] == pytest.approx([0, 0, 4 / 30])
+    assert made.positions[np.array(made.states) == "replace"].tolist() == [2.1, 18]
     assert sum(one.replaced for one in plan(30, 15, 0.5, **site).replacements) == 1
 
 
