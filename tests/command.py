@@ -16,8 +16,6 @@ _FORKS.set_forkserver_preload(
         "spanwatch.placement.planning",
         "spanwatch.report.assessment",
         "ruptures",
-        "statsmodels.stats.diagnostic",
-        "statsmodels.tsa.stattools",
     ]
 )
 

@@ -1,7 +1,9 @@
-"""Tests on the whitened residuals, which are independent and normal if the model holds."""
+"""Tests on the whitened residuals, which are independent and normal if the model holds.
+
+Three of them are in statsmodels too, and are tested against it. It would cost a gateway 40 MB.
+"""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,12 +26,9 @@ class Check:
 
 
 def kpss(whitened: Floats, share: float) -> Check:
-    """The KPSS test without lags. statsmodels clips its p-value, so the limit law is used."""
-    from statsmodels.tsa import stattools
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        statistic = float(stattools.kpss(whitened, nlags=0)[0])  # pyright: ignore[reportIndexIssue]
+    """The KPSS test without lags, with the p-value of its limit law."""
+    sums = np.cumsum(whitened - whitened.mean())
+    statistic = float(sums @ sums / (len(whitened) ** 2 * whitened.var()))
     return Check("kpss", statistic, _cramer_von_mises_tail(statistic), share)
 
 
@@ -44,13 +43,18 @@ def _cramer_von_mises_tail(x: float) -> float:
 
 
 def dickey_fuller(whitened: Floats) -> Check:
-    """The Dickey-Fuller test. Its null hypothesis is a random walk, so a small p-value is good."""
-    from statsmodels.tsa import stattools
+    """The Dickey-Fuller test. Its null hypothesis is a random walk, so a small p-value is good.
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        statistic, p_value, *_ = stattools.adfuller(whitened, maxlag=0, autolag=None)  # pyright: ignore[reportArgumentType]
-    return Check("dickey_fuller", float(statistic), float(p_value))
+    The p-value is from MacKinnon, "Approximate asymptotic distribution functions for unit-root and
+    cointegration tests".
+    """
+    r = float(np.corrcoef(whitened[:-1], np.diff(whitened))[0, 1])
+    statistic = r * math.sqrt((len(whitened) - 3) / max(1 - r * r, 1e-300))
+    terms = (
+        (2.1659, 1.4412, 0.038269) if statistic <= -1.61 else (1.7339, 0.93202, -0.12745, -0.010368)
+    )
+    score = np.polynomial.polynomial.polyval(min(max(statistic, -18.83), 2.74), terms)
+    return Check("dickey_fuller", statistic, float(special.ndtr(score)))
 
 
 def independence(whitened: Floats) -> Check:
@@ -99,8 +103,20 @@ def chi_squared(whitened: Floats) -> Check:
 
 
 def kolmogorov_smirnov(whitened: Floats) -> Check:
-    """The Kolmogorov-Smirnov test, with Lilliefors's p-value for an estimated mean and variance."""
-    from statsmodels.stats.diagnostic import lilliefors
+    """The Kolmogorov-Smirnov test, with Lilliefors's p-value for an estimated mean and variance.
 
-    statistic, p_value = lilliefors(whitened, pvalmethod="approx")
-    return Check("kolmogorov_smirnov", float(statistic), float(p_value))
+    Up to 0.1 that is Dallal and Wilkinson's formula. Above, it is read from simulated quantiles of
+    the statistic, scaled as Stephens does so that they hardly depend on n.
+    """
+    n = len(whitened)
+    shares = special.ndtr(np.sort(whitened - whitened.mean()) / whitened.std(ddof=1))
+    statistic = float(np.abs(shares - (np.arange(n) + 0.5) / n).max() + 0.5 / n)
+    m = min(n, 100)
+    d = statistic * (n / m) ** 0.49 * math.sqrt(m + 2.78019)
+    p_value = math.exp(-7.01256 * d * d + 2.99587 * d - 0.122119 + 0.974598 / m**0.5 + 1.67997 / m)
+    if p_value > 0.1:
+        quantiles = 0.364, 0.451, 0.517, 0.606, 0.713, 0.777, 0.824
+        scaled = statistic * (n**0.5 - 0.01 + 0.85 / n**0.5)
+        scores = special.ndtri([0.99, 0.9, 0.75, 0.5, 0.25, 0.15, 0.1])
+        p_value = float(special.ndtr(np.interp(scaled, quantiles, scores)))
+    return Check("kolmogorov_smirnov", statistic, p_value)
