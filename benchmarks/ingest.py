@@ -30,10 +30,9 @@ from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.monitoring.records.layouts import read_arrays
 from spanwatch.monitoring.records.outcome import iso
-from tests.daemon.delivery.test_notifications import Webhook
 from tests.servers import Daemon, InfluxDB, Mosquitto, wait_for
 from tests.sites import PAST, influx_table, looping, make_site, send, store
-from tests.standins import StrictBroker
+from tests.standins import StrictBroker, Webhook
 
 SENSORS = 200
 LIMIT = '[[arrays.limits]]\non = "value"\nabove = 1e6\nreadings = 1\n'

@@ -1,4 +1,4 @@
-"""The daemon's memory over many cycles, and its processor time between them.
+"""The daemon's memory over many cycles, pages and pictures, and its processor time between them.
 
 python -m benchmarks.soak [--arrays N] [--sensors N] [--every S] [--seconds S] [--surface]
 
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +28,8 @@ from spanwatch.monitoring.records.outcome import Outcome
 from spanwatch.monitoring.records.state import State
 from spanwatch.monitoring.reference.history import new_history
 from tests.servers import HTTP, Daemon, InfluxDB, Mosquitto
-from tests.sites import STATUS_TABLE, influx_table, write_site
+from tests.sites import STATUS_TABLE, influx_table, send, write_site
+from tests.standins import Webhook
 
 _PARTS = 5
 
@@ -36,6 +38,12 @@ def _family(daemon: Daemon) -> list[psutil.Process]:
     assert daemon.process
     parent = psutil.Process(daemon.process.pid)
     return [parent, *parent.children(recursive=True)]
+
+
+def _sizes(daemon: Daemon) -> list[float]:
+    with suppress(psutil.NoSuchProcess):
+        return [process.memory_info().rss / 1e6 for process in _family(daemon)]
+    return []
 
 
 def _cpu(daemon: Daemon) -> float:
@@ -58,13 +66,17 @@ def give_a_past(path: Path) -> None:
 def soak(daemon: Daemon, path: Path, seconds: float) -> None:
     page = re.findall(r"status page at (\S+)", daemon.log)[-1]
     publish = ["publish", path, "--simulate", "--seconds", str(seconds)]
+    site, alerts = load_site(path), 0
     with subprocess.Popen([sys.executable, "-m", "spanwatch.cli", *publish]):
         for part in range(1, _PARTS + 1):
             end, cpu, samples = time.monotonic() + seconds / _PARTS, _cpu(daemon), []
             assert HTTP.request("GET", page).status == 200
             while time.monotonic() < end:
-                samples.append([process.memory_info().rss / 1e6 for process in _family(daemon)])
-                time.sleep(0.5)
+                samples.append(_sizes(daemon))
+                if len(samples) % 100 == 50:  # A sensor passes its limit, so a picture is drawn.
+                    array, alerts = site.arrays[alerts % len(site.arrays)], alerts + 1
+                    send(site, [(array.topic_of(f"s{alerts}"), "1e6")] * 9)
+                time.sleep(0.05)
             peak, load = max(samples, key=sum), (_cpu(daemon) - cpu) / (seconds / _PARTS)
             each = " + ".join(f"{size:.0f}" for size in peak)
             print(
@@ -85,20 +97,26 @@ def main() -> None:
         tempfile.TemporaryDirectory() as name,
         Mosquitto(Path(name) / "mosquitto") as broker,
         InfluxDB(Path(name) / "influxdb") as influxdb,
+        Webhook() as hook,
     ):
         shared = {
             "sensors": options.sensors,
             "across": 10 if options.surface else 1,
             "arrays": [f"beam{n}" for n in range(options.arrays)],
-            "tables": STATUS_TABLE + influx_table(influxdb, influxdb.create_database()),
+            "tables": hook.table()
+            + STATUS_TABLE
+            + influx_table(influxdb, influxdb.create_database()),
         }
         keys = f'every = "{options.every}s"\nbaseline = "{5 * options.every}s"'
+        keys += '\nlimits = [{ on = "value", above = 1e5 }]'
         path = write_site(name, broker.url, array=keys, **shared)
         give_a_past(path)
         with Daemon(path) as daemon, Journal.open(Path(name) / "state") as journal:
             soak(daemon, path, options.seconds)
             cycles = sum(1 for _ in journal.records("assessment"))
             print(f"{cycles:,} cycles of {journal.counters()['readings']:,} readings")
+            pictures = sum(bool(one["attachments"]) for one in hook.received)
+            print(f"{len(hook.received)} notifications, {pictures} with a picture", flush=True)
             daemon.stop()
             write_site(name, broker.url, array='every = "1d"', **shared)
             daemon.start()

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .commands.answers import accept, ack, exclude, note, silence
+from .commands.backups import backup, restore
 from .commands.check import check
 from .commands.demo import demo
 from .commands.export import export
@@ -31,7 +32,7 @@ _PANELS = {
     "Try it": (look, demo),
     "Surveys and layouts": (assess, chloride, plan),
     "Set up a site": (check, publish, replay, import_, notify, grafana),
-    "Run a site": (run, status, trend, report, export, rejected),
+    "Run a site": (run, status, trend, report, export, rejected, backup, restore),
     "Answer an alert": (ack, accept, silence, exclude, note),
 }
 

@@ -42,7 +42,7 @@ def load_site(path: Path | str) -> Site:
         ConfigError: The file cannot be read or is wrong. The message has one line for each fault.
     """
     path = Path(path)
-    document = _parse(path, _read(path))
+    document = _parse(path, read_text(path))
     try:
         return Site.model_validate(document, context={"path": path})
     except ValidationError as error:
@@ -54,7 +54,7 @@ def faults_in(path: Path, faults: Sequence[str]) -> ConfigError:
     return ConfigError("\n".join(lines))
 
 
-def _read(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST + 1)

@@ -1,5 +1,6 @@
 """Check a site's layouts, topics, secrets and certificates before the daemon starts."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -11,8 +12,8 @@ from ..config.site import NO_BROKER, SENSOR, Site
 from ..formats import FormatError, time_zone
 from ..monitoring.records.array import WatchedArray
 from ..monitoring.records.layouts import try_arrays
-from .delivery.notifications import Sender
 from .mqtt.routing import payload_format
+from .notifying.notifications import Sender
 from .store.lines import as_stored
 
 
@@ -46,16 +47,31 @@ def preflight(site: Site) -> dict[str, WatchedArray]:
             faults.append(f"status.users[{number}].password: is empty; give one")
     for key, server in (("mqtt", site.mqtt), ("influxdb", site.influxdb)):
         faults += _caught(f"{key}: ", server.tls) if server else ()
-    unread = [fault for at, secret in _secrets(site) for fault in _caught(at, secret.reveal)]
+    unread = [
+        fault for at, one in secrets_in(site) for fault in _caught(f"{place(at)}: ", one.reveal)
+    ]
     faults += unread or _caught("", lambda: Sender(site.site.name, site.notify, lambda *_: None))
     token = (
         site.influxdb.token.reveal() if site.influxdb and site.influxdb.token and not unread else ""
     )
     if not (token.isascii() and token.isprintable()):
         faults.append("influxdb.token: holds a line break or an accent; give the token alone")
+    if (
+        site.notify.ping
+        and not unread
+        and not re.match(r"https?://\S+$", site.notify.ping.reveal().strip())
+    ):
+        faults.append('notify.ping: must be a URL that starts with "https://" or "http://"')
     if faults:
         raise faults_in(site.path, faults)
     return arrays
+
+
+def no_past(site: Site) -> str:
+    return (
+        f"there are no readings in {site.site.state_dir} yet, so the site starts with no past. "
+        "If it has one in another folder, bring it with `spanwatch backup` and `spanwatch restore`"
+    )
 
 
 def _caught(prefix: str, attempt: Callable[[], object]) -> Iterator[str]:
@@ -65,11 +81,11 @@ def _caught(prefix: str, attempt: Callable[[], object]) -> Iterator[str]:
         yield f"{prefix}{error}"
 
 
-def _secrets(
+def secrets_in(
     value: object, location: Sequence[int | str] = ()
-) -> Iterator[tuple[str, SecretSource]]:
+) -> Iterator[tuple[Sequence[int | str], SecretSource]]:
     if isinstance(value, SecretSource):
-        yield f"{place(location)}: ", value
+        yield location, value
     elif isinstance(value, BaseModel | tuple):
         for key, inner in enumerate(value) if isinstance(value, tuple) else value:
-            yield from _secrets(inner, (*location, key))
+            yield from secrets_in(inner, (*location, key))

@@ -3,16 +3,16 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from ..config.site import Site
 from ..monitoring.records.array import WatchedArray
 from ..monitoring.records.state import State
 from ..monitoring.running.arriving import on_arrival, unanswered
-from .delivery.audience import release
 from .delivery.points import alert_points
 from .delivery.results import commit_outcome
+from .notifying.audience import release
 from .runtime.clock import is_set
 from .runtime.vitals import Vitals
 from .store import checkpoints
@@ -34,14 +34,14 @@ class Prompt:
         self._states: dict[str, tuple[State, int]] = {}
         self._seen: dict[str, int] = {}
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, resting: Callable[[], bool], stop: threading.Event) -> None:
         while not stop.wait(_PAUSE_SECONDS):
             self._vitals.beat("prompt", _STALL_SECONDS)
             if is_set():
-                self.step(time.time())
+                self.step(time.time(), judging=not resting())
 
-    def step(self, now: float) -> None:
-        for array in self._judged:
+    def step(self, now: float, *, judging: bool = True) -> None:
+        for array in self._judged if judging else ():
             try:
                 self._judge(array, now)
             except sqlite3.Error:

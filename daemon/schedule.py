@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -54,8 +54,9 @@ class Schedule:
         metrics: Metrics,
         caught_up: threading.Event,
         files_stored: threading.Event | None = None,
+        resting: Callable[[], bool] = bool,
     ) -> None:
-        self._files_stored = files_stored
+        self._files_stored, self._resting = files_stored, resting
         self._site, self._arrays, self._journal, self._workers = site, arrays, journal, workers
         self._vitals, self._metrics, self._caught_up = vitals, metrics, caught_up
         self._timetables = {
@@ -132,6 +133,8 @@ class Schedule:
     def _run(self, name: str) -> bool:
         """Bring the array up to its latest cycle, in as many jobs as that takes."""
         part = f"array {name}"
+        if self._resting():
+            return False
         if self._files_stored:
             self._await(self._files_stored, _FILES_SECONDS)
         try:
@@ -141,7 +144,9 @@ class Schedule:
                     count += 1
             self._vitals.clear(part)
         except Exception as error:
-            if not self._stopping:
+            if isinstance(error, sqlite3.OperationalError):
+                self._vitals.unwritable(error)
+            elif not self._stopping:
                 cause = error if isinstance(error, WorkerError | sqlite3.Error) else repr(error)
                 self._vitals.report(part, f"a cycle failed: {cause}")
                 with suppress(sqlite3.Error, ValueError):

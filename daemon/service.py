@@ -16,9 +16,12 @@ from ..config.site import Site
 from ..monitoring.records.outcome import Outcome, edit_record
 from .answers.edits import note_edits
 from .delivery.results import commit_outcome
+from .delivery.unstored import Unstored
 from .mqtt.intake import Intake
 from .mqtt.routing import Router
-from .preflight import preflight
+from .notifying.couriers import Couriers
+from .notifying.outbox import Outbox
+from .preflight import no_past, preflight
 from .runtime.memory import share_one_heap
 from .runtime.vitals import Vitals
 from .status.document import status_document
@@ -27,7 +30,7 @@ from .store import checkpoints
 from .store.arrays import read_state
 from .store.journal import Journal
 from .store.renaming import abandoned, rename
-from .watch import Loop, Watch
+from .watch import Lasting, Loop, Watch
 from .web.app import Routes
 from .web.logins import Logins
 from .web.server import StatusServer
@@ -37,7 +40,6 @@ log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 3
 _REVIVE_SECONDS = 1
-_JOURNAL_PROBLEM_SECONDS = 20
 
 
 class ServiceError(OSError):
@@ -82,10 +84,17 @@ class Service:
         site, arrays, parts = self.site, self._arrays, self._parts
         self.journal = journal = parts.enter_context(Journal.open(site.site.state_dir, "own"))
         self._metrics = Metrics(journal, self.vitals)
+        outbox = Outbox(journal)
+        self._couriers, self._unstored = (
+            Couriers(journal, outbox, self.vitals),
+            Unstored(journal, outbox),
+        )
         parts.callback(self._end)
         self._logins.adopt(site.status.users if site.status else ())
         self._server = _bound(site)
         self._intake = Intake(site, Router(site, arrays), journal, self.vitals)
+        if not journal.counters()["readings"]:
+            log.info("%s", no_past(site))
         self._begin_watch(self._server)
         self._run("intake", self._intake.run, self._stop)
 
@@ -107,7 +116,13 @@ class Service:
         assert self._watch
         self._watch.stop()
         self._intake.adopt(site, Router(site, arrays))
-        for part in ("site file", "influxdb", *(f"array {name}" for name in self._arrays)):
+        for part in (
+            "site file",
+            "influxdb",
+            "ping",
+            "report",
+            *(f"array {name}" for name in self._arrays),
+        ):
             self.vitals.clear(part)
         fresh = server is not self._server
         if self._server and fresh:
@@ -126,7 +141,10 @@ class Service:
             journal.leave_note("forwarding", bool(site.influxdb))
             note_edits(journal, site, arrays, time.time())
         self._metrics.watch(arrays)
-        watch = Watch(site, arrays, journal, vitals, self._metrics, self._intake.caught_up)
+        lasting = Lasting(
+            journal, vitals, self._metrics, self._intake, self._couriers, self._unstored
+        )
+        watch = Watch(site, arrays, lasting)
         self._watch, server = watch, self._server
         self.status_address = server and server.address
         if server:
@@ -172,6 +190,7 @@ class Service:
             )
 
     def stop(self) -> None:
+        self.vitals.ending = True
         self._stop.set()
         self._parts.close()
 
@@ -182,7 +201,7 @@ class Service:
             self._server.close()
         # A thread still waiting for a server after 3 s is abandoned; its data is in the journal.
         deadline = time.monotonic() + _STOP_SECONDS
-        for thread in self._threads.values():
+        for thread in (*self._threads.values(), *self._couriers.threads.values()):
             thread.join(max(0, deadline - time.monotonic()))
 
     def check(self) -> None:
@@ -217,9 +236,8 @@ class Service:
 
     def _await_journal(self, error: sqlite3.OperationalError, stop: threading.Event) -> None:
         """Wait for a write to succeed: a loop that restarted sooner would send things twice."""
-        problem = f"cannot be written ({error}); the broker keeps what is not stored"
         while not stop.is_set():
-            self.vitals.report("journal", problem, lasting=_JOURNAL_PROBLEM_SECONDS)
+            self.vitals.unwritable(error)
             stop.wait(_REVIVE_SECONDS)
             with suppress(sqlite3.OperationalError):
                 return self.journal.leave_note("health", self.vitals.document())

@@ -1,4 +1,5 @@
-# Put the five passwords in a file named .env beside this one, then: docker compose up -d
+# Put the five passwords, and the site file's other secrets, in a file named .env beside this one.
+# Then: docker compose up -d
 name: spanwatch
 
 x-service: &service
@@ -16,7 +17,11 @@ services:
     read_only: true
     cap_drop: [ALL]
     tmpfs: [/tmp]
+    env_file: [.env]    # so that every secret that the site file names reaches it
     environment:
+      ADMIN_PASSWORD: ""
+      MQTT_SENSORS_PASSWORD: ""
+      INFLUXDB_READ_USER: grafana    # for `restore`, since its own login can only write
       MQTT_PASSWORD: ${MQTT_PASSWORD:?set it in .env}
       INFLUXDB_PASSWORD: ${INFLUXDB_PASSWORD:?set it in .env}
     volumes:

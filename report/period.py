@@ -96,21 +96,30 @@ def period_page(
     site: str, period: tuple[float, float], arrays: Sequence[ArrayPeriod], made: str
 ) -> str:
     """`made` says when and by what the page was made."""
-    since, until = period
-    parts = [_Part(one, since) for one in arrays]
-    dates = f"{moment(since)} to {moment(until)}"
-    if {local(since).time(), local(until).time()} == {time()}:
-        dates = f"{day(since)} to {day(until - 1)} ({offset(until - 1)})"
+    parts = [_Part(one, period[0]) for one in arrays]
     return render_page(
         "period.html",
         site=site,
-        period=dates,
+        period=_dates(*period),
         parts=parts,
         level=worst(part.level for part in parts),
         headline=_headline(parts),
         made=made,
         most_entries=_MOST_ROWS,
     )
+
+
+def period_summary(period: tuple[float, float], arrays: Sequence[ArrayPeriod]) -> tuple[str, str]:
+    """The page's headline, and its conclusions as plain text."""
+    parts = [_Part(one, period[0]) for one in arrays]
+    each = [f"{part.own.array.name}: {part.conclusion}" for part in parts]
+    return _headline(parts), "\n\n".join([f"The report on {_dates(*period)}.", *each])
+
+
+def _dates(since: float, until: float) -> str:
+    if {local(since).time(), local(until).time()} == {time()}:
+        return f"{day(since)} to {day(until - 1)} ({offset(until - 1)})"
+    return f"{moment(since)} to {moment(until)}"
 
 
 @dataclass(frozen=True)

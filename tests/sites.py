@@ -6,8 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spanwatch.config import load_site
+from spanwatch.daemon.delivery.unstored import Unstored
 from spanwatch.daemon.mqtt.broker import Publisher
+from spanwatch.daemon.notifying.couriers import Couriers
+from spanwatch.daemon.notifying.outbox import Outbox
+from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import Batch
+from spanwatch.daemon.upkeep import Upkeep
 
 PAST = 1_772_359_200  # 2026-03-01T10:00:00Z
 
@@ -89,3 +94,19 @@ def looping(loop):
     finally:
         stop.set()
         thread.join(60)
+
+
+@contextmanager
+def delivering(journal, sender):
+    """Empty the outbox as the daemon does. Yields the vitals."""
+    couriers = Couriers(journal, Outbox(journal), vitals := Vitals())
+    with looping(lambda stop: couriers.run(sender, stop)):
+        yield vitals
+    for thread in couriers.threads.values():
+        thread.join(120)
+
+
+def upkeep_of(site, journal, vitals=None):
+    return Upkeep(
+        site, journal, Unstored(journal, Outbox(journal)), vitals or Vitals(), lambda _: None
+    )

@@ -1,6 +1,7 @@
 """Stand-ins for behaviour that the real servers to hand do not have."""
 
 import gzip
+import json
 import socket
 import struct
 import threading
@@ -132,10 +133,60 @@ class _WriteHandler(BaseHTTPRequestHandler):
         pass
 
 
+class Webhook(ThreadingHTTPServer):
+    """Answers 503 while it is `down`. It takes a request that it `stalls`, and answers only once
+    it is `released`. `paths` and `received` are those of the requests that it took."""
+
+    daemon_threads = True
+
+    def __init__(self, stalls=lambda message: False):
+        super().__init__(("127.0.0.1", 0), _HookHandler)
+        self.address = f"127.0.0.1:{self.server_address[1]}"
+        self.url, self.stalls = f"json://{self.address}/secret-path", stalls
+        self.down, self.refused, self.received, self.paths = False, 0, [], []
+        self.released = threading.Event()
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def __exit__(self, *_):
+        self.released.set()
+        self.shutdown()
+        self.server_close()
+
+    @property
+    def titles(self):
+        return [message["title"] for message in self.received]
+
+    def table(self, name="hook"):
+        return f'[[notify.receivers]]\nname = "{name}"\nurl = "{self.url}"\n'
+
+
+class _HookHandler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body, server = self.rfile.read(int(self.headers["Content-Length"] or 0)), self.server
+        message = json.loads(body) if body.startswith(b"{") else body.decode()
+        if down := server.down:
+            server.refused += 1
+        else:
+            server.paths.append(self.path)
+            server.received.append(message)
+        if server.stalls(message):
+            server.released.wait()
+        with suppress(OSError):
+            self.send_response(503 if down else 200)
+            self.end_headers()
+            self.wfile.write(b'{"requestId": "r"}')
+
+    do_GET = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
 class MailServer(ThreadingTCPServer):
     """Speaks SMTP, and answers 550 to the addresses in `unknown`. `subjects` is by address.
 
-    It refuses a mail of over `largest` bytes, and keeps the others in `mails`.
+    It refuses a mail of over `largest` bytes, and keeps the others in `mails`. It greets nobody
+    while `awake` is clear.
     """
 
     daemon_threads = True
@@ -144,6 +195,8 @@ class MailServer(ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _MailHandler)
         self.unknown, self.refusals, self.subjects = set(unknown), 0, {}
         self.mails, self.largest = [], 10**7
+        self.awake, self.callers = threading.Event(), 0
+        self.awake.set()
 
     def url(self, query):
         return f"mailto://127.0.0.1:{self.server_address[1]}?from=gateway@example.org&{query}"
@@ -160,6 +213,8 @@ class MailServer(ThreadingTCPServer):
 class _MailHandler(StreamRequestHandler):
     def handle(self):
         server, recipients = self.server, []
+        server.callers += 1
+        server.awake.wait()
         self.wfile.write(b"220 ready\r\n")
         for line in self.rfile:
             verb, answer = line[:4].upper(), b"250 ok"

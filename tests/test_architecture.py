@@ -22,16 +22,16 @@ ORDER = {
     "estimation": "arrays tables options threads sample gaps covariance fitting simulation "
     "kriging fick changepoints zones regions diagnostics precision history "
     "assessment groups trends",
-    "placement": "options prior member information layouts scoring methods sizing result planning "
-    "survey",
+    "placement": "options prior outline member view information layouts scoring methods sizing "
+    "watch replacements result planning survey",
     "config": "fields formulas watch notify servers site load minimal",
-    "formats": "errors options export text tables instruments messages surveys layouts readings",
+    "formats": "errors options export text tables instruments messages surveys layouts "
+    "drawings outlines readings",
     "monitoring": "records sensors reference rules alerts cycle running",
-    "report": "zones wording pages evidence heading views conclusion plan_text charts trends "
-    "pictures image "
-    "panels assessment plan status period",
-    "daemon": "runtime store delivery mqtt folders workers answers status web grafana export "
-    "importing preflight prompt schedule upkeep watch service",
+    "report": "zones wording pages evidence heading views conclusion plan_text charts "
+    "trends pictures image panels assessment plan status period",
+    "daemon": "runtime store notifying delivery mqtt folders workers answers status web grafana "
+    "export importing preflight backups prompt schedule reports signs standby upkeep watch service",
 }
 MOST_MODULES = 15
 

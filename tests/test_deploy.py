@@ -198,12 +198,18 @@ def test_the_compose_file_pins_images_and_has_no_default_password(monkeypatch):
     assert f"grafana/grafana:{GRAFANA_VERSION}" in images
     for service in services.values():
         for name, value in service["environment"].items():
-            assert "PASSWORD" not in name or re.fullmatch(r"\$\{\w+:\?.*\}", value)
+            assert "PASSWORD" not in name or not value or re.fullmatch(r"\$\{\w+:\?.*\}", value)
         for volume in service["volumes"]:
             assert not volume.startswith(".") or (DEPLOY / volume.split(":")[0]).exists()
     for name in services["spanwatch"]["environment"]:
         monkeypatch.setenv(name, "secret")
     assert list(preflight(load_site(DEPLOY / "site" / "site.toml"))) == ["beam-j"]
+
+
+def test_the_container_gets_a_receiver_s_secret_but_not_the_administrator_s():
+    service = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["spanwatch"]
+    assert service["env_file"] == [".env"]
+    assert service["environment"]["ADMIN_PASSWORD"] == ""
 
 
 def test_the_shipped_grafana_files_are_the_output_for_the_example_site():

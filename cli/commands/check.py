@@ -1,6 +1,8 @@
 """`spanwatch check`: find what is wrong with a site before the daemon is started."""
 
+import math
 import time
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,7 +39,7 @@ def check(
         raise UsageError("Name a site file, or give --example to see one.")
     from ...config import load_site
     from ...config.fields import format_duration
-    from ...daemon.preflight import preflight
+    from ...daemon.preflight import no_past, preflight
     from ..conversions import conversion_rows, newest_readings
 
     site = load_site(site_file)
@@ -61,7 +63,11 @@ def check(
     _say_unheard(site)
     for name, notes in restart.items():
         say(f"\n{name}: {notes[0]}.")
-    if connect and not all([_try_influxdb(site), _try_broker(site, arrays, seconds)]):
+    if empty := _is_empty(site):
+        say(f"\nNote: {no_past(site)}.")
+    if connect and not all(
+        [_try_influxdb(site, empty), _try_ping(site), _try_broker(site, arrays, seconds)]
+    ):
         raise typer.Exit(1)
 
 
@@ -142,9 +148,31 @@ def _restart(site: "Site", arrays: dict[str, "WatchedArray"]) -> dict[str, list[
     return notes
 
 
-def _try_influxdb(site: "Site") -> bool:
+def _is_empty(site: "Site") -> bool:
+    from ...daemon.store.database import JOURNAL_FILE, JournalError
+    from ...daemon.store.journal import Journal
+
+    with suppress(JournalError), Journal.open(site.site.state_dir) as journal:
+        return not journal.counters()["readings"]
+    return not (site.site.state_dir / JOURNAL_FILE).exists()
+
+
+def _try_ping(site: "Site") -> bool:
+    from ...daemon.signs import ping
+
+    if not site.notify.ping:
+        return True
+    if fault := ping(site.notify.ping.reveal()):
+        complain(f"notify.ping: {fault}.")
+    else:
+        say("The ping was answered.")
+    return not fault
+
+
+def _try_influxdb(site: "Site", empty: bool) -> bool:
     from ...daemon.delivery.influx import Unavailable, Writer
     from ...daemon.delivery.lines import line
+    from ...daemon.delivery.queries import forgotten
 
     if not site.influxdb:
         return True
@@ -158,12 +186,15 @@ def _try_influxdb(site: "Site") -> bool:
         complain(f"influxdb: it refused a test point: {refused[0]}")
         return False
     say(f'InfluxDB at {site.influxdb.url} took a point of the measurement "check".')
+    with suppress(Unavailable):
+        if empty and (warning := forgotten(site.influxdb, site.site.name)):
+            complain(f"Warning: {warning}.")
     return True
 
 
 def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float) -> bool:
     from ...daemon.mqtt.broker import BrokerError
-    from ...daemon.mqtt.probe import listen
+    from ...daemon.mqtt.probe import listening
     from ...daemon.mqtt.routing import Router
     from ...daemon.store.journal import Batch
     from ...monitoring.records.outcome import iso
@@ -173,10 +204,11 @@ def _try_broker(site: "Site", arrays: dict[str, "WatchedArray"], seconds: float)
     router, heard = Router(site, arrays), Batch()
     count = 0
     try:
-        with listen(site.broker, router.filters, seconds) as (version, messages):
+        with listening(site.broker, router.filters) as (version, arrived):
             say(f"The broker at {site.broker.url} took the login and the topics (MQTT {version}).")
             say(f"Listening for {seconds:g} s to {', '.join(router.filters)}")
-            for count, message in enumerate(messages, 1):
+            tenths = range(math.ceil(10 * seconds) + 1)
+            for count, message in enumerate((one for _ in tenths for one in arrived(0.1)), 1):
                 batch = Batch()
                 router.route(message, batch)
                 heard.readings += batch.readings

@@ -30,7 +30,7 @@ def grafana(
         typer.Option(help="Remove the rules of an old array whose files are lost.", metavar="NAME"),
     ] = None,
 ) -> None:
-    """Write Grafana's data source, a dashboard for each array, and alert rules."""
+    """Write Grafana's data source, dashboards for each array and all sites, and alert rules."""
     from ...config import load_site
     from ...daemon.grafana.folder import update_folder
     from ...daemon.store.lines import as_stored

@@ -14,7 +14,7 @@ def notify(
 ) -> None:
     """Send a test notification to each receiver, and say whether it arrived."""
     from ...config import load_site
-    from ...daemon.delivery.notifications import send_test
+    from ...daemon.notifying.notifications import send_test
 
     site = load_site(site_file)
     known = site.notify.receivers

@@ -1,12 +1,14 @@
-"""`spanwatch rejected`: list what was set aside, or try it again."""
+"""`spanwatch rejected`: list what was set aside, try it again, or give it up."""
 
+import getpass
+import time
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..terminal import say, say_json
+from ..terminal import UsageError, say, say_json
 
 if TYPE_CHECKING:
     from ...config import Site
@@ -20,6 +22,9 @@ def rejected(
             "--retry", help="Decode the messages again, and offer InfluxDB what it refused."
         ),
     ] = False,
+    discard: Annotated[
+        bool, typer.Option("--discard", help="Give up all that is set aside or refused.")
+    ] = False,
     last: Annotated[
         int | None, typer.Option(min=1, help="Only the newest few. Default: 20, or all as JSON.")
     ] = None,
@@ -32,6 +37,11 @@ def rejected(
     from ...monitoring.records.outcome import iso
 
     site = load_site(site_file)
+    if discard and (retry or last):
+        raise UsageError("--discard gives up everything; leave out --retry and --last.")
+    if discard:
+        _discard(site, json)
+        return
     if retry:
         _retry(site, json)
         return
@@ -48,8 +58,24 @@ def rejected(
             say(f"  {topic}{payload[:200]!r}{' …' if len(payload) > 200 else ''}")
     if not json and shown:
         say(f"Showing {len(shown):,} of {shown[-1][0]:,}. Once the cause is mended, give --retry.")
+        say("If it cannot be mended, give --discard.")
     elif not json:
         say("Nothing is set aside.")
+
+
+def _discard(site: "Site", json: bool) -> None:
+    from ...daemon.store import ledger, rejects
+    from ...daemon.store.journal import Journal
+
+    with Journal.open(site.site.state_dir, "write") as journal, journal.writing() as db:
+        readings, others = rejects.discard(db)
+        what = f"Readings that InfluxDB refused: {readings:,}. Other things set aside: {others:,}."
+        entry = ledger.Entry(time.time(), "note", "", f"Discarded. {what}", getpass.getuser())
+        ledger.add(db, [entry] if readings or others else [])
+    if json:
+        say_json({"readings": readings, "others": others})
+    else:
+        say(f"{entry.message} The journal keeps those readings as long as any other.")
 
 
 def _retry(site: "Site", json: bool) -> None:

@@ -24,10 +24,8 @@ def report(
     ] = None,
 ) -> None:
     """Write the monitoring report on a period, as one page that prints well."""
-    from importlib.metadata import version
-
     from ...config import load_site
-    from ...daemon.status.period import array_period
+    from ...daemon.status.period import array_period, made_on
     from ...daemon.store import traces
     from ...daemon.store.journal import Journal
     from ...daemon.store.lines import as_stored
@@ -73,7 +71,7 @@ def report(
                 f"--since is after the last cycle, {moment(last)}; give an earlier time."
             )
         parts = [array_period(journal, one, start, end, logged) for one in arrays]
-    made = f"Made on {moment(now // 60 * 60)} by spanwatch {version('spanwatch')}."
+    made = made_on(now)
     with shown_in(time_zone(site.site.timezone)):
         out.write_text(period_page(site.site.name, (start, end), parts, made), encoding="utf-8")
     for part in parts:

@@ -58,7 +58,12 @@ def _refused_rows(refused: dict[str, int], site_file: Path) -> list[list[str]]:
         for kind, count in refused.items()
     )
     command = f"spanwatch rejected {shlex.quote(str(site_file))} --retry"
-    return [["refused", f"{counts}, by InfluxDB; `{command}` sends them again"]]
+    return [
+        [
+            "refused",
+            f"{counts}, by InfluxDB; `{command}` sends them again, or --discard gives them up",
+        ]
+    ]
 
 
 def _time(text: str) -> str:

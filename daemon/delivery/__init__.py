@@ -1,4 +1,4 @@
-"""From the journal to InfluxDB and to people.
+"""Results into the journal, and from there to InfluxDB.
 
-Start at `results`, which queues what `forwarder` and `notifications` then send.
+Start at `results`, which queues what `forwarder` then sends.
 """

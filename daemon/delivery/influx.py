@@ -22,6 +22,7 @@ _ABOUT_LINES = re.compile(
     r"|(type|schema) (conflict|mismatch)|column type|(beyond|outside).{0,20} retention",
     re.IGNORECASE,
 )
+_DROPPED = re.compile(r"dropped[= ](\d+)")
 
 
 class Unavailable(OSError):
@@ -135,15 +136,15 @@ class Writer:
         """Returns InfluxDB's reason for each line it refused, by index; the rest are written.
 
         Versions differ in whether they keep the rest of a refused batch. Writing a point twice is
-        harmless, so the batch is halved until each line at fault is sent alone. `alive` is called
-        before each request.
+        harmless, so the batch is halved until each line at fault is sent alone, or with others that
+        are all dropped too. `alive` is called before each request.
         """
         alive()
         refusal = self._try("\n".join(lines).encode()) if lines else None
         if refusal is None:
             return {}
-        if len(lines) == 1:
-            return {0: refusal}
+        if len(lines) == 1 or _DROPPED.findall(refusal) == [str(len(lines))]:
+            return dict.fromkeys(range(len(lines)), refusal)
         half = len(lines) // 2
         first, second = self.write(lines[:half], alive), self.write(lines[half:], alive)
         return first | {half + index: reason for index, reason in second.items()}

@@ -11,7 +11,7 @@ from ...config.fields import format_duration
 from ...config.watch import KINDS, SEVERITIES, SUBJECTS, Kind
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Outcome, Record, Trace, rate_channel
-from ...monitoring.records.state import Outlook
+from ...monitoring.records.state import Outlook, State
 from ...monitoring.sensors.health import SYMPTOMS, conditions
 from .lines import InfluxPoint
 
@@ -40,20 +40,23 @@ def points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
             if name in health.sensors and (last := health.sensors[name].time) is not None:
                 fields["age"] = max(outcome.time - last, 0.0)
             found.append(InfluxPoint("sensor_state", tags | {"sensor": name}, fields))
-    found.append(InfluxPoint("overview", tags, _sensor_counts(outcome)))
+    working, faulty = sensor_counts(outcome.state)
+    found.append(
+        InfluxPoint("overview", tags, {"working": float(working), "faulty": float(faulty)})
+    )
     if outcome.trace:
         found += _trace_points(array, outcome.trace, outcome.state.outlook)
     return found + _profile_points(array, outcome)
 
 
-def _sensor_counts(outcome: Outcome) -> dict[str, float | str]:
-    state = outcome.state
+def sensor_counts(state: State) -> tuple[int, int]:
+    """How many work, and how many are faulty."""
     absent = "disabled", "not_installed"
     watched = {name: now for name, now in conditions(state.health).items() if now not in absent}
     working = {name for name, now in watched.items() if now == "ok"}.difference(
         *(alert.finding.sensors for alert in state.firing if alert.finding.kind == "sensor_shifted")
     )
-    return {"working": float(len(working)), "faulty": float(len(watched) - len(working))}
+    return len(working), len(watched) - len(working)
 
 
 def rate_field(per: timedelta) -> str:
@@ -103,20 +106,21 @@ def _profile_points(array: WatchedArray, outcome: Outcome) -> list[InfluxPoint]:
 
 def alert_points(outcome: Outcome) -> list[InfluxPoint]:
     """What is written even for a cycle that failed."""
-    state = float(STATES.index(_state(outcome)))
+    state = float(STATES.index(state_of(outcome.state, bool(outcome.trace))))
     overview = InfluxPoint("overview", {"array": outcome.array}, {"state": state})
     return [*_alert_points(outcome, (kind for kind in KINDS if kind != "backlog")), overview]
 
 
-def _state(outcome: Outcome) -> str:
-    firing = outcome.state.firing
+def state_of(state: State, heard: bool) -> str:
+    """One of `STATES`, given whether the last cycle has `heard` any readings."""
+    firing = state.firing
     severities = {alert.severity for alert in firing if alert.finding.kind in SUBJECTS["structure"]}
     for severity in ("critical", "warning"):
         if severity in severities:
             return severity
-    if not outcome.trace or any(alert.finding.kind in _BLINDING for alert in firing):
+    if not heard or any(alert.finding.kind in _BLINDING for alert in firing):
         return "cannot tell"
-    return "no warning" if outcome.state.sensitivity else "learning"
+    return "no warning" if state.sensitivity else "learning"
 
 
 def backlog_points(outcome: Outcome) -> list[InfluxPoint]:

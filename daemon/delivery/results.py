@@ -13,11 +13,11 @@ from ...monitoring.records.outcome import Notification, Outcome, Record, Trace, 
 from ...monitoring.records.state import News, State
 from ...monitoring.running.lateness import Checkpoint
 from ...monitoring.running.windows import micros
+from ..notifying.audience import route
+from ..notifying.notifications import retained
 from ..store import checkpoints, ledger, traces
 from ..store.journal import INFLUXDB, Journal
-from .audience import route
 from .lines import InfluxPoint, line
-from .notifications import retained
 
 log = logging.getLogger(__name__)
 
@@ -105,11 +105,15 @@ def commit_progress(
         progress.array, time, state, progress.revision, records=records, outbox=outbox
     ):
         return False
-    for event in outcome.events:
+    log_events(outcome.events)
+    return True
+
+
+def log_events(events: Iterable[Record]) -> None:
+    for event in events:
         loud = event.get("state") == "firing" and event.get("severity") != "info"
         label = " ".join(event[key] for key in ("type", "kind", "state") if event.get(key))
         log.log(logging.WARNING if loud else logging.INFO, "%s: %s", label, event["message"])
-    return True
 
 
 def _entry(event: Record) -> ledger.Entry:

@@ -72,7 +72,7 @@ def take(
     owners: Owners,
     units: Mapping[str, str],
     before: Taken,
-    alive: Callable[[], None],
+    store: Callable[[Batch], object],
 ) -> tuple[Taken, str]:
     """What is stored of the file now, and why the rest is not. That is empty if all is."""
     taken, rows, fault, now = Taken(), [], "", clock.time()
@@ -105,22 +105,16 @@ def take(
             ]
             taken, known = taken.plus((time, sensor, value)), known or bool(rows)
             if len(rows) >= _BATCH:
-                _store(journal, rows, alive)
+                store(Batch(rows))
+                rows = []
         if taken.readings and not known:
             raise FormatError(f"{path} has no sensor of a layout; mend its ids, or the pattern")
     except EmptyFile:
         taken = Taken()
     except (FormatError, OSError) as error:
         fault, taken = str(error), taken if known else before
-    _store(journal, rows, alive)
+    store(Batch(rows))
     return taken, fault
-
-
-def _store(journal: Journal, rows: list, alive: Callable[[], None]) -> None:
-    alive()
-    if rows:
-        journal.store(Batch(rows))
-        rows.clear()
 
 
 def _mistimed(path: Path, time: float, now: float) -> str:

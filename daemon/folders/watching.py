@@ -15,7 +15,7 @@ from ...config.site import Folder, Site
 from ...monitoring.records.array import WatchedArray
 from ..runtime.clock import is_set
 from ..runtime.vitals import FILE, Vitals
-from ..store.journal import Journal
+from ..store.journal import Batch, Journal
 from .files import Taken, files_in, options_of, owners_of, take, units_of
 
 _PAUSE_SECONDS = 1.0
@@ -44,11 +44,20 @@ class _File:
 
 
 class Folders:
-    """`idle` is clear while files are being stored, so that a cycle can wait for them."""
+    """`idle` is clear while files are being stored, so that a cycle can wait for them.
+
+    With `instead`, the readings go there, and nothing is written to the journal.
+    """
 
     def __init__(
-        self, site: Site, arrays: Mapping[str, WatchedArray], journal: Journal, vitals: Vitals
+        self,
+        site: Site,
+        arrays: Mapping[str, WatchedArray],
+        journal: Journal,
+        vitals: Vitals,
+        instead: Callable[[Batch], None] | None = None,
     ) -> None:
+        self._instead = instead
         self._site, self._journal, self._vitals = site, journal, vitals
         self._owners = [owners_of(folder, arrays) for folder in site.folders]
         self._units = [units_of(folder, arrays) for folder in site.folders]
@@ -104,7 +113,7 @@ class Folders:
                 )
                 if file.told:
                     faults[f"{FILE}{path}"] = file.fault
-        if gone := files.keys() - present:
+        if not self._instead and (gone := files.keys() - present):
             self._journal.drop_notes(gone)
             self._files = {key: file for key, file in files.items() if key in present}
         self._tell(faults)
@@ -132,9 +141,15 @@ class Folders:
         options = options_of(self._site.folders[number], self._site.site.timezone)
         options, again = replace(options, growing=not file.finished), changed or file.fault
         file.fault = ""
+
+        def store(batch: Batch) -> None:
+            alive()
+            if batch.readings:
+                (self._instead or self._journal.store)(batch)
+
         try:
             if stamp[0] and (again or _unended(path)):
-                arguments = options, self._owners[number], self._units[number], file.taken, alive
+                arguments = options, self._owners[number], self._units[number], file.taken, store
                 file.taken, file.fault = take(self._journal, path, *arguments)
         except (sqlite3.Error, _Stopped):
             file.stamp = []
@@ -143,8 +158,8 @@ class Folders:
             file.fault = f"spanwatch failed on {path} ({error!r}); please report it"
         file.due = now + _DUTY * (time.monotonic() - began)
         file.failing = min(file.failing, now) if file.fault else math.inf
-        # After a restart, a faulty file is tried again.
-        self._journal.leave_note(key, [[] if file.fault else stamp, file.taken, file.finished])
+        if not self._instead:  # After a restart, a faulty file is tried again.
+            self._journal.leave_note(key, [[] if file.fault else stamp, file.taken, file.finished])
 
     def _tell(self, faults: dict[str, str]) -> None:
         told = dict(list(faults.items())[:_MOST_TOLD])

@@ -10,7 +10,7 @@ from ...config.watch import Limit, WatchSettings
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
 from ..delivery.points import STATES, TRENDS, rate_field
-from . import panels
+from . import panels, sites
 from .influxql import Json, Source, each, one_of, pattern
 from .names import shown, title, uid
 from .panels import BLUE, DASHED, GREY, ORANGE, RED
@@ -20,7 +20,7 @@ _MINUTE = timedelta(minutes=1)
 _MOST_IN_LEGEND = 8
 _MOST_POINTS = 400  # along a curve, of which a panel may hold two for each sensor
 _STALE = "no recent data"
-_STATES = dict(enumerate(zip(STATES, (BLUE, GREY, "#cc79a7", ORANGE, RED), strict=True)))
+_STATES = dict(enumerate(zip(STATES, panels.STATE_COLOURS, strict=True)))
 _VERDICTS = ("stationarity", "gaussianity", "ergodicity", "resolution", "difference_stationarity")
 
 
@@ -48,7 +48,8 @@ def dashboard(source: Source, array: WatchedArray) -> Json:
         "refresh": "1m",
         "time": {"from": f"now-{format_duration(period, calendar=False)}", "to": "now"},
         "links": [
-            {"type": "dashboards", "title": "Arrays", "tags": ["spanwatch"], "asDropdown": True}
+            {"type": "dashboards", "title": "Arrays", "tags": ["spanwatch"], "asDropdown": True},
+            sites.LINK,
         ],
         "templating": {"list": [_sensor_variable(array)]},
         "panels": [

@@ -101,4 +101,9 @@ def _dashboards(folder: Path, site: str) -> dict[str, str]:
 def _holds_example(folder: Path) -> bool:
     rules, _ = _read_rules(folder, _EXAMPLE)
     sources = {rule["data"][0]["datasourceUid"] for rule in rules.values()}
-    return set(rules) == possible_rules(_EXAMPLE, [_EXAMPLE_ARRAY]) and sources == {_EXAMPLE_SOURCE}
+    ours = set(rules) <= possible_rules(_EXAMPLE, [_EXAMPLE_ARRAY])
+    return (
+        ours
+        and uid(_EXAMPLE, _EXAMPLE_ARRAY, "precision") in rules
+        and sources == {_EXAMPLE_SOURCE}
+    )

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from ..delivery.queries import literal
+
 Json = dict[str, Any]
-
-
-def _literal(text: str) -> str:
-    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
 
 
 def pattern(name: str) -> str:
@@ -32,7 +30,7 @@ def each(function: str, *fields: str) -> str:
 
 @dataclass(frozen=True)
 class Source:
-    """One array's points in one of Grafana's data sources.
+    """One array's points, or with no `array` the gateway's, in one of Grafana's data sources.
 
     They come `every` so often, and one that is older than `recent` says nothing of the present.
     """
@@ -55,15 +53,20 @@ class Source:
         table: bool = False,
         span: str = "$timeFilter",
     ) -> Json:
-        conditions = [f'"site" = {_literal(self.site)}', f'"array" = {_literal(self.array)}']
-        conditions += filter(None, (where, span))
+        array = self.array and f'"array" = {literal(self.array)}'
+        conditions = filter(None, (f'"site" = {literal(self.site)}', array, where, span))
+        text = f"SELECT {select} FROM {self.origin(measurement)} WHERE {' AND '.join(conditions)}"
+        return self.target(f"{text} GROUP BY {by}" if by else text, alias=alias, table=table)
+
+    def origin(self, measurement: str) -> str:
         policy = (self.retention_policy or "").replace("\\", "\\\\").replace('"', '\\"')
-        origin = f'"{policy}"."{measurement}"' if policy else f'"{measurement}"'
-        text = f"SELECT {select} FROM {origin} WHERE {' AND '.join(conditions)}"
+        return f'"{policy}"."{measurement}"' if policy else f'"{measurement}"'
+
+    def target(self, text: str, *, alias: str = "", table: bool = False) -> Json:
         return {
             "refId": "A",
             "datasource": {"type": "influxdb", "uid": self.uid},
-            "query": f"{text} GROUP BY {by}" if by else text,
+            "query": text,
             "rawQuery": True,
             "resultFormat": "table" if table else "time_series",
             "alias": alias,

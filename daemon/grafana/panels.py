@@ -8,6 +8,7 @@ from .names import shown
 
 GRAFANA_VERSION = "12.1.1"
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#8c8c8c"
+STATE_COLOURS = BLUE, GREY, "#cc79a7", ORANGE, RED
 DASHED = {"lineStyle": {"fill": "dash", "dash": [10, 10]}}
 
 States = Mapping[int, tuple[str, str]]
@@ -44,7 +45,7 @@ def steps(base: str, colours: Mapping[float, str]) -> Json:
     return {"mode": "absolute", "steps": [{"value": None, "color": base}, *above]}
 
 
-def _mappings(states: States) -> list[Json]:
+def mappings(states: States) -> list[Json]:
     options = {str(n): {"text": text, "color": colour} for n, (text, colour) in states.items()}
     return [{"type": "value", "options": options}]
 
@@ -58,8 +59,8 @@ def stat(title: str, query: Json, missing: str, states: States | None = None) ->
         "textMode": "value" if states else "value_and_name",
     }
     colours = {"color": {"mode": "thresholds"}, "thresholds": steps(GREY, {})}
-    mappings = _mappings(states) if states else []
-    return _panel("stat", title, query, options, noValue=missing, mappings=mappings, **colours)
+    texts = mappings(states) if states else []
+    return _panel("stat", title, query, options, noValue=missing, mappings=texts, **colours)
 
 
 def series(title: str, query: Json, label: str, *, legend: bool = True, **custom: Any) -> Json:
@@ -82,7 +83,7 @@ def mark_levels(panel: Json, colours: Mapping[float, str]) -> None:
 def timeline(title: str, query: Json, states: States) -> Json:
     options = {"mergeValues": True, "showValue": "auto"}
     style = {"color": {"mode": "palette-classic"}, "custom": {"spanNulls": False}}
-    return _panel("state-timeline", title, query, options, mappings=_mappings(states), **style)
+    return _panel("state-timeline", title, query, options, mappings=mappings(states), **style)
 
 
 def table(title: str, query: Json, missing: str) -> Json:

@@ -16,7 +16,8 @@ from ...monitoring.records.array import WatchedArray
 from .dashboard import dashboard
 from .influxql import Json, Source
 from .names import FOLDER, uid
-from .rules import array_rules, backlog_rule, possible_rules
+from .rules import array_rules, backlog_rule, gateway_rule, possible_rules
+from .sites import all_sites
 
 DASHBOARDS = f"dashboards/{FOLDER}"
 _LEAST_RANGE = timedelta(minutes=5)
@@ -45,7 +46,8 @@ def provisioning(
         )
         sources.append(source)
         rules += array_rules(source, array)
-    rules.append(backlog_rule(replace(min(sources, key=lambda one: one.every), array=SITE)))
+    gateway = replace(min(sources, key=lambda one: one.every), array=SITE)
+    rules += [backlog_rule(gateway), gateway_rule(gateway)]
     gone = possible_rules(name, arrays).union(earlier) - {rule["uid"] for rule in rules}
     group = {"orgId": 1, "name": name, "folder": FOLDER, "interval": "1m", "rules": rules}
     path = _plain(f"{root}/{DASHBOARDS}")
@@ -55,8 +57,10 @@ def provisioning(
         f"{DASHBOARDS}.yaml": _yaml(providers=[provider]),
         rules_path(name): rules_text([group], gone),
     }
-    for source in sources:
-        document = dashboard(source, arrays[source.array])
+    # InfluxDB 3 Core, which needs no org, cannot look back three days through the heartbeats.
+    days = 2 if influxdb.bucket and not influxdb.org else 90
+    fleet = all_sites(gateway, influxdb.database or influxdb.bucket or "", days)
+    for document in (*(dashboard(one, arrays[one.array]) for one in sources), fleet):
         text = json.dumps(document, indent=2, ensure_ascii=False)
         files[f"{DASHBOARDS}/{document['uid']}.json"] = text + "\n"
     return files

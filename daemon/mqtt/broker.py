@@ -41,8 +41,14 @@ class Link:
         settings: Mqtt,
         session: str | None = None,
         on_message: Callable[[Client, Any, MQTTMessage], None] | None = None,
+        will: tuple[str, str] | None = None,
     ) -> None:
-        """Connect. `session` is a client id under which the broker keeps messages when offline."""
+        """Connect. `session` is a client id under which the broker keeps messages when offline.
+
+        With a `will`, a topic and a payload for the broker to retain if the connection breaks, the
+        session ends with the connection.
+        """
+        persistent = bool(session and not will)
         self._settings = settings
         self._filters: Sequence[str] = ()
         self._connack: ReasonCode | None = None
@@ -52,10 +58,12 @@ class Link:
         """Whether the broker still had the session."""
         versions = ["5", "3.1.1"] if settings.protocol == "auto" else [settings.protocol]
         for self.version in versions:
-            self.client = self._client(session)
+            self.client = self._client(session, persistent=persistent)
+            if will:
+                self.client.will_set(*will, qos=1, retain=True)
             self.client.on_message = on_message
             try:
-                self._connect(persistent=bool(session))
+                self._connect(persistent=persistent)
             except BrokerError as error:
                 self.close()
                 if not isinstance(error, _NotUnderstood) or self.version == versions[-1]:
@@ -69,12 +77,12 @@ class Link:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _client(self, session: str | None) -> Client:
+    def _client(self, session: str | None, *, persistent: bool) -> Client:
         settings, modern = self._settings, self.version == "5"
         client = Client(
             CallbackAPIVersion.VERSION2,
             session or f"spanwatch-{uuid.uuid4().hex[:12]}",
-            clean_session=None if modern else not session,
+            clean_session=None if modern else not persistent,
             protocol=MQTTv5 if modern else MQTTv311,
             reconnect_on_failure=False,
             manual_ack=True,
@@ -205,8 +213,10 @@ class Link:
 class Publisher(Link):
     """Sends at QoS 1. Leaving the `with` block waits until the broker has taken everything."""
 
-    def __init__(self, settings: Mqtt) -> None:
-        super().__init__(settings)
+    def __init__(
+        self, settings: Mqtt, session: str | None = None, will: tuple[str, str] | None = None
+    ) -> None:
+        super().__init__(settings, session, will=will)
         self._unanswered = 0
         self._refusal: ReasonCode | None = None
         self.client.on_publish = self._on_publish

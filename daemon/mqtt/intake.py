@@ -1,6 +1,7 @@
 """Store the broker's messages in the journal, and acknowledge each right after its commit."""
 
 import logging
+import socket
 import sqlite3
 import threading
 import time
@@ -15,7 +16,7 @@ from ...config.site import Site
 from ...monitoring.records.outcome import iso
 from ..runtime.clock import is_set
 from ..runtime.network import pause_after
-from ..runtime.vitals import CLOCK, Vitals
+from ..runtime.vitals import CLOCK, TWIN, Vitals
 from ..store.journal import Batch, Journal
 from ..store.rejects import Kind, Reject, kept_rejects
 from .broker import BrokerError, Link
@@ -30,6 +31,7 @@ _STALL_SECONDS = 300
 _STEADY_SECONDS = 10
 _SUBSCRIBE_SECONDS = 30
 _WARNING_SECONDS = 86_400
+_OUSTINGS, _OUSTING_SECONDS = 3, 180  # Two clients with one id take turns at least every 30 s.
 
 
 def as_message(message: MQTTMessage, received: float) -> Message:
@@ -51,7 +53,8 @@ class Intake:
         self._bytes = 0
         self._received = 0.0
         self._qos_warning = ""
-        self._turn = threading.Lock()
+        self._turn, self._session = threading.Lock(), threading.Lock()
+        self._oustings: list[float] = []
         if site.mqtt:
             vitals.expect("mqtt", "not connected yet")
 
@@ -78,26 +81,60 @@ class Intake:
                 )
                 stop.wait(1)
                 continue
-            began = time.monotonic()
+            began, connected = time.monotonic(), False
             try:
                 site = self._site
-                with Link(site.broker, site.client_id, self._on_message) as link:
+                with self._session, Link(site.broker, site.client_id, self._on_message) as link:
+                    connected = True
+                    self._check_twin(site)
                     self._receive(site, link, stop)
             except (BrokerError, ConfigError) as error:
                 brief = time.monotonic() - began < _STEADY_SECONDS
                 failures = failures + 1 if brief else 1
-                ousted = failures > 2 and self.subscribed.is_set()
-                hint = f'; does another client use client_id "{self._site.client_id}"?' * ousted
-                self._vitals.report("mqtt", f"{error}{hint}")
+                self._oustings = [*self._oustings, time.monotonic()][-_OUSTINGS:] * connected
+                self._vitals.report("mqtt", str(error))
                 self.subscribed.clear()
                 self._commit()
                 stop.wait(pause_after(failures))
             except sqlite3.OperationalError:
+                self.caught_up.clear()
                 self._vitals.expect("mqtt", "disconnected until the journal can be written")
                 raise
             finally:
                 self.subscribed.clear()
                 self._owed.clear()
+
+    def _check_twin(self, site: Site) -> None:
+        """A broker hangs up on a client when another logs in with its id, and stays up itself."""
+        if sum(time.monotonic() - one < _OUSTING_SECONDS for one in self._oustings) == _OUSTINGS:
+            self._vitals.report(
+                TWIN,
+                f"the broker keeps hanging up on {socket.gethostname()}. Unless the link is bad, "
+                f'another gateway uses the client id "{site.client_id}" and takes a share of the '
+                "readings; stop the old gateway, or give each its own client_id",
+                lasting=_OUSTING_SECONDS,
+            )
+
+    def peek(self) -> list[Message] | None:
+        """What is not stored yet, as far as the broker hands it over without an acknowledgement.
+
+        None while the intake is connected.
+        """
+        if not self._session.acquire(blocking=False):
+            return None
+        site, queued = self._site, list(self._messages)
+
+        def on_message(_client: Client, _user: Any, message: MQTTMessage) -> None:
+            queued.append(as_message(message, time.time()))
+
+        try:
+            with Link(site.broker, site.client_id, on_message) as link:
+                end = time.monotonic() + _STEADY_SECONDS
+                while link.exchange(_IDLE_SECONDS) and time.monotonic() < end:
+                    link.read()
+        finally:
+            self._session.release()
+        return queued
 
     def _on_message(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
         # Arrival times are kept 2 µs apart, so that readings dated on arrival are not duplicates.
@@ -201,7 +238,7 @@ class Intake:
         batch, mixing = Batch(), self._router.mixing
         mixed = mixing.count
         for message in self._messages:
-            _route(self._router, message, batch)
+            route_safely(self._router, message, batch)
         if mixing.count > mixed:
             self._vitals.report("mqtt senders", mixing.warning, lasting=_WARNING_SECONDS)
         for reject in batch.rejects:
@@ -219,7 +256,7 @@ class Intake:
             )
 
 
-def _route(router: Router, message: Message, batch: Batch, now: float | None = None) -> None:
+def route_safely(router: Router, message: Message, batch: Batch, now: float | None = None) -> None:
     try:
         router.route(message, batch, now)
     except Exception as error:
@@ -236,7 +273,7 @@ def retry_messages(journal: Journal, router: Router, *kinds: Kind) -> tuple[int,
         if reject.kind in kinds and whole:
             tried += 1
             own = Batch()
-            _route(router, Message(reject.topic, reject.payload, reject.time), own, now)
+            route_safely(router, Message(reject.topic, reject.payload, reject.time), own, now)
             batch.readings += own.readings
             if not own.rejects:
                 mended.append(id_)

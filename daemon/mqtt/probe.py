@@ -1,8 +1,7 @@
 """Listen to the broker for a while, beside a running daemon and without touching its session."""
 
 import time
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,25 +14,25 @@ from .routing import Message
 
 
 @contextmanager
-def listen(
-    settings: Mqtt, filters: Sequence[str], seconds: float
-) -> Iterator[tuple[str, Iterator[Message]]]:
-    """Yield the MQTT version that the broker speaks, and the messages as they arrive."""
-    arrived: deque[Message] = deque()
+def listening(
+    settings: Mqtt, filters: Sequence[str]
+) -> Iterator[tuple[str, Callable[[float], list[Message]]]]:
+    """Yield the broker's MQTT version, and a function that gives so many seconds' messages."""
+    arrived: list[Message] = []
 
     def on_message(client: Client, _user: Any, message: MQTTMessage) -> None:
         arrived.append(as_message(message, time.time()))
         client.ack(message.mid, message.qos)
 
-    def messages(link: Link) -> Iterator[Message]:
+    def messages(seconds: float) -> list[Message]:
         end = time.monotonic() + seconds
-        while arrived or time.monotonic() < end:
-            if arrived:
-                yield arrived.popleft()
-            elif link.exchange(0.1):
+        while (left := end - time.monotonic()) > 0:
+            if link.exchange(left):
                 link.read()
+        taken, arrived[:] = arrived[:], []
+        return taken
 
     with Link(settings, on_message=on_message) as link:
         link.subscribe(filters)
         link.until(lambda: link.granted() is not None)
-        yield link.version, messages(link)
+        yield link.version, messages

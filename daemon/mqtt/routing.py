@@ -57,6 +57,7 @@ class Router:
         self.filters = disjoint_filters(sender.topic_filter for sender in senders)
         self._routes = [_route(site, sender, arrays) for sender in senders]
         self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, "_site")}
+        self._own_topics.add(site.notify.status_topic_of(site.site.name))
         self._max_future = site.mqtt.max_future.total_seconds() if site.mqtt else 0.0
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)
         self._strangers: set[str] = set()

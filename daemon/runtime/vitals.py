@@ -8,13 +8,18 @@ from typing import Any, NamedTuple
 
 log = logging.getLogger(__name__)
 
-FILE, CLOCK = "file ", "sender's clock"
+FILE, CLOCK, TWIN = KEEPING_OUT = "file ", "sender's clock", "mqtt client id"
 """Problems whose names start with these keep readings out, and so raise an alert."""
+RECEIVER = "notify:"
+"""Starts the name of a receiver's channel in the outbox, and of its problem."""
+JOURNAL = "journal"
+"""The problem that it cannot be written."""
 
 _QUIET_SECONDS = 60
-_WARNINGS = ("mqtt qos", "mqtt session", "mqtt senders")
+_UNWRITABLE_SECONDS = 20  # from the last write that failed. One may wait 15 s for a lock.
+_WARNINGS = ("mqtt qos", "mqtt session", "mqtt senders", "empty journal")
 """These say that readings may be lost or mixed, and are logged as warnings."""
-_HARMLESS = ("influxdb", "site file", *_WARNINGS)
+_HARMLESS = ("influxdb", "site file", "report", "ping", RECEIVER, *_WARNINGS)
 """With these problems readings are still taken in and assessed."""
 
 
@@ -22,11 +27,12 @@ class _Problem(NamedTuple):
     text: str
     logged: bool
     until: float = math.inf
+    since: float = math.inf
 
 
 class Vitals:
     def __init__(self) -> None:
-        self.started = time.time()
+        self.started, self.ending = time.time(), False
         self._lock = threading.RLock()
         self._problems: dict[str, _Problem] = {}
         self._spoke: dict[str, float] = {}
@@ -47,9 +53,14 @@ class Vitals:
             before = self._problems.get(part, _Problem("", logged=False))
             # The log limit goes by the first 12 characters, as the rest may differ at every try.
             news = (before.text != text or not before.logged) and self.may_log(part + text[:12])
-            self._problems[part] = _Problem(text, news or before.logged, time.monotonic() + lasting)
+            now, logged = time.monotonic(), news or before.logged
+            self._problems[part] = _Problem(text, logged, now + lasting, min(now, before.since))
         if news:
             log.log(logging.WARNING if part in _WARNINGS else logging.ERROR, "%s: %s", part, text)
+
+    def unwritable(self, cause: object) -> None:
+        problem = f"cannot be written ({cause}); readings wait with the broker, or in their files"
+        self.report(JOURNAL, problem, lasting=_UNWRITABLE_SECONDS)
 
     def expect(self, part: str, text: str) -> None:
         """Record a problem without logging it, such as "not connected yet" at the start."""
@@ -78,9 +89,18 @@ class Vitals:
             problems = {part: problem.text for part, problem in self._problems.items()}
         return problems | dict.fromkeys(self.stalled(), "has died or stalled")
 
+    def lasted(self, start: str, seconds: float) -> dict[str, str]:
+        """The problems whose names start so, and that have lasted this long."""
+        with self._lock:
+            self.problems()
+            old = (
+                one for one in self._problems.items() if one[1].since <= time.monotonic() - seconds
+            )
+            return {part: problem.text for part, problem in old if part.startswith(start)}
+
     def document(self) -> dict[str, Any]:
         problems = self.problems()
-        failing = any(part not in _HARMLESS for part in problems)
+        failing = not all(part.startswith(_HARMLESS) for part in problems)
         status = "failing" if failing else "degraded" if problems else "ok"
         return {
             "status": status,

@@ -1,5 +1,6 @@
 """The state of a site, as one JSON document."""
 
+import math
 import time as clock
 
 from ...config.site import Array, Site
@@ -9,22 +10,24 @@ from ...monitoring.records.array import OWN
 from ...monitoring.records.outcome import Record, iso
 from ...monitoring.records.state import State
 from ...monitoring.sensors.health import conditions
+from ..runtime.vitals import JOURNAL
 from ..store import ledger
 from ..store.arrays import read_state
 from ..store.database import is_running
 from ..store.journal import Journal
 from ..store.rejects import standing_refused
 
+_STALE_SECONDS = 300  # The daemon renews its note every minute.
+
 
 def status_document(site: Site, journal: Journal) -> Record:
     running = is_running(site.site.state_dir)
-    health = journal.note("health") or {}
     with journal.reading() as db:
         silences = ledger.silences(db, clock.time())
     return {
         "site": site.site.name,
         "running": running,
-        "problems": health.get("problems", {}) if running else {},
+        "problems": problems_of(journal) if running else {},
         "counters": dict(journal.counters()),
         "backlog": {
             channel: {"count": waiting.count, "oldest": iso(waiting.oldest)}
@@ -35,6 +38,18 @@ def status_document(site: Site, journal: Journal) -> Record:
         "alerts": _alerts(SITE, read_state(journal, SITE)[0]),
         "arrays": [_array(array, journal) for array in site.arrays],
     }
+
+
+def problems_of(journal: Journal) -> dict[str, str]:
+    """A running daemon's, from its note in the journal, which it may be unable to renew."""
+    health = journal.note("health") or {}
+    unseen = "so alerts may have been sent that are not shown here"
+    if journal.shortfall():
+        return health.get("problems", {}) | {JOURNAL: f"the disk is full, {unseen}"}
+    if clock.time() - health.get("time", math.inf) > _STALE_SECONDS:
+        since = iso(int(health["time"]))
+        return health["problems"] | {JOURNAL: f"nothing was written since {since}, {unseen}"}
+    return health.get("problems", {})
 
 
 def _iso(time: float | None) -> str | None:

@@ -1,10 +1,10 @@
 """Pages and pictures are drawn outside the daemon's process, so that they delay no intake.
 
-A page is drawn by the worker of the cycles while it is idle, which takes no more memory. Otherwise
-it is drawn, like every picture, by a process of low priority that ends when it has nothing to do.
+They are drawn by the worker of the cycles, which takes little more memory: a page when it is idle,
+and a picture before its next cycle. If it stays busy, they are drawn by a process of low priority
+that ends when it has nothing to do.
 """
 
-import logging
 import os
 import threading
 import time
@@ -38,6 +38,12 @@ class Page(NamedTuple):
     status: int = 200
 
 
+class Report(NamedTuple):
+    headline: str
+    text: str
+    page: str
+
+
 class Drawing:
     def __init__(self, site: Site, arrays: Mapping[str, WatchedArray], cycles: Workers) -> None:
         self._site, self._arrays, self._cycles = site, arrays, cycles
@@ -66,10 +72,18 @@ class Drawing:
             raise AnswerError(done)
         return done
 
-    def _run(self, job: Callable[..., _T], *arguments: object) -> _T:
+    def _run(
+        self,
+        job: Callable[..., _T],
+        *arguments: object,
+        first: bool = False,
+        seconds: float = _MOST_SECONDS,
+    ) -> _T:
         arguments = job, self._site, *arguments
-        done = self._cycles.run_if_idle(*arguments, timeout=_MOST_SECONDS, within=_WAIT_SECONDS)
-        return self._workers.run(*arguments, timeout=_MOST_SECONDS) if done is None else done
+        done = self._cycles.run_if_idle(
+            *arguments, timeout=seconds, within=_WAIT_SECONDS, first=first
+        )
+        return self._workers.run(*arguments, timeout=seconds) if done is None else done
 
     def _refusal(self, choice: Choice) -> Page | None:
         array = self._arrays.get(choice.array)
@@ -89,8 +103,14 @@ class Drawing:
         """The gravest of these alerts that has curves, as it stood then. None if none has."""
         if array not in self._arrays:
             return None
-        arguments = self._site, self._arrays[array], alerts, when
-        return self._workers.run(_picture, *arguments, timeout=_MOST_SECONDS)
+        return self._run(_picture, self._arrays[array], alerts, when, first=True) or None
+
+    def report(self, arrays: Sequence[str], period: tuple[float, float]) -> Report:
+        own, seconds = (
+            [self._arrays[name] for name in arrays],
+            self._site.site.cycle_timeout.total_seconds(),
+        )
+        return self._run(_report, own, period, seconds=seconds)
 
     def rest(self) -> None:
         self._workers.retire_spares(_REST_SECONDS, kept=0)
@@ -101,7 +121,6 @@ class Drawing:
 
 def _begin() -> None:
     os.nice(10)
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 
 def _page(site: Site, arrays: list[WatchedArray], choice: Choice) -> bytes:
@@ -122,14 +141,12 @@ def _answer(site: Site, arrays: dict[str, WatchedArray], request: Request) -> An
         return str(error)
 
 
-def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float) -> bytes | None:
+def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float) -> bytes:
     from ...report.charts.closeups import closeup_charts
     from ...report.image import image
     from .episodes import episodes_of
     from .evidence import acceptance_times, alert_closeup, limit_view
 
-    # A service has no home folder, and the list of fonts would be made anew for each picture.
-    os.environ.setdefault("MPLCONFIGDIR", str(site.site.state_dir / "fonts"))
     until, settings = when + array.settings.every.total_seconds(), array.settings
     with Journal.open(site.site.state_dir) as journal, shown_in(time_zone(site.site.timezone)):
         events = list(journal.records("event", array.name, until=when, last=_EVENTS))
@@ -138,4 +155,15 @@ def _picture(site: Site, array: WatchedArray, alerts: Sequence[int], when: float
                 limits = [limit_view(limit) for limit in settings.limits]
                 charts = closeup_charts(closeup, settings.unit, limits, acceptance_times(events))
                 return image(f"{array.name}: #{one.id} {one.kind.replace('_', ' ')}", charts)
-    return None
+    return b""
+
+
+def _report(site: Site, arrays: list[WatchedArray], period: tuple[float, float]) -> Report:
+    from ...report.period import period_page, period_summary
+    from .period import array_period, made_on
+
+    with Journal.open(site.site.state_dir) as journal:
+        parts = [array_period(journal, array, *period) for array in arrays]
+    with shown_in(time_zone(site.site.timezone)):
+        page = period_page(site.site.name, period, parts, made_on(time.time()))
+        return Report(*period_summary(period, parts), page)

@@ -5,12 +5,14 @@ import math
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 
 from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Record
+from ...monitoring.records.wording import moment
 from ...report.evidence import OF_THE_MEMBER, LimitView
 from ...report.period import ArrayPeriod
 from ..store import ledger, traces
@@ -70,6 +72,10 @@ def array_period(
     view = replace(view, evidence=evidence, sensitivity=sensitivity, heading=heading)
     log = [log_view(entry) for entry in sorted(filter(belongs, entries), key=lambda e: e.time)]
     return ArrayPeriod(view, start, received, reached, episodes, log, installed)
+
+
+def made_on(now: float) -> str:
+    return f"Made on {moment(now // 60 * 60)} by spanwatch {version('spanwatch')}."
 
 
 def _received(

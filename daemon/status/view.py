@@ -19,6 +19,7 @@ from ..store import ledger, undos
 from ..store.arrays import read_state
 from ..store.journal import Journal
 from ..store.rejects import standing_refused
+from .document import problems_of
 from .evidence import evidence_of
 from .heading import last_heading
 from .log import log_view
@@ -57,7 +58,7 @@ def site_view(
         entries = ledger.read(db, array=choice.array or None, last=_ENTRIES)
     counters = journal.counters()
     waiting = [f"{item.count:,} for {channel}" for channel, item in journal.backlog().items()]
-    problems = (journal.note("health") or {}).get("problems", {})
+    problems = problems_of(journal)
     fastest = min(array.every.total_seconds() for array in site.arrays)
     return SiteView(
         site.site.name,

@@ -4,13 +4,14 @@ import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Literal, Self
 
 Mode = Literal["read", "write", "own"]
 
+JOURNAL_FILE = "journal.sqlite"
 APPLICATION_ID = 0x5350414E  # "SPAN"
 MIGRATIONS = tuple(
     (files(__package__ or "") / f"schema-{version}.sql").read_text(encoding="utf-8")
@@ -18,6 +19,8 @@ MIGRATIONS = tuple(
 )
 _BUSY_SECONDS = 15
 _RESERVE = 32_000_000
+_SPARE = 250_000
+"""Bytes kept in a file, and freed at the start: on a full disk SQLite could not even read."""
 
 
 class JournalError(ValueError):
@@ -44,34 +47,34 @@ def _is_busy(error: sqlite3.Error) -> bool:
 def is_running(state_dir: Path) -> bool:
     """Whether a daemon holds this state folder."""
     try:
-        with closing(_connect(state_dir / "daemon.lock", "ro", timeout=0)) as lock:
-            lock.execute("PRAGMA user_version")
+        with closing(_connect(state_dir / "daemon.lock", "ro", timeout=0)) as db:
+            db.execute("PRAGMA user_version")
     except sqlite3.Error as error:
         return _is_busy(error)
     return False
 
 
-def _lock(state_dir: Path) -> sqlite3.Connection:
+def lock(state_dir: Path) -> sqlite3.Connection:
     """Lock the folder with an open transaction, which is portable and ends with the process."""
-    lock = _connect(state_dir / "daemon.lock", "rwc", timeout=1)
+    db = _connect(state_dir / "daemon.lock", "rwc", timeout=1)
     try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
+        db.execute("PRAGMA journal_mode = OFF")
+        db.execute("BEGIN EXCLUSIVE")
     except sqlite3.Error as error:
-        lock.close()
+        db.close()
         if not _is_busy(error):
             raise
         raise JournalError(
             f"{state_dir}: another spanwatch daemon is running on this state; "
             "stop it, or give this site its own state_dir"
         ) from None
-    return lock
+    return db
 
 
 def _corrupt(path: Path, detail: object) -> JournalError:
     return JournalError(
-        f"{path}: the journal is corrupt ({detail}) and was left as it is; restore a backup, "
-        f"or move {path.name}* out of the folder to start a new one"
+        f"{path}: the journal is corrupt ({detail}) and was left as it is; restore a backup with "
+        f"`spanwatch restore`, or move {path.name}* out of the folder to start a new one"
     )
 
 
@@ -92,6 +95,23 @@ def _inspect(path: Path, *, thorough: bool) -> int:
     return version
 
 
+def copy_journal(state_dir: Path, copy: Path) -> None:
+    """A checked copy of one moment, of any version. SQLite's own backup would start again at each
+    of the daemon's commits."""
+    path = state_dir / JOURNAL_FILE
+    try:
+        with closing(_connect(path, "ro")) as db:
+            db.execute("VACUUM INTO ?", (str(copy),))
+        _inspect(copy, thorough=True)
+    except sqlite3.OperationalError as error:
+        raise JournalError(
+            f"{path} cannot be copied ({error}); run this as the daemon's user or as root, and "
+            "write to a disk with room for the journal and half as much again"
+        ) from None
+    except sqlite3.DatabaseError as error:
+        raise _corrupt(path, error) from None
+
+
 def _migrate(db: sqlite3.Connection, version: int) -> None:
     if version == 0:
         db.execute("PRAGMA auto_vacuum = INCREMENTAL")
@@ -110,8 +130,8 @@ class Database:
     """
 
     def __init__(self, state_dir: Path, mode: Mode) -> None:
-        self.path = state_dir / "journal.sqlite"
-        self._turn = threading.Lock()
+        self.path = state_dir / JOURNAL_FILE
+        self._turn, self._spare = threading.Lock(), state_dir / "spare-room"
         try:
             with ExitStack() as stack:
                 self._writer = self._open(stack, mode)
@@ -128,7 +148,8 @@ class Database:
     def _open(self, stack: ExitStack, mode: Mode) -> sqlite3.Connection:
         if mode == "own":
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            stack.callback(_lock(self.path.parent).close)
+            stack.callback(lock(self.path.parent).close)
+            self._spare.unlink(missing_ok=True)
         version = _inspect(self.path, thorough=mode == "own") if self.path.exists() else 0
         if mode != "own" and version < len(MIGRATIONS):
             fault = "is from an older spanwatch" if version else "does not exist yet"
@@ -141,6 +162,9 @@ class Database:
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA fullfsync = ON")
         db.execute("PRAGMA journal_size_limit = 8000000")
+        if mode == "own":
+            with suppress(OSError):
+                self._spare.write_bytes(bytes(_SPARE))
         return db
 
     def __enter__(self) -> Self:

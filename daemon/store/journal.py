@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ...monitoring.running.windows import micros
-from . import ledger
 from .database import Database, Mode, count
 from .rejects import Reject, set_aside
 
@@ -99,22 +98,26 @@ class Journal(Database):
             ids = dict(db.execute("SELECT name, id FROM names"))
         self._ids = ids
 
-    def store(self, batch: Batch, *, replacing: Iterable[int] = ()) -> int:
+    def store(self, batch: Batch, *, replacing: Iterable[int] = (), sent: bool = False) -> int:
         """Commit a batch and return how many readings were new.
 
         The first value for a sensor and time is kept. `replacing` names the set-aside messages
-        that the batch was made from.
+        that the batch was made from. InfluxDB already has readings that were `sent`.
         """
         id_ = self._id
         rows = [(id_(a), t, id_(s), value, lag) for a, t, s, value, lag in batch.readings]
         with self.writing() as db:
             new = db.executemany(
-                "INSERT OR IGNORE INTO readings (array, time, sensor, value, lag) "
-                "VALUES (?, ?, ?, ?, ?)",
+                "INSERT OR IGNORE INTO readings (array, time, sensor, value, lag, delivery) "
+                f"VALUES (?, ?, ?, ?, ?, {sent:d})",
                 rows,
             ).rowcount
             conflicts = 0 if new == len(rows) else sum(self._conflicts(db, row) for row in rows)
-            totals = {"readings": new, "unsent": new, "duplicates": len(rows) - new - conflicts}
+            totals = {
+                "readings": new,
+                "unsent": new * (not sent),
+                "duplicates": len(rows) - new - conflicts,
+            }
             count(db, {**batch.counts, **totals})
             _forget_rejects(db, replacing)
             set_aside(db, batch.rejects)
@@ -250,11 +253,8 @@ class Journal(Database):
     def newest(self, channel: str, limit: int) -> list[Item]:
         return self._items(channel, "DESC", limit)
 
-    def dequeue(
-        self, *ids: int, refused: Sequence[Reject] = (), told: Sequence[ledger.Entry] = ()
-    ) -> None:
+    def dequeue(self, *ids: int, refused: Sequence[Reject] = ()) -> None:
         with self.writing() as db:
-            ledger.add(db, told)
             db.executemany("DELETE FROM outbox WHERE id = ?", [(id_,) for id_ in ids])
             set_aside(db, refused)
 

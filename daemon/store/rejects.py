@@ -60,6 +60,17 @@ def trim(db: sqlite3.Connection, room: int) -> None:
     )
 
 
+def discard(db: sqlite3.Connection) -> tuple[int, int]:
+    """Forget all that is set aside. Returns how many readings that was, and how many others.
+
+    A reading that InfluxDB refused stays in the journal, and is pruned like any other.
+    """
+    settle = "UPDATE readings SET delivery = 1 WHERE delivery != 1 AND delivery = 2"
+    (others,) = db.execute("SELECT count(*) FROM rejected WHERE kind != 'reading'").fetchone()
+    db.execute("DELETE FROM rejected")
+    return db.execute(settle).rowcount, others
+
+
 def kept_rejects(database: Database) -> Iterator[Kept]:
     """Everything that is set aside, oldest first."""
     with database.reading() as db:

@@ -62,12 +62,15 @@ class Retention:
             if not site.influxdb and not self._warned:
                 self._warned = True
                 log.warning("the journal is at max_size, so its oldest readings are being deleted")
-        return self._warning()
+        return self.warning()
 
-    def _warning(self) -> str | None:
+    def warning(self) -> str | None:
         journal, cap = self._journal, self._site.journal.max_size
         if journal.shortfall():
-            return "the disk is full, so no readings are taken from the broker"
+            return (
+                "the disk is full, so no readings are stored. They wait with the broker or in "
+                "their files, and are still judged"
+            )
         lacking = 0
         if self._site.influxdb:
             lacking = journal.counters()["unsent"] + standing_refused(journal).readings

@@ -7,7 +7,7 @@ from time import monotonic
 
 from ...monitoring.cycle import run_cycle
 from ...monitoring.records.array import WatchedArray
-from ...monitoring.records.outcome import Trace
+from ...monitoring.records.outcome import Outcome, Trace
 from ...monitoring.records.state import State
 from ...monitoring.reference.edits import adapt
 from ...monitoring.running.lateness import START, Checkpoint, rewound, thinned, with_lags
@@ -18,6 +18,7 @@ from ...monitoring.running.relearning import (
     needs_relearning,
     reconverted,
 )
+from ...monitoring.sensors.snapshot import Reading
 from ..delivery.points import points
 from ..delivery.results import Progress, Result
 from ..store import checkpoints
@@ -78,6 +79,21 @@ def catch_up(
     state = replace(state, arrived=late.newest, unsent=() if told else tuple(news))
     news = tuple(news) if told else ()
     return Progress(array.name, when, state, revision, results, news, kept, states, relearnt)
+
+
+def without_journal(
+    array: WatchedArray, state: State, readings: list[Reading], time: float
+) -> list[Outcome]:
+    """The cycles up to `time` that have events, and the last one. The readings are in order."""
+
+    def source(since: float | None, until: float | None) -> Iterator[Reading]:
+        return (one for one in readings if (since or 0.0) < one[0] <= (until or time))
+
+    span, outcomes = array.settings.span.total_seconds(), []
+    for when in _due(array, source, state.time, time):
+        outcome = run_cycle(array, state, source(when - span, when), when, estimates=False)
+        state, outcomes = outcome.state, [*(one for one in outcomes if one.events), outcome]
+    return outcomes
 
 
 def _first_checkpoint(state: State) -> dict[Checkpoint, State]:

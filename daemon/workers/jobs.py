@@ -4,6 +4,9 @@ import importlib
 from pathlib import Path
 
 from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.outcome import Outcome
+from ...monitoring.records.state import State
+from ...monitoring.sensors.snapshot import Reading
 from ..delivery.results import Progress
 from ..store.journal import Journal
 
@@ -25,3 +28,11 @@ def cycle(
 
     with Journal.open(state_dir) as journal:
         return catch_up(journal, array, time, seconds, hurried)
+
+
+def in_memory(
+    array: WatchedArray, state: State, readings: list[Reading], time: float
+) -> list[Outcome]:
+    from .catching_up import without_journal
+
+    return without_journal(array, state, readings, time)

@@ -1,6 +1,6 @@
 """Run cycles in separate processes, so that a hang or a crash does not stop the daemon.
 
-One worker serves all arrays, since each costs the memory of scipy and statsmodels. A spare starts
+One worker serves all arrays, since each costs the memory of scipy. A spare starts
 only when every worker has been on one job for over `patience` seconds. It ends after 30 s idle.
 """
 
@@ -74,7 +74,7 @@ class Workers:
         self._most, self._warm_up, self._patience = most, warm_up, patience
         self._workers: list[_Worker] = []
         self._changed = threading.Condition()
-        self._closed, self._waiting = False, 0
+        self._closed, self._waiting, self._first = False, 0, 0
 
     def run(self, function: Callable[..., _T], *arguments: Any, timeout: float) -> _T:
         with self._changed:
@@ -86,16 +86,28 @@ class Workers:
         return self._call(worker, function, arguments, timeout)
 
     def run_if_idle(
-        self, function: Callable[..., _T], *arguments: Any, timeout: float, within: float
+        self,
+        function: Callable[..., _T],
+        *arguments: Any,
+        timeout: float,
+        within: float,
+        first: bool = False,
     ) -> _T | None:
-        """None unless a warm worker is idle `within` so many seconds, and no job waits for it."""
+        """None unless a warm worker is idle `within` so many seconds, and no job waits for it.
+
+        One that is to be `first` goes before the jobs that wait.
+        """
 
         def idle() -> _Worker | None:
             ready = (w for w in self._workers if w.warm and not w.busy and w.process.poll() is None)
-            return None if self._waiting else next(ready, None)
+            return None if self._waiting and not first else next(ready, None)
 
         with self._changed:
-            if not (worker := self._changed.wait_for(idle, within * bool(self._workers))):
+            self._first += first
+            worker = self._changed.wait_for(idle, within * bool(self._workers))
+            self._first -= first
+            self._changed.notify_all()
+            if not worker:
                 return None
             worker.busy, worker.since = True, time.monotonic()
         return self._call(worker, function, arguments, timeout)
@@ -125,7 +137,7 @@ class Workers:
                     except OSError as error:
                         raise WorkerError(f"no process could be started: {error}") from None
                     self._workers.append(worker)
-                if worker and not worker.busy:
+                if worker and not worker.busy and not (self._first and worker.warm):
                     worker.busy, worker.since = True, time.monotonic()
                     return worker
                 self._changed.wait(min(self._patience / 4, 1))

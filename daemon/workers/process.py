@@ -8,6 +8,8 @@ import threading
 import traceback
 from pathlib import Path
 
+from ..runtime.memory import give_back
+
 
 def _listen(calls: queue.SimpleQueue) -> None:
     # This thread also sees the pipe close during a job, so a killed daemon leaves no orphan.
@@ -37,6 +39,7 @@ def main() -> None:
             answer = pickle.dumps((False, f"{type(error).__name__} at {place}: {error}"))
         results.write(answer)
         results.flush()
+        give_back()
 
 
 if __name__ == "__main__":

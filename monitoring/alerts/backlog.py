@@ -21,11 +21,13 @@ def watch_backlog(
     waiting: Mapping[str, tuple[int, float]],
     crowded: str | None = None,
     unread: Mapping[str, str] | None = None,
+    failing: Mapping[str, str] | None = None,
 ) -> Outcome:
     """`waiting` has, for each channel, how many items are undelivered and since when.
 
     `crowded` says why the journal is about to run out of room, and alerts at once. So does each
-    source in `unread`, with why its readings cannot be taken.
+    source in `unread`, with why its readings cannot be taken, and each receiver's channel that is
+    `failing`, with why.
     """
     findings = [
         Finding("not_watched", "monitor", f"readings are kept out: {why}", since=time, key=source)
@@ -34,9 +36,16 @@ def watch_backlog(
     if crowded:
         # Its first words tell a full disk from a full journal, so that neither hides the other.
         key = " ".join(crowded.split()[:2])
-        findings.append(Finding("backlog", "outbox", crowded.rstrip("."), since=time, key=key))
+        what, action = crowded.rstrip("."), "Make room for the journal, and see the log"
+        findings.append(Finding("backlog", "outbox", what, since=time, key=key, action=action))
     for channel, (count, oldest) in waiting.items():
-        if time - oldest >= _PATIENCE:
+        if why := (failing or {}).get(channel):
+            what = f"alerts are not reaching {channel.partition(':')[2]}: {why}"
+            action = "Tell them of the open alerts in another way, and mend the receiver"
+            findings.append(
+                Finding("backlog", "outbox", what, since=oldest, key=channel, action=action)
+            )
+        elif time - oldest >= _PATIENCE:
             what = f"{count:,} items for {channel} are waiting to leave {site}"
             findings.append(Finding("backlog", "outbox", what, since=oldest, key=channel))
     update = update_alerts("gateway", WatchSettings(), state, findings, lambda _: "clear", time)

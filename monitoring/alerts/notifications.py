@@ -85,11 +85,12 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
         for alert in alerts
         if alert.id in update.repeated
     ]
-    told = [news_of(alert, time, "fired", alert.message) for alert in news]
+    now = {alert.id: alert for alert in alerts}
+    told = [news_of(now[alert.id], time, "fired", alert.message) for alert in news]
     told += [news_of(alert, time, update.repeated[alert.id], text) for alert, text in again]
     told += [
-        news_of(alert, time, "pending", f"Also seen, not yet confirmed: {alert.finding.what}.")
-        for alert in followers
+        news_of(now[one.id], time, "pending", f"Also seen, not yet confirmed: {one.finding.what}.")
+        for one in followers
     ]
     # Whoever heard of any alert of the incident hears that it is over.
     told += [
@@ -110,7 +111,9 @@ def announce(member: str, update: Update, time: float, assessment: Record | None
 def news_of(alert: Alert, time: float, why: str, text: str) -> News:
     finding = alert.finding
     label = finding.kind.replace("_", " ") + f" {finding.name}" * bool(finding.name)
-    return News(time, alert.id, why, alert.severity, finding.kind, label, finding.sensors, text)
+    told = time, alert.id, why, alert.severity, finding.kind, label, finding.sensors, text
+    record = alert_record("", alert, time, "", "") | {"what": finding.what}
+    return News(*told, alert.incident, finding.key, record)
 
 
 def _with_audience(alerts: tuple[Alert, ...]) -> tuple[Alert, ...]:

@@ -55,7 +55,8 @@ class Notification(NamedTuple):
 @dataclass(frozen=True)
 class News:
     """What there is to tell of one alert at one time, and `why`: "fired", "pending" (it is named
-    beside one that fired), "resolved", or why it is told again. `label` is for a title."""
+    beside one that fired), "resolved", or why it is told again. `label` is for a title, and
+    `about` is its finding's key. The `record` has its figures, for programs."""
 
     time: float
     alert: int
@@ -65,6 +66,9 @@ class News:
     label: str
     sensors: tuple[str, ...]
     text: str
+    incident: int | None = None
+    about: str = ""
+    record: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,8 @@ def test_the_example_shows_the_true_defaults(load):
     implied, stated = load(EXAMPLE), load(defaults)
     derived = {"arrays": {0: {"window": ..., "delay": ..., "payload": {"timezone"}}}}
     derived["mqtt"] = {"client_id"}
+    derived["notify"] = {"status_topic"}
+    assert stated.notify.status_topic_of("a") == implied.notify.status_topic_of("a")
     assert stated.model_dump(exclude=derived) == implied.model_dump(exclude=derived)
     assert stated.client_id == implied.client_id
     assert stated.arrays[0].span == implied.arrays[0].span

@@ -4,14 +4,17 @@ import json
 import re
 import signal
 import socket
+import subprocess
+import sys
 import time
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import yaml
 
-from benchmarks.durability import survive
+from benchmarks.durability import PRIVATE_MOUNTS
 from spanwatch.config import load_site
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.store.arrays import read_state
@@ -110,7 +113,7 @@ def test_sigterm_stops_it_cleanly(history):
 def provisioned(history, spanwatch):
     out = history.site.path.parent / "grafana"
     assert spanwatch("grafana", history.site.path, "--out", out).returncode == 0
-    (dashboard,), (rules,) = out.glob("dashboards/*/*.json"), out.glob("alerting/*")
+    (dashboard,), (rules,) = out.glob("dashboards/*/quay*.json"), out.glob("alerting/*")
     panels = json.loads(dashboard.read_text())["panels"]
     return panels, yaml.safe_load(rules.read_text())["groups"][0]["rules"]
 
@@ -140,17 +143,22 @@ def test_grafana_rules_fire_on_damage_and_on_silence_only(history, provisioned):
                 subjects.add(rule["labels"]["subject"])
         return subjects
 
-    assert len(provisioned[1]) == 5
+    assert len(provisioned[1]) == 8
     assert firing(history.start, history.start + STEP_AFTER) == set()
     assert firing(history.start, history.end) == {"structure"}
     assert firing(time.time() + 60, time.time() + 600) == {"heartbeat"}
 
 
 @pytest.mark.rates
-def test_nothing_is_lost_to_kills_a_broker_restart_and_an_outage(tmp_path):
-    count = survive(tmp_path, readings=6000, kills=3)
-    assert (count.lost, count.unexpected) == (0, 0)
-    assert count.bad_set_aside >= count.bad_sent
+def test_nothing_is_lost_to_kills_outages_a_full_disk_and_a_move():
+    if subprocess.run([*PRIVATE_MOUNTS, "true"]).returncode:
+        pytest.skip("a disk to fill needs the right to make a mount namespace")
+    command = [sys.executable, "-m", "benchmarks.durability", "--readings=12000", "--kills=5"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.returncode == 0, done.stdout + done.stderr
+    count = json.loads(done.stdout.splitlines()[-1])
+    assert (count["sent"], count["lost"], count["alerts"], count["untold"]) == (12000, 0, 7, 0)
+    assert count["bad_set_aside"] >= count["bad_sent"]
 
 
 def test_a_file_is_published_with_its_own_times_or_as_if_now(tmp_path, mosquitto, spanwatch):

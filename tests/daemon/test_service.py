@@ -17,43 +17,11 @@ from spanwatch.daemon.workers import jobs
 from spanwatch.daemon.workers.pool import WorkerError
 from spanwatch.monitoring.records.state import State
 from spanwatch.monitoring.records.storage import dump_state
-from tests.servers import HTTP, wait_for
-from tests.sites import STATUS_TABLE, make_site, send, store, timed, values
+from tests.daemon.services import FAST, ask
+from tests.servers import wait_for
+from tests.sites import make_site, send, store, timed, values
 
-FAST = 'every = "200ms"'
 YEAR = 365 * 86_400
-
-
-class InlineWorkers:
-    """Spares each test the start of a process; test_workers.py has the real ones."""
-
-    def __init__(self, *_):
-        pass
-
-    def run(self, function, *arguments, **_):
-        return function(*arguments)
-
-    run_if_idle = run
-    retire_spares = close = __init__
-
-
-@pytest.fixture
-def start(tmp_path, mosquitto, running, monkeypatch):
-    def start(inline=True, tables="", **options):
-        if inline:
-            monkeypatch.setattr(watch_module, "Workers", InlineWorkers)
-        site = make_site(tmp_path, mosquitto.url, tables=tables + STATUS_TABLE, **options)
-        service = running(Service(site))
-        assert service.wait_subscribed(120)
-        return service
-
-    return start
-
-
-def ask(service, path, method="GET", **headers):
-    return HTTP.request(
-        method, "http://{}:{}{}".format(*service.status_address, path), headers=headers
-    )
 
 
 def cycles(service, array="beam"):

@@ -12,9 +12,10 @@ from spanwatch.daemon.delivery.influx import Unavailable, Writer
 from spanwatch.daemon.delivery.lines import line
 from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import INFLUXDB, Batch, Journal
-from spanwatch.daemon.store.rejects import kept_rejects
+from spanwatch.daemon.store.rejects import kept_rejects, standing_refused
+from spanwatch.daemon.store.retention import Retention
 from tests.servers import HTTP, VictoriaMetrics, free_port, wait_for
-from tests.sites import PAST, looping, store, write_site
+from tests.sites import PAST, influx_table, looping, make_site, store, write_site
 from tests.standins import FakeInflux
 
 BUCKET = {"bucket": "shm", "org": "port", "token": "hunter2"}
@@ -98,6 +99,28 @@ def test_a_real_server_that_lacks_something_says_what(journal, influxdb, keys, m
             journal, influxdb.url, **{"database": influxdb.create_database()} | keys
         ).forward()
     assert journal.backlog()[INFLUXDB].count == 3
+
+
+def test_readings_beyond_retention_cost_few_requests_and_can_be_discarded(
+    tmp_path, influxdb, spanwatch
+):
+    database, now = influxdb.create_database(), int(time.time())
+    influxdb.query(f"ALTER RETENTION POLICY autogen ON {database} DURATION 30d")
+    site, requests = make_site(tmp_path, tables=influx_table(influxdb, database)), []
+    with Journal.open(site.site.state_dir, "own") as journal:
+        for sensor in range(4):  # A file for each sensor, with the old readings and the new.
+            store(journal, range(sensor, 5200, 4), 4, start=now - 500 * 86_400)
+            store(journal, range(sensor, 100, 4), 4, start=now - 600)
+        sender = Forwarder("quay", site.influxdb, journal, Vitals())
+        while sender.forward(lambda: requests.append(1)):
+            pass
+        assert len(requests) <= 30
+        assert (influxdb.count(database), standing_refused(journal).readings) == (100, 5200)
+        assert spanwatch("rejected", site.path, "--discard", "--retry").returncode == 2
+        assert "InfluxDB refused: 5,200" in spanwatch("rejected", site.path, "--discard").stdout
+        assert (standing_refused(journal), list(kept_rejects(journal))) == ((0, 0), [])
+        Retention(site, journal).prune()
+        assert len(list(journal.readings("beam"))) == 100
 
 
 def test_the_bucket_path_writes_to_victoriametrics(journal, tmp_path, running):

@@ -1,7 +1,5 @@
-from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.journal import INFLUXDB, Journal
-from spanwatch.daemon.upkeep import Upkeep
-from tests.sites import PAST, make_site
+from tests.sites import PAST, make_site, upkeep_of
 
 INFLUX = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"'
 
@@ -9,7 +7,7 @@ INFLUX = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"'
 def test_the_backlog_is_written_once_a_cycle_and_as_soon_as_it_changes(tmp_path):
     site, written = make_site(tmp_path, tables=INFLUX), []
     with Journal.open(site.site.state_dir, "own") as journal:
-        upkeep = Upkeep(site, journal, Vitals(), lambda _: None)
+        upkeep = upkeep_of(site, journal)
         for minute in range(200):
             upkeep.check_backlog(PAST + 60 * minute, "disk full" if 75 <= minute < 130 else None)
             for item in journal.newest(INFLUXDB, 10):

@@ -49,8 +49,9 @@ class Grafana:
 
 
 def of(site, *arrays):
-    rules = {f"{site} {a}: {s}" for a in arrays for s in ("structure", "sensors", "heartbeat")}
-    return rules | {f"{site}: {name}" for name in (*arrays, "backlog")}
+    subjects = "structure", "sensors", "heartbeat", "structure, critical", "sensors, critical"
+    rules = {f"{site} {a}: {s}" for a in arrays for s in subjects} | {"All sites in shm"}
+    return rules | {f"{site}: {name}" for name in (*arrays, "backlog", "heartbeat")}
 
 
 @pytest.fixture

@@ -18,9 +18,8 @@ from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.schedule import Schedule
 from spanwatch.daemon.status.metrics import Metrics
 from spanwatch.daemon.store.journal import Batch, Journal
-from spanwatch.daemon.upkeep import Upkeep
 from spanwatch.monitoring.records.layouts import read_arrays
-from tests.sites import influx_table, make_site
+from tests.sites import influx_table, make_site, upkeep_of
 
 HOUR = 3600
 CYCLES, PEAK, STEP, SILENT, DECK_DIES, FULL = 48, 29, 38, 40, 30, 44
@@ -102,7 +101,7 @@ def watched(tmp_path_factory, influxdb):
     with Journal.open(site.site.state_dir, "own") as journal:
         workers, metrics = SimpleNamespace(run=in_process), Metrics(journal, vitals)
         schedule = Schedule(site, arrays, journal, workers, vitals, metrics, threading.Event())
-        upkeep = Upkeep(site, journal, vitals, lambda _: None)
+        upkeep = upkeep_of(site, journal)
         forwarder = Forwarder(SITE, site.influxdb, journal, vitals)
         for cycle, row in enumerate(VALUES):
             now = (first + cycle) * HOUR
@@ -122,7 +121,7 @@ def watched(tmp_path_factory, influxdb):
         assert journal.counters()["refused"] == 0
         assessments = [one for one in journal.records("assessment") if one["array"] == BEAM]
     files = provisioning(site, arrays, None, "/p")
-    boards = [json.loads(text) for path, text in files.items() if path.endswith(".json")]
+    *boards, _ = [json.loads(text) for path, text in files.items() if path.endswith(".json")]
     (rules,) = (yaml.safe_load(text) for path, text in files.items() if "alerting/" in path)
     return SimpleNamespace(
         query=lambda statement: influxdb.query(statement, database),
@@ -313,12 +312,14 @@ def test_the_alerts_say_when_where_and_what(watched):
     same(column(ask(watched, "Gateway"), "backlog"), np.arange(CYCLES) >= FULL)
 
 
-def firing(watched, array, cycle):
+def firing(watched, array, cycle, severities=("warning", "critical")):
     """The subjects, each with its kind, of the rules that fire just after this cycle."""
     found, until = set(), watched.start + cycle * HOUR + 120
     for rule in watched.rules:
         if rule["title"].rpartition(": ")[0] not in (SITE, f"{SITE} {array}"):
             continue
+        if rule["title"] == f"{SITE}: heartbeat":
+            continue  # test_signs.py has it.
         query, _, threshold = rule["data"]
         since = until - query["relativeTimeRange"]["from"]
         rows = watched.query(filled(query["model"]["query"], since, until))
@@ -326,6 +327,7 @@ def firing(watched, array, cycle):
         (limit,), sign = evaluator["params"], {"gt": 1, "lt": -1}[evaluator["type"]]
         over = [row for row in rows if sign * (row.get("last", row.get("max")) - limit) > 0]
         over += [{}] if not rows and rule["noDataState"] == "Alerting" else []
+        over *= subject["severity"] in severities
         found |= {f"{subject['subject']} {row.get('kind', '')}".strip() for row in over}
     return found
 
@@ -339,6 +341,8 @@ def test_the_rules_fire_for_what_is_wrong_and_nothing_else(watched):
     assert firing(watched, "deck", DECK_DIES) == set()
     assert firing(watched, "deck", DECK_DIES + 3) == {"heartbeat"}
     assert firing(watched, "failing", last) == {"backlog", "heartbeat", "sensors not_watched"}
+    assert firing(watched, BEAM, last, ["critical"]) == {"structure limit"}
+    assert firing(watched, "failing", last, ["critical"]) == {"heartbeat"}
 
 
 def test_the_rules_watch_every_kind_but_those_of_the_model(watched):
@@ -370,5 +374,5 @@ def test_no_name_becomes_a_variable_or_a_template(watched):
 def test_no_interval_is_too_short_to_hold_a_cycle(tmp_path, every, least):
     influx = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"'
     site = make_site(tmp_path, array=f'every = "{every}"', tables=influx)
-    *_, board = provisioning(site, read_arrays(site), None, "/p").values()
+    *_, board, _ = provisioning(site, read_arrays(site), None, "/p").values()
     assert {panel["interval"] for panel in json.loads(board)["panels"][:-1]} == {least}

@@ -11,9 +11,8 @@ from spanwatch.daemon.mqtt.topics import disjoint_filters, topic_pattern
 from spanwatch.daemon.runtime.vitals import Vitals
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Batch, Journal
-from spanwatch.daemon.upkeep import Upkeep
 from spanwatch.monitoring.records.layouts import read_arrays
-from tests.sites import PAST, make_site
+from tests.sites import PAST, make_site, upkeep_of
 
 FILTERS = ["a/b", "a/+", "+/b", "a/#", "#", "a", "b/+/a", "+/+/+", "b/b/#"]
 TOPICS = ["/".join(levels) for depth in (1, 2, 3, 4) for levels in product("abc", repeat=depth)]
@@ -142,7 +141,7 @@ def test_a_clock_that_falls_back_is_set_aside_and_raises_an_alert(tmp_path):
             payload = json.dumps({"value": 1, "time": when}).encode()
             intake._messages.append(Message("quay/beam/s0", payload, PAST))
         intake._commit()
-        Upkeep(site, journal, vitals, lambda _: None).check_backlog(PAST, None)
+        upkeep_of(site, journal, vitals).check_backlog(PAST, None)
         assert [when for when, _, _ in journal.readings("beam")] == [PAST]
         (alert,) = read_state(journal, "_site")[0].firing
     assert "s0 is dated 2000-01-01T00:00:00Z, years ago; set the sender's clock" in alert.message

@@ -84,11 +84,10 @@ def test_the_pages_show_alerts_of_every_shape(gateway, shown):
             assert all(one.what in text_of(page) for one in FINDINGS)
 
 
-def test_each_alert_at_a_sensor_has_a_picture(gateway, monkeypatch, tmp_path):
-    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path))
+def test_each_alert_at_a_sensor_has_a_picture(gateway):
     when = fire(gateway, FINDINGS).time
     drawn = [drawing._picture(gateway.site, gateway.array, [n], when) for n in range(101, 106)]
-    assert [one and one[1:4] for one in drawn] == [None, *[b"PNG"] * 4]
+    assert [one[1:4] for one in drawn] == [b"", *[b"PNG"] * 4]
 
 
 def test_a_changed_response_is_structural_and_noise_is_not(gateway):

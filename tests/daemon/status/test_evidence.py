@@ -16,9 +16,9 @@ from PIL import Image
 
 from benchmarks.seasons import START
 from spanwatch.config import load_site
-from spanwatch.daemon.delivery import pictures
-from spanwatch.daemon.delivery.notifications import Sender
 from spanwatch.daemon.delivery.results import commit_outcome
+from spanwatch.daemon.notifying import pictures
+from spanwatch.daemon.notifying.notifications import Sender
 from spanwatch.daemon.status.drawing import Drawing
 from spanwatch.daemon.status.evidence import evidence_of
 from spanwatch.daemon.status.period import array_period

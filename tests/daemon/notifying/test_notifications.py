@@ -2,57 +2,23 @@
 
 import json
 import signal
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 
 from spanwatch.config import ConfigError, load_site
 from spanwatch.config.notify import NotifySettings
-from spanwatch.daemon.delivery.audience import items
-from spanwatch.daemon.delivery.notifications import DeliveryError, Sender, deliver
 from spanwatch.daemon.mqtt.broker import Link
+from spanwatch.daemon.notifying.audience import items
+from spanwatch.daemon.notifying.notifications import Sender
+from spanwatch.daemon.notifying.targets import DeliveryError
 from spanwatch.daemon.store.arrays import read_state
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.monitoring.records.state import News
 from tests.servers import Daemon, wait_for
-from tests.sites import looping, send, write_site
-
-
-class Webhook(ThreadingHTTPServer):
-    """Answers 503 while it is `down`."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"json://127.0.0.1:{self.server_address[1]}/secret-path"
-        self.down, self.refused, self.received = False, 0, []
-        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
-
-    @property
-    def titles(self):
-        return [message["title"] for message in self.received]
-
-    def table(self, name="hook"):
-        return f'[[notify.receivers]]\nname = "{name}"\nurl = "{self.url}"\n'
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        down = self.server.down
-        self.server.refused += down
-        self.server.received += [] if down else [message]
-        self.send_response(503 if down else 200)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
+from tests.sites import delivering, send, write_site
+from tests.standins import Webhook
 
 
 def settings_for(**receivers):
@@ -75,7 +41,7 @@ def test_a_receiver_that_is_down_gets_everything_later_in_order_and_holds_nobody
     journal, sender = running(Journal.open(tmp_path, "own")), Sender("quay", settings, None)
     for item in deliveries(settings, "warning", "critical"):
         journal.enqueue(*item)
-    with looping(lambda stop: deliver(journal, sender, stop)):
+    with delivering(journal, sender):
         wait_for(lambda: len(prompt.received) == 2 and late.refused)
         late.down = False
         wait_for(lambda: not journal.backlog())

@@ -3,12 +3,8 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from ...monitoring.records.outcome import Record
-
-if TYPE_CHECKING:
-    from apprise import Apprise
 
 log = logging.getLogger(__name__)
 
@@ -20,15 +16,11 @@ _PATIENCE = 15.0  # seconds
 _KEPT = 8
 
 
-def takes_pictures(target: "Apprise") -> bool:
-    return all(service.attachment_support for service in target)
-
-
 class Pictures:
     """Draws each once for all its receivers, and waits for none while an earlier one hangs."""
 
     def __init__(self, draw: Draw | None) -> None:
-        self._draw = draw
+        self._draw, self._turn = draw, threading.Lock()
         self._drawn: dict[_Key, bytes | None] = {}
         self._thread = threading.Thread()
 
@@ -36,12 +28,15 @@ class Pictures:
         if not (self._draw and notification.get("alerts") and notification["time"]):
             return None
         key = notification["array"], tuple(notification["alerts"]), notification["time"]
-        if key not in self._drawn and not self._thread.is_alive():
-            self._drawn = dict(list(self._drawn.items())[-_KEPT:]) | {key: None}
-            self._thread = threading.Thread(target=self._work, args=(self._draw, key), daemon=True)
-            self._thread.start()
-            self._thread.join(_PATIENCE)
-        return self._drawn.get(key)
+        with self._turn:
+            if key not in self._drawn and not self._thread.is_alive():
+                self._drawn = dict(list(self._drawn.items())[-_KEPT:]) | {key: None}
+                self._thread = threading.Thread(
+                    None, self._work, args=(self._draw, key), daemon=True
+                )
+                self._thread.start()
+                self._thread.join(_PATIENCE)
+            return self._drawn.get(key)
 
     def _work(self, draw: Draw, key: _Key) -> None:
         try:

@@ -5,11 +5,12 @@ import json
 import pytest
 
 from spanwatch.config.notify import NotifySettings
-from spanwatch.daemon.delivery import notifications
-from spanwatch.daemon.delivery.notifications import Sender, deliver
+from spanwatch.daemon.notifying import couriers
+from spanwatch.daemon.notifying.notifications import Sender
 from spanwatch.daemon.store.journal import Journal
+from tests import sites
 from tests.servers import wait_for
-from tests.sites import looping, write_site
+from tests.sites import write_site
 from tests.standins import FakeInflux, MailServer
 
 ANN, BAD, CY = "ann@example.org", "bad@example.org", "cy@example.org"
@@ -17,8 +18,8 @@ ANN, BAD, CY = "ann@example.org", "bad@example.org", "cy@example.org"
 
 @pytest.fixture
 def journal(tmp_path, monkeypatch):
-    monkeypatch.setattr(notifications, "_POLL", 0.02)
-    monkeypatch.setattr(notifications, "_LONGEST_PAUSE", 0.05)
+    monkeypatch.setattr(couriers, "_POLL", 0.02)
+    monkeypatch.setattr(couriers, "_REFUSED", (0.05, 0.05))
     with Journal.open(tmp_path, "own") as journal:
         yield journal
 
@@ -38,7 +39,7 @@ def queue(journal, *titles):
 def delivering(journal, url):
     settings = NotifySettings.model_validate({"receivers": [{"name": "duty", "url": url}]})
     sender = Sender("quay", settings, None)
-    return looping(lambda stop: deliver(journal, sender, stop))
+    return sites.delivering(journal, sender)
 
 
 def waiting(journal):
@@ -92,13 +93,16 @@ def test_what_waits_for_all_survives_a_change_to_one_address(journal, mail, left
     assert mail.subjects == {left: ["one", "two", "three"]}
 
 
-def test_the_targets_of_another_service_are_apart_too_and_masked_in_the_backlog(journal, running):
+@pytest.mark.parametrize("more", ["", "&retry=2"])
+def test_the_targets_of_another_service_are_apart_too_and_masked_in_the_backlog(
+    journal, running, more
+):
     def answer(lines):
         return (403 if "closed-topic" in lines[0] else 200), "{}", {}
 
     server = running(FakeInflux(answer))
     queue(journal, "one", "two")
-    with delivering(journal, f"ntfy{server.url[4:]}/closed-topic/open-topic?mode=private"):
+    with delivering(journal, f"ntfy{server.url[4:]}/closed-topic/open-topic?mode=private{more}"):
         wait_for(lambda: len(server.requests) > 5 and "notify:duty" not in waiting(journal))
         wait_for(lambda: list(waiting(journal).values()) == [2])
     sent = [json.loads(request.lines[0]) for request in server.requests]

@@ -5,6 +5,7 @@ covers it, and from a receiver with `after` until nobody has acknowledged it for
 alert that ends meanwhile, a receiver that has never heard of it hears nothing.
 """
 
+import hashlib
 import json
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
@@ -16,13 +17,14 @@ from ...config.fields import format_duration
 from ...config.notify import Receiver
 from ...config.site import Site
 from ...monitoring.alerts.notifications import composed, news_of
-from ...monitoring.records.outcome import Outcome
+from ...monitoring.records.outcome import Outcome, Record
 from ...monitoring.records.state import News, State
+from ..runtime.vitals import RECEIVER
 from ..store import ledger
 from ..store.journal import Journal, queue
 
-RECEIVER = "notify:"
 _FIRST = ("fired", "pending", "severity", "undone")  # What a receiver may not have heard of before.
+_LONGEST_KEY = 100  # characters; PagerDuty takes 255
 _WHERE = "WHERE (array, alert, receiver) = (?, ?, ?)"
 
 
@@ -40,8 +42,40 @@ def items(
     return [
         (RECEIVER + receiver.name, json.dumps(told | {"array": array, "time": time}))
         for one in composed(array, news)
-        for told in [one._replace(title=f"{one.title} at {site}")._asdict()]
+        for details in [[_detail(site, array, own) for own in _named_in(one.alerts, news)]]
+        for told in [one._asdict() | {"title": f"{one.title} at {site}", "details": details}]
     ]
+
+
+def _named_in(alerts: Sequence[int], news: Sequence[News]) -> list[News]:
+    times = {one.time for one in news if one.alert in alerts and one.why != "resolved"}
+    return [
+        one for one in news if one.alert in alerts or (one.why == "pending" and one.time in times)
+    ]
+
+
+def _detail(site: str, array: str, news: News) -> Record:
+    """The alert's record. Its `key` is the same for the whole life of its incident."""
+    state = news.why if news.why in ("pending", "resolved") else "firing"
+    record = {"id": news.alert, "kind": news.kind, "sensors": news.sensors, "what": news.label}
+    record |= news.record | {"array": array, "state": state, "severity": news.severity}
+    key = f"{site}:{array}:{news.incident or news.alert}"
+    key = key if len(key) <= _LONGEST_KEY else hashlib.sha256(key.encode()).hexdigest()
+    return record | {"message": news.text, "key": key}
+
+
+def wanted(receiver: Receiver, outcome: Outcome) -> list[News]:
+    """That a receiver fails is news for the others."""
+    own = (news for news in outcome.news if news.about != RECEIVER + receiver.name)
+    return [news for news in own if receiver.wants(outcome.array, news.kind, news.severity)]
+
+
+def note_heard(db: sqlite3.Connection, site: Site, outcome: Outcome, now: float) -> None:
+    """For news that was sent to all who want it, without `route`."""
+    for receiver in site.notify.receivers:
+        for news in wanted(receiver, outcome):
+            row = outcome.array, news.alert, receiver.name, now
+            db.execute("REPLACE INTO audience VALUES (?, ?, ?, 1, ?, NULL)", row)
 
 
 def route(db: sqlite3.Connection, site: Site, outcome: Outcome, now: float) -> None:
@@ -53,8 +87,7 @@ def route(db: sqlite3.Connection, site: Site, outcome: Outcome, now: float) -> N
     for receiver in site.notify.receivers:
         due = [
             news
-            for news in outcome.news
-            if receiver.wants(array, news.kind, news.severity)
+            for news in wanted(receiver, outcome)
             if _passes(db, receiver, array, news, _quiet_until(silences, news, now) > now, now)
         ]
         queue(db, items(site.site.name, receiver, array, due, None if early else outcome.time))

@@ -1,0 +1,1 @@
+"""A site in one file: `packing` writes it, and `restoring` brings it back."""

@@ -1,0 +1,1 @@
+"""To people. `audience` says who is told what, `couriers` when, and `notifications` how."""
