@@ -7,16 +7,16 @@ from typing import Annotated
 import typer
 
 from .commands.answers import accept, ack, exclude, note, silence
-from .commands.backups import backup, restore
 from .commands.check import check
 from .commands.demo import demo
-from .commands.export import export
 from .commands.grafana import grafana
 from .commands.importing import import_
+from .commands.journal.backups import backup, restore
+from .commands.journal.export import export
+from .commands.journal.rejected import rejected
 from .commands.look import look
 from .commands.notify import notify
 from .commands.publish import publish
-from .commands.rejected import rejected
 from .commands.replay import replay
 from .commands.report import report
 from .commands.run import run

@@ -1,10 +1,12 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from getpass import getuser
 from pathlib import Path
 
@@ -18,10 +20,11 @@ from spanwatch.daemon.mqtt.broker import BrokerError, Link
 from spanwatch.daemon.mqtt.intake import as_message
 from spanwatch.daemon.mqtt.routing import Router
 from spanwatch.daemon.preflight import preflight
-from spanwatch.daemon.store.journal import Batch
+from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.monitoring.records.layouts import read_arrays
+from tests.command import run_command
 from tests.servers import Mosquitto, free_port, program, wait_for
-from tests.sites import PAST, make_site, send, timed, write_site
+from tests.sites import PAST, make_site, send, store, timed, values, write_site
 
 DEPLOY = Path(__file__).resolve().parents[1] / "deploy"
 ROOT = "/etc/grafana/provisioning"
@@ -115,12 +118,51 @@ def test_the_broker_s_own_user_can_read_the_password_file(tmp_path, running, rec
 def test_the_upgrade_s_check_has_the_service_s_secrets(tmp_path):
     write_site(tmp_path, mqtt='username = "me"\npassword = { env = "QUAY_SECRET" }')
     (tmp_path / "secrets.env").write_text("# the broker\nQUAY_SECRET='$a b;c'\n")
-    script = documented("spanwatch check").replace("/etc/spanwatch", str(tmp_path))
+    script = documented("runuser").replace("/etc/spanwatch", str(tmp_path))
     script = script.replace("/opt/spanwatch/bin/spanwatch", f"{sys.executable} -m spanwatch.cli")
     as_user = f"{program('runuser', 'util-linux')} -u root --" if os.geteuid() == 0 else ""
     script = script.replace("runuser -u spanwatch --", as_user)
     done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
     assert "is valid" in done.stdout, done.stderr
+
+
+def follow(script, folder):
+    for line in script.splitlines():
+        program, *arguments = shlex.split(line)
+        assert program.endswith("spanwatch")
+        done = run_command(*arguments, cwd=folder)
+        assert done.returncode == 0, f"{line}\n{done.stderr}"
+
+
+@pytest.fixture
+def gateway(tmp_path):
+    """A site whose history was imported, as in setup.md."""
+    path = write_site(tmp_path / "gateway")
+    with Journal.open(path.parent / "state", "own") as journal:
+        store(journal, range(36), start=time.time() - 600)
+    return path
+
+
+def history_of(path):
+    with Journal.open(load_site(path).site.state_dir) as journal:
+        return values(journal)
+
+
+def test_the_manual_s_backup_restore_and_move(gateway, tmp_path):
+    with Journal.open(gateway.parent / "state", "own"):
+        follow(documented("--out backup.zip"), gateway.parent)
+    (gateway.parent / "state/journal.sqlite").write_text("ruined")
+    follow(documented("restore site.toml"), gateway.parent)
+    follow(documented("last.zip"), gateway.parent)
+    assert history_of(tmp_path / "new/site.toml") == history_of(gateway) == list(range(36))
+
+
+def test_the_service_gets_the_history_that_was_imported(gateway, tmp_path):
+    lines = [line for line in documented("useradd").splitlines() if "site.zip" in line]
+    follow(re.sub(" /(etc|var)/", rf" {tmp_path}/\1/", "\n".join(lines)), tmp_path)
+    installed = tmp_path / "etc/spanwatch/site.toml"
+    assert load_site(installed).site.state_dir == tmp_path / "var/lib/spanwatch"
+    assert history_of(installed) == list(range(36))
 
 
 def bridged_brokers(folder, running, *edits):

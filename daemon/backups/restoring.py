@@ -94,13 +94,13 @@ def _site(packed: zipfile.ZipFile, path: Path, state_dir: Path | None, done: Res
     files = {path.parent / one: packed.read(FILES + one) for one in done.manifest.files}
     for target, content in (files | {path: text.encode()}).items():
         if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content)
             done.written.append(target)
         elif target.read_bytes() != content:
-            done.beside.append(target := target.with_name(f"{target.name}.from-backup"))
-        else:
-            continue
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(content)
+            with suppress(OSError):  # In a container the site's folder is read-only.
+                (beside := target.with_name(f"{target.name}.from-backup")).write_bytes(content)
+                done.beside.append(beside)
     return load_site(path)
 
 

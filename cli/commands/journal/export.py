@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..periods import period_of
-from ..terminal import check_output
+from ...periods import period_of
+from ...terminal import check_output
 
 
 def export(
@@ -25,10 +25,10 @@ def export(
     ] = None,
 ) -> None:
     """Write the journal's readings, assessments, alerts or log of answers as CSV."""
-    from ...config import load_site
-    from ...daemon.export import export_table
-    from ...daemon.store.journal import Journal
-    from ...formats import write_csv
+    from ....config import load_site
+    from ....daemon.export import export_table
+    from ....daemon.store.journal import Journal
+    from ....formats import write_csv
 
     site = load_site(site_file)
     names = [site.array(array).name] if array else [one.name for one in site.arrays]

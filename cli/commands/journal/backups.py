@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import check_output, complain, say
+from ...terminal import check_output, complain, say
 
 _SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml", show_default=False)]
 
@@ -15,8 +15,8 @@ def backup(
     out: Annotated[Path, typer.Option(help="The file to write, a ZIP archive.", metavar="FILE")],
 ) -> None:
     """Put the journal, the site file and its layouts into one file. The daemon may be running."""
-    from ...config import load_site
-    from ...daemon.backups.packing import back_up
+    from ....config import load_site
+    from ....daemon.backups.packing import back_up
 
     check_output("--out", out, keep=site_file)
     manifest = back_up(load_site(site_file), out)
@@ -35,8 +35,8 @@ def restore(
     ] = None,
 ) -> None:
     """Bring a backup back, with the readings since from InfluxDB. SITE.toml need not exist yet."""
-    from ...daemon.backups import restoring
-    from ...monitoring.records.wording import moment
+    from ....daemon.backups import restoring
+    from ....monitoring.records.wording import moment
 
     site, done = restoring.restore(site_file, file, state_dir)
     manifest, when = done.manifest, moment(int(done.manifest.time))

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..terminal import UsageError, say, say_json
+from ...terminal import UsageError, say, say_json
 
 if TYPE_CHECKING:
-    from ...config import Site
+    from ....config import Site
 
 
 def rejected(
@@ -31,10 +31,10 @@ def rejected(
     json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
     """List the messages that could not be used and the lines that InfluxDB refused."""
-    from ...config import load_site
-    from ...daemon.store.journal import Journal
-    from ...daemon.store.rejects import kept_rejects
-    from ...monitoring.records.outcome import iso
+    from ....config import load_site
+    from ....daemon.store.journal import Journal
+    from ....daemon.store.rejects import kept_rejects
+    from ....monitoring.records.outcome import iso
 
     site = load_site(site_file)
     if discard and (retry or last):
@@ -64,8 +64,8 @@ def rejected(
 
 
 def _discard(site: "Site", json: bool) -> None:
-    from ...daemon.store import ledger, rejects
-    from ...daemon.store.journal import Journal
+    from ....daemon.store import ledger, rejects
+    from ....daemon.store.journal import Journal
 
     with Journal.open(site.site.state_dir, "write") as journal, journal.writing() as db:
         readings, others = rejects.discard(db)
@@ -79,10 +79,10 @@ def _discard(site: "Site", json: bool) -> None:
 
 
 def _retry(site: "Site", json: bool) -> None:
-    from ...daemon.mqtt.intake import retry_messages
-    from ...daemon.mqtt.routing import Router
-    from ...daemon.store.journal import Journal
-    from ...monitoring.records.layouts import read_arrays
+    from ....daemon.mqtt.intake import retry_messages
+    from ....daemon.mqtt.routing import Router
+    from ....daemon.store.journal import Journal
+    from ....monitoring.records.layouts import read_arrays
 
     router = Router(site, read_arrays(site))
     with Journal.open(site.site.state_dir, "write") as journal:

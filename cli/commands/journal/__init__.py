@@ -1,0 +1,1 @@
+"""The commands that take things out of the journal, or put them back."""
