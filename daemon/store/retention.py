@@ -1,4 +1,7 @@
-"""Keep the journal within its age and size. A reading that InfluxDB still lacks is never pruned."""
+"""Keep the journal within its age and size.
+
+A reading is never pruned while InfluxDB lacks it, or before its cycle has run.
+"""
 
 import json
 import logging
@@ -50,19 +53,35 @@ class Retention:
         cap, now = site.journal.max_size, self._now()
         in_use = max(2 * array.span + array.wait for array in site.arrays).total_seconds()
         aged = micros(now - max(site.journal.retention.total_seconds(), in_use))
+        reached, seen = self._assessed()
+        # Late readings have old times, but high numbers.
+        done = f"AND time < {micros(reached - in_use)} AND r.id <= {seen}"
+        done += " AND delivery = 1" * bool(site.influxdb)
         with journal.writing() as db:
             trim(db, cap // 10)
-        while going() and self._prune_aged(aged):
+        while going() and self._prune_aged(aged, done):
             journal.shrink()
         # A full disk is a reason to prune only if InfluxDB has a copy of the readings.
         while going() and (journal.size() > _NEAR * cap or (site.influxdb and journal.shortfall())):
-            if not self._prune_oldest(micros(time.time() - in_use)):
+            if not self._prune_oldest(micros(time.time() - in_use), done):
                 break
             journal.shrink()
             if not site.influxdb and not self._warned:
                 self._warned = True
                 log.warning("the journal is at max_size, so its oldest readings are being deleted")
         return self.warning()
+
+    def _assessed(self) -> tuple[float, int]:
+        """The time, and the number of the reading, up to which all arrays' cycles have come."""
+        query = (
+            "SELECT min(coalesce(json_extract(document, '$.time'), 0)), "
+            "min(json_extract(document, '$.arrived')) "
+            "FROM states WHERE array IN (SELECT value FROM json_each(?))"
+        )
+        with self._journal.reading() as db:
+            names = json.dumps([array.name for array in self._site.arrays])
+            reached, seen = db.execute(query, (names,)).fetchone()
+        return time.time() if reached is None else reached, 2**63 - 1 if seen is None else seen
 
     def warning(self) -> str | None:
         journal, cap = self._journal, self._site.journal.max_size
@@ -81,25 +100,23 @@ class Retention:
             )
         return None
 
-    def _prune_aged(self, before: int) -> bool:
-        delivered = "AND delivery = 1" if self._site.influxdb else ""
+    def _prune_aged(self, before: int, done: str) -> bool:
         with self._journal.reading() as db:
             readings = db.execute(
                 "SELECT r.id FROM names CROSS JOIN readings r ON array = names.id "
-                f"WHERE time < ? {delivered} LIMIT ?",
+                f"WHERE time < ? {done} LIMIT ?",
                 (before, _CHUNK),
             ).fetchall()
         return self._delete([id_ for (id_,) in readings], before, spared=0)
 
-    def _prune_oldest(self, before: int) -> bool:
+    def _prune_oldest(self, before: int, done: str) -> bool:
         """Delete the 2,000 readings that arrived first, and results of about their age.
 
         The curves of whole days go last.
         """
-        delivered = "AND delivery = 1" if self._site.influxdb else ""
         with self._journal.reading() as db:
             rows = db.execute(
-                f"SELECT id, time FROM readings WHERE time < ? {delivered} ORDER BY id LIMIT ?",
+                f"SELECT id, time FROM readings r WHERE time < ? {done} ORDER BY id LIMIT ?",
                 (before, _CHUNK),
             ).fetchall()
             waiting = db.execute(

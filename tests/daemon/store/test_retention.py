@@ -5,10 +5,13 @@ import pytest
 from spanwatch.daemon.store.journal import Journal
 from spanwatch.daemon.store.rejects import Reject
 from spanwatch.daemon.store.retention import Retention
+from spanwatch.monitoring.records.state import State
+from spanwatch.monitoring.records.storage import dump_state
 from tests.sites import make_site, store, values
 
 INFLUX = '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "shm"\n'
 DAY = 86_400
+ASSESSED = '{"time": 1e11}'
 
 
 @pytest.fixture
@@ -26,7 +29,7 @@ def test_old_readings_and_assessments_go_and_alerts_stay(journal, tmp_path):
     store(journal, range(5000), start=old)
     store(journal, [5000], start=old + 2 * DAY)
     journal.commit(
-        "beam", old, "{}", 0, records=[("assessment", old, {"n": 1}), ("event", old, {"n": 2})]
+        "beam", old, ASSESSED, 0, records=[("assessment", old, {"n": 1}), ("event", old, {"n": 2})]
     )
     assert Retention(site, journal).prune() is None
     assert values(journal) == [5000]
@@ -70,7 +73,7 @@ def assess(journal, times, size=0):
         journal.commit(
             "beam",
             when,
-            "{}",
+            ASSESSED,
             revision,
             records=[("assessment", when, {"n": revision, "x": "x" * size})],
         )
@@ -117,3 +120,13 @@ def test_a_clock_that_jumps_years_ahead_erases_nothing(journal, tmp_path, monkey
     monkeypatch.setattr(time, "time", lambda: now + 3650 * DAY)
     Retention(site, journal).prune()
     assert len(values(journal)) == 10
+
+
+def test_a_reading_outlasts_the_cap_until_its_cycle_has_run(journal, tmp_path):
+    site, start = make_site(tmp_path, tables='[journal]\nmax_size = "1MB"'), time.time() - DAY
+    store(journal, range(50_000), start=start)
+    behind, unseen = State(time=start, arrived=50_000), State(time=time.time(), arrived=1000)
+    for revision, (state, first) in enumerate(((State(), 0), (behind, 0), (unseen, 1000))):
+        journal.commit("beam", start, dump_state(state), revision)
+        assert "cannot be pruned" in Retention(site, journal).prune()
+        assert values(journal) == list(range(first, 50_000))
