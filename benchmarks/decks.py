@@ -85,7 +85,8 @@ def accuracy(fields: int) -> None:
                 *deck(2_000, random, regular=number % 2 == 1, **field), nugget=True, **options
             )
             likelihood = ours.problem.likelihood
-            exact = replace(likelihood, geometry=replace(likelihood.geometry, exact=True))
+            exact = replace(likelihood.geometry, exact=True)
+            exact = replace(likelihood, geometry=exact, refined=False)
             theirs = climb(exact, ours.peak.parameters, CLOSE / 30)
             free = 2 if theirs.parameters[-1] > 0 else 1
             error = np.sqrt(2 * np.linalg.inv(theirs.point.curvature[:free, :free])[0, 0])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .assessment import Assessment, assess, plain
 from .covariance.correlation import Model, correlation_model
-from .fitting.intervals import Interval, Profile, hidden_ratio
+from .fitting.intervals import HIDDEN_RATIO, Interval, Profile
 from .fitting.likelihood import LARGEST_RATIO, Likelihood, Space
 from .fitting.maximum import EXACT, descend
 from .fitting.newton import Evaluation, Peak
@@ -121,7 +121,7 @@ def fit_jointly(fits: list[Fit]) -> JointFit:
         count = 1 + sum(2 + len(fit.terms) for fit in fits)
         price, simpler = aicc_penalty(count + 1, n) - aicc_penalty(count, n), best_in(clean)
         if not simpler.deviance > profile.peak.deviance + price:
-            peak, hidden = simpler, noisy.limit(-1, 0.0, noisy.q(hidden_ratio(n)))
+            peak, hidden = simpler, noisy.limit(-1, 0.0, noisy.q(HIDDEN_RATIO))
             profile = Profile(deviance, hidden, descend(deviance, hidden, peak.parameters, EXACT))
     theta, high = length * math.exp(peak.parameters[0]), profile.upper_end(0)
     interval = (min(length * profile.lower_end(0), theta), high and max(length * high, theta))

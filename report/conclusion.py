@@ -177,10 +177,12 @@ def approximation(fit: Fit) -> str:
     """A sentence if the likelihood is approximate, and otherwise ""."""
     if not fit.restricted.geometry.vecchia:
         return ""
-    return (
-        "With over 1,000 points the likelihood is Vecchia's approximation, from each point's "
-        f"{NEIGHBOURS} nearest neighbours."
+    used = (
+        "blocks of neighbours"
+        if fit.restricted.refined
+        else f"each point's {NEIGHBOURS} nearest neighbours"
     )
+    return f"With over 1,000 points the likelihood is Vecchia's approximation, from {used}."
 
 
 def _correlation(fit: Fit, unit: str | None) -> str:

@@ -72,13 +72,7 @@ def _outside(outlines: list[Outline], n: int) -> Indices:
 
 
 def _on_points(whole: Mean, kept: Indices, start: Mean) -> Mean:
-    positions, likelihood = whole.positions[kept], whole.likelihood
-    likelihood = replace(
-        likelihood,
-        geometry=replace(likelihood.geometry, positions=positions),
-        design=design(whole.terms, positions),
-        values=likelihood.values[kept],
-    )
+    likelihood = whole.likelihood.on(kept, design(whole.terms, whole.positions[kept]))
     peak = climb(likelihood, start.peak.parameters, ROUGH)
     return Mean(whole.terms, likelihood, peak, whole.trend_given)
 

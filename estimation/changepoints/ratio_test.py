@@ -85,7 +85,7 @@ def starting_mean(fit: Fit) -> Mean:
 
     Under "auto" the nugget is always fitted here, or noise would be mistaken for changes.
     """
-    likelihood = fit.restricted
+    likelihood = replace(fit.restricted, refined=False)
     if fit.recipe.nugget == "auto":
         likelihood = replace(likelihood, space=parameter_space(likelihood.geometry, nugget=True))
     peak = climb(likelihood, fit.ml_peak.parameters, ROUGH)

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from ..arrays import Floats
 from ..options import EstimationError
+from .blocks import Block, blocks_of
 from .correlation import Model
 from .dense import DenseSolver
 from .markov import MarkovSolver
@@ -101,6 +102,10 @@ class Geometry:
     @cached_property
     def neighbours(self) -> Neighbours:
         return neighbours_of(self.positions)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return blocks_of(self.positions)
 
     @property
     def axes(self) -> int:

@@ -87,10 +87,4 @@ def _stretch(whole: Likelihood, mean: Fitted) -> Likelihood:
     # Over this lag the field changes about as much as the noise does.
     lag = math.exp(mean.peak.parameters[0]) * min(whole.space.ratio(mean.peak.parameters), 0.2)
     stride = int(np.clip(lag / geometry.spacing / 2, 1, n // _STRETCH))
-    chosen = (n - stride * _STRETCH) // 2 + stride * np.arange(_STRETCH)
-    return replace(
-        whole,
-        geometry=replace(geometry, positions=geometry.positions[chosen]),
-        design=whole.design[:, chosen],
-        values=whole.values[chosen],
-    )
+    return whole.on((n - stride * _STRETCH) // 2 + stride * np.arange(_STRETCH))

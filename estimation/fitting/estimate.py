@@ -18,6 +18,8 @@ from .result import Candidate, Fit
 from .specification import Recipe, make_recipe, pose
 
 _POWERS = (-1.0, 2.0)
+_COARSE = 0.3
+"""A tolerance on the deviance that shows whether the fit without a nugget has any chance."""
 
 
 def fit(
@@ -81,7 +83,7 @@ def choose(sample: Measurements, recipe: Recipe, terms: Terms) -> Fit:
     if recipe.scale.name == "boxcox":
         recipe = _with_best_power(sample, recipe, terms)
     if not recipe.choose_model or sample.n > MOST_POINTS:
-        return estimate(sample, recipe, terms)
+        return _refined(estimate(sample, recipe, terms))
     models = all_models(sample.positions.shape[1])
     best, rows = None, []
     for model in models:
@@ -94,7 +96,17 @@ def choose(sample: Measurements, recipe: Recipe, terms: Terms) -> Fit:
         for aicc, name, theta, reach in sorted(rows, key=lambda row: row[0])
         if math.isfinite(aicc)
     )
-    return replace(best, candidates=candidates)
+    return _refined(replace(best, candidates=candidates))
+
+
+def _refined(fit: Fit) -> Fit:
+    """Vecchia's θ may be standard errors off, except under the exponential model."""
+    if not fit.problem.likelihood.geometry.vecchia or fit.model == "exponential":
+        return fit
+    likelihood = replace(fit.problem.likelihood, refined=True)
+    peak = climb(likelihood, fit.ml_peak.parameters)
+    closer = replace(fit, problem=replace(fit.problem, likelihood=likelihood), ml_peak=peak)
+    return closer if math.isfinite(peak.deviance) else fit
 
 
 def estimate(sample: Measurements, recipe: Recipe, terms: Terms, tolerance: float = EXACT) -> Fit:
@@ -112,8 +124,10 @@ def estimate(sample: Measurements, recipe: Recipe, terms: Terms, tolerance: floa
     peak = found.ml_peak
     if peak.parameters[-1] > 0:
         rugged = recipe.model.rugged
-        peak = maximise(plain, tolerance) if rugged else climb(plain, peak.parameters, tolerance)
+        peak = maximise(plain, tolerance) if rugged else climb(plain, peak.parameters, _COARSE)
     simpler = Fit(sample, recipe, terms, replace(problem, likelihood=plain), peak)
+    if peak is not found.ml_peak and simpler.aicc <= found.aicc + 10 * _COARSE:
+        simpler = replace(simpler, ml_peak=climb(plain, peak.parameters, tolerance))
     return simpler if simpler.aicc <= found.aicc else found
 
 

@@ -17,24 +17,17 @@ Interval = tuple[float, float | None]
 """An open end is 0 below and None above."""
 
 Z95 = float(special.ndtri(0.975))
-_PRECISION = 1e-3
+_PRECISION, _LAST_STEP = 1e-3, 0.02
+"""A secant step this short is taken without a check: it leaves less than the precision."""
 _WIDEST_VARIANCE = 12.0
-_HIDDEN_RATIO = 1.0
-_FEWEST_FOR_NOISE = 20
+HIDDEN_RATIO = 1.0
+"""The largest τ²/σ² that the intervals allow for where AICc dropped the nugget.
+
+AICc often misses a real nugget, and θ then looks short. Without a limit, a survey that shows no
+correlation would allow any θ. With very few points that happens even within the limit.
+"""
 OPEN_BEYOND = 100.0
 """An interval that reaches this many member lengths is open."""
-
-
-def hidden_ratio(n: int) -> float:
-    """The largest τ²/σ² that the intervals allow for where AICc dropped the nugget.
-
-    AICc often misses a real nugget, and θ then looks short. Without a limit, a survey that shows no
-    correlation would allow any θ. With very few points that happens even within the limit.
-
-    Args:
-        n: The number of points.
-    """
-    return _HIDDEN_RATIO if n >= _FEWEST_FOR_NOISE else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +100,9 @@ def crossing(
         inside, outside = (distance, outside) if miss < 0 else (inside, distance)
         slope = (miss - last[1]) / (distance - last[0])
         last, aim = (distance, miss), distance - miss / slope if slope > 0 else math.inf
-        if abs(miss) < _PRECISION or outside - inside < _PRECISION:
+        if min(abs(miss), outside - inside) < _PRECISION or abs(aim - distance) < _LAST_STEP * min(
+            distance, 1
+        ):
             return start + sign * (aim if abs(aim - distance) < 0.1 else distance)
         if outside == math.inf:
             distance = min(aim, 3 * distance + 0.5, room)

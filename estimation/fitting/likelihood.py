@@ -7,13 +7,14 @@ near g = 0, so that "no nugget" is a bound which a search can reach, and logarit
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ..arrays import Floats
-from ..covariance.markov import gram_matrices
+from ..arrays import Floats, Indices
+from ..covariance import blocks, markov
 from ..covariance.solvers import JITTER, Geometry, Solver
 from ..threads import one_thread
 from .newton import Evaluation
@@ -30,20 +31,24 @@ _FEW = 2_500
 At that size Python's call overhead costs more than the arithmetic.
 """
 
-# Finite differences on six points give the gradient and the curvature. q only steps upwards,
-# because it may be at its lower bound.
-_H = 1e-3
-_STENCIL = _H * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, 2), (1, 1)])
-_DIFFERENCES = np.array(
-    [
-        np.array((0, 1, -1, 0, 0, 0)) / (2 * _H),
-        np.array((-3, 0, 0, 4, -1, 0)) / (2 * _H),
-        np.array((-2, 1, 1, 0, 0, 0)) / _H**2,
-        np.array((1, -1, 0, -1, 0, 1)) / _H**2,
-        np.array((1, -1, 0, -1, 0, 1)) / _H**2,
-        np.array((1, 0, 0, -2, 1, 0)) / _H**2,
+
+@cache
+def _stencil(count: int, step: float) -> tuple[Floats, Floats]:
+    """The points around so many parameters that fix a quadratic, and the weights that give its
+    gradient and then its curvature. q only steps upwards, because it may be at its lower bound."""
+    units, pairs = np.eye(count), list(combinations_with_replacement(range(count), 2))
+    others = [-units[i] if i == j < count - 1 else units[i] + units[j] for i, j in pairs]
+    points = np.array([np.zeros(count), *units, *others])
+    products = [points[:, i] * points[:, j] / (1 + (i == j)) for i, j in pairs]
+    weights = np.linalg.inv(np.column_stack((points, *products))[1:])
+    bends = [
+        count + pairs.index((min(i, j), max(i, j))) for i in range(count) for j in range(count)
     ]
-)
+    return step * points, np.vstack((weights[:count] / step, weights[bends] / step**2))
+
+
+def _impossible(count: int) -> Evaluation:
+    return Evaluation(math.inf, math.nan, np.zeros(count), np.zeros((count, count)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +67,8 @@ class Space:
 
     def limit(self, index: int, low: float, high: float) -> "Space":
         bounds = self.bounds.copy()
-        bounds[:, index] = low, high
-        return replace(self, bounds=bounds)
+        bounds[0, index], bounds[1, index] = low, high
+        return Space(bounds, self.unit_ratio)
 
     @property
     def has_nugget(self) -> bool:
@@ -109,6 +114,8 @@ class Likelihood:
     """τ², where it is known."""
     variance: float | None = None
     """σ², where it is held for a profile."""
+    refined: bool = False
+    """Whether the deviance is that of `covariance.blocks`. The solver stays Vecchia's."""
 
     @property
     def freedom(self) -> int:
@@ -117,6 +124,14 @@ class Likelihood:
     @cached_property
     def _rows(self) -> Floats:
         return np.concatenate((self.design, self.values[None]))
+
+    def on(self, points: Indices, design: Floats | None = None) -> "Likelihood":
+        """Of some of the points alone. A `design` of their own is integrated out whole."""
+        geometry = replace(self.geometry, positions=self.geometry.positions[points])
+        part = replace(self, geometry=geometry, values=self.values[points], refined=False)
+        if design is None:
+            return replace(part, design=self.design[:, points])
+        return replace(part, design=design, restricted=len(design))
 
     def solver(self, parameters: Floats, *, slopes: bool = False) -> Solver:
         thetas, ratio = np.exp(parameters[:-1]), self.space.ratio(parameters)
@@ -146,13 +161,18 @@ class Likelihood:
     def __call__(self, parameters: Floats, *, slopes: bool = True) -> Evaluation:
         if not self._batched:
             return self.analytic(parameters, slopes=slopes)
+        count = len(parameters)
+        # The blocks' rounding errors are larger.
+        points, weights = _stencil(count, 2e-2 if self.refined else 1e-3)
         try:
-            deviances, variances = self._batch(parameters + (_STENCIL if slopes else _STENCIL[:1]))
+            deviances, variances = self._batch(parameters + (points if slopes else points[:1]))
         except np.linalg.LinAlgError:
-            return self.analytic(parameters, slopes=slopes)
-        found = _DIFFERENCES @ (deviances - deviances[0]) if slopes else np.zeros(6)
+            return _impossible(count) if self.refined else self.analytic(parameters, slopes=slopes)
         deviance, variance = float(deviances[0]), float(variances[0])
-        return Evaluation(deviance, variance, found[:2], found[2:].reshape(2, 2), exact=True)
+        if not slopes:
+            return Evaluation(deviance, variance, _NOTHING, _NOTHING)
+        found = weights @ (deviances[1:] - deviance)
+        return Evaluation(deviance, variance, found[:count], found[count:].reshape(count, -1), True)
 
     def deviances(self, grid: Floats) -> Floats:
         """The deviance at each row of parameters."""
@@ -163,7 +183,7 @@ class Likelihood:
 
     @cached_property
     def _batched(self) -> bool:
-        return self.geometry.markov and self._rows.size <= _FEW
+        return self.refined or (self.geometry.markov and self._rows.size <= _FEW)
 
     @cached_property
     def _reduced_rows(self) -> Floats:
@@ -177,14 +197,24 @@ class Likelihood:
         return np.concatenate((self.design, (self.values - rough @ self.design)[None]))
 
     def _batch(self, grid: Floats) -> tuple[Floats, Floats]:
-        """The deviance and σ² at several sets of parameters, from one tridiagonal solve."""
-        ratios = self.space.unit_ratio * np.expm1(grid[:, 1]) + JITTER
-        thetas, rows = np.exp(grid[:, 0]), self._reduced_rows
-        log_dets, grams = gram_matrices(self.geometry.gaps, thetas, ratios, rows)
-        squares = np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2) ** 2
-        if self.restricted:
+        """The deviance and σ² at several sets of parameters at once."""
+        ratios = self.space.unit_ratio * np.expm1(grid[:, -1]) + JITTER
+        thetas, rows, geometry = np.exp(grid[:, :-1]), self._reduced_rows, self.geometry
+        if self.refined:
+            layout = geometry.positions, geometry.blocks, geometry.model
+            with one_thread():
+                log_dets, grams = blocks.gram_matrices(*layout, thetas, ratios, rows)
+        else:
+            log_dets, grams = markov.gram_matrices(geometry.gaps, thetas[:, 0], ratios, rows)
+        if len(rows) == 2:  # A constant mean, by far the commonest, needs no factorisation.
+            sizes = grams[:, 0, 0]
+            log_dets += np.log(sizes) if self.restricted else 0.0
+            totals = grams[:, 1, 1] - grams[:, 0, 1] ** 2 / sizes
+        else:
+            squares = np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2) ** 2
             log_dets += np.log(squares[:, : self.restricted]).sum(axis=1)
-        totals = np.maximum(squares[:, -1], _EXACT)
+            totals = squares[:, -1]
+        totals = np.maximum(totals, _EXACT)
         if self.noise is not None:
             variances = self.noise / ratios
         else:
@@ -200,8 +230,7 @@ class Likelihood:
             solver = self.solver(parameters, slopes=slopes)
             regression = self.regress(solver)
         except np.linalg.LinAlgError:
-            flat = np.zeros_like(parameters)
-            return Evaluation(math.inf, math.nan, flat, np.diag(flat))
+            return _impossible(len(parameters))
         variance = self.scale(regression, parameters)
         deviance = (
             self.freedom * math.log(2 * math.pi * variance)

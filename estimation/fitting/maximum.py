@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +31,7 @@ def descend(
 def climb(likelihood: Likelihood, start: Floats, tolerance: float = CLOSE) -> Peak:
     """The peak nearest to `start`, which may be the peak of a similar likelihood."""
     rounding = 1e-11 * max(len(likelihood.values) - 100, 0)
-    rounding += _APPROXIMATE * likelihood.geometry.vecchia
+    rounding += CLOSE if likelihood.refined else _APPROXIMATE * likelihood.geometry.vecchia
     return descend(
         likelihood, likelihood.space, _off_plateau(likelihood, start), tolerance + rounding
     )
@@ -72,13 +71,7 @@ def _start_from_subset(likelihood: Likelihood) -> list[Floats]:
     size = (500 if n < 50_000 else n // 12) if geometry.markov else max(100, n // 8)
     if n < (2.5 if geometry.markov else 1.9) * size or (geometry.model.rugged and n < 5_000):
         return []
-    chosen = subset(geometry.positions, size)
-    small = replace(
-        likelihood,
-        geometry=replace(geometry, positions=geometry.positions[chosen]),
-        design=likelihood.design[:, chosen],
-        values=likelihood.values[chosen],
-    )
+    small = likelihood.on(subset(geometry.positions, size))
     peak = maximise(small, ROUGH)
     uncorrelated = small(np.append(small.space.bounds[0, :-1], peak.parameters[-1]), slopes=False)
     return [peak.parameters] if peak.deviance < uncorrelated.deviance - _CLEARLY_CORRELATED else []

@@ -12,7 +12,7 @@ from scipy import special
 from ..arrays import Floats, finite
 from ..covariance.solvers import Solver
 from ..sample import Measurements
-from .intervals import Z95, Interval, Profile, coefficient_errors, hidden_ratio, variance_end
+from .intervals import HIDDEN_RATIO, Z95, Interval, Profile, coefficient_errors, variance_end
 from .likelihood import Likelihood, Regression
 from .maximum import EXACT, ROUGH, climb
 from .mean_terms import Terms, design
@@ -185,10 +185,10 @@ class Fit:
     @cached_property
     def _for_intervals(self) -> tuple[Likelihood, Peak]:
         """The restricted likelihood and its peak, with room for a nugget that AICc dropped."""
-        space, peak, ratio = self.restricted.space, self.restricted_peak, hidden_ratio(self.n)
-        if self.recipe.nugget != "auto" or space.has_nugget or not ratio:
+        space, peak = self.restricted.space, self.restricted_peak
+        if self.recipe.nugget != "auto" or space.has_nugget:
             return self.restricted, peak
-        noisy = replace(self.restricted, space=space.limit(-1, 0.0, space.q(ratio)))
+        noisy = replace(self.restricted, space=space.limit(-1, 0.0, space.q(HIDDEN_RATIO)))
         if peak.point.gradient[-1] > 0:
             return noisy, peak
         return noisy, climb(noisy, peak.parameters, ROUGH / 1e3)

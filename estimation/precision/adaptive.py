@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -194,8 +194,8 @@ def _mean_error(fit: Fit, size: int) -> float:
     """The standard error of the mean, over σ, on a subset."""
     if size == fit.n:
         return math.sqrt(fit.regression.covariance[0, 0])
-    positions = fit.sample.positions[subset(fit.sample.positions, size)]
+    chosen = subset(fit.sample.positions, size)
+    positions = fit.sample.positions[chosen]
     rows = design(independent(fit.terms, positions), positions)
-    geometry = replace(fit.restricted.geometry, positions=positions)
-    solver = replace(fit.restricted, geometry=geometry).solver(fit.peak.parameters)
+    solver = fit.restricted.on(chosen).solver(fit.peak.parameters)
     return math.sqrt(np.linalg.pinv(rows @ solver.solve(rows).T)[0, 0])

@@ -149,8 +149,7 @@ class Search:
         parts = connected_components(self.cover.graph[away][:, away], directed=False)[1]
         design = (parts == np.unique(parts)[:, None]).astype(float)
         residuals = likelihood.regress(likelihood.solver(found.peak.parameters)).residuals
-        rest = replace(likelihood, geometry=replace(likelihood.geometry, positions=positions[away]))
-        rest = replace(rest, design=design, values=residuals[away], restricted=len(design))
+        rest = replace(likelihood, values=residuals).on(np.flatnonzero(away), design)
         given = Fitted(rest, climb(rest, found.peak.parameters, ROUGH))
         return given.peak.deviance - best_fitting(given).peak.deviance < _AS_GOOD
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...estimation import Geometry
 from ...estimation.arrays import Floats, Indices
-from ...estimation.fitting.intervals import OPEN_BEYOND, Z95, hidden_ratio
+from ...estimation.fitting.intervals import HIDDEN_RATIO, OPEN_BEYOND, Z95
 from ...estimation.fitting.result import aicc_penalty
 from ..prior import Prior
 from .grid import LikelihoodGrid, Singles
@@ -99,7 +99,7 @@ def _estimate(grid: LikelihoodGrid, prior: Prior, fields: Floats) -> Estimates:
     if prior.nugget == "auto":
         noisy = profiles(grid, free)[0].min(0) + price < profiles(grid, deviance[:, 0])[0].min(0)
     chosen = np.where(noisy, free, deviance[:, 0])
-    hidden = least_over_nugget(grid, restricted, hidden_ratio(n) if prior.nugget == "auto" else 0.0)
+    hidden = least_over_nugget(grid, restricted, HIDDEN_RATIO if prior.nugget == "auto" else 0.0)
     curves = profiles(grid, np.where(noisy, least_over_nugget(grid, restricted), hidden))
     nearest = grid.geometry.nearest
     flat_below = math.log(nearest[len(nearest) // 8] / grid.geometry.model.practical_range)

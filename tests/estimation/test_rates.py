@@ -29,8 +29,13 @@ def test_intervals_cover_where_equation_20_does_not(case):
 
 @pytest.mark.parametrize("nugget", [0, 0.2, 0.5])
 def test_intervals_cover_on_a_regular_layout_whatever_the_noise(nugget):
-    theta, _, mean, variance = line.coverage(replace(line.REGULAR[3], nugget=nugget), "auto", 200)
+    theta, _, mean, variance = line.coverage(replace(line.REGULAR[5], nugget=nugget), "auto", 200)
     assert all(at_least(rate, 0.95, 200) for rate in (theta, mean, variance))
+
+
+@pytest.mark.parametrize("case", line.REGULAR[:3], ids=lambda case: case.name)
+def test_intervals_cover_on_a_dozen_noisy_points(case):
+    assert at_least(line.theta_coverage(replace(case, nugget=0.5), 200), 0.95, 200)
 
 
 def test_a_linear_trend_gives_few_false_changepoints():

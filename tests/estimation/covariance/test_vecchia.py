@@ -57,6 +57,18 @@ def test_the_fit_and_the_kriging_agree_with_the_exact_ones():
     assert near.variance == pytest.approx(whole.variance, rel=0.03)
 
 
+@pytest.mark.parametrize("anisotropic", [False, True])
+def test_a_smooth_noisy_field_gets_the_exact_theta(anisotropic):
+    values = simulate(AT, 0.8, model="gaussian", nugget=0.05, seed=1)
+    ours = fit(AT, values, model="gaussian", nugget=True, anisotropic=anisotropic)
+    likelihood = ours.problem.likelihood
+    exact = replace(likelihood, geometry=replace(likelihood.geometry, exact=True), refined=False)
+    there = exact(ours.peak.parameters)
+    # Half a standard error in any direction would raise the deviance by 0.25.
+    assert there.gradient @ np.linalg.solve(there.curvature, there.gradient) / 2 < 0.25
+    assert ours.peak.point.curvature == pytest.approx(there.curvature, rel=0.3, abs=30)
+
+
 def test_a_long_smooth_line_gives_its_theta_and_its_step():
     x = 0.1 * np.arange(1_200)
     values = simulate(x, 0.8, model="matern", nugget=0.01) + 2 * (x > 70.03)

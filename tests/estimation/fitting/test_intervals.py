@@ -81,8 +81,9 @@ def test_a_long_survey_without_correlation_still_bounds_theta():
     assert np.median([high or np.inf for high in highs]) < 1
 
 
-def test_the_wharf_is_too_small_for_an_allowance_for_noise():
+def test_the_wharf_bounds_theta_only_if_its_cores_have_no_noise():
     path = Path(__file__).parents[3] / "examples/wharf-chloride.csv"
     x, chloride, _ = np.loadtxt(path, delimiter=",", skiprows=1).T
-    found = assess(x, chloride, transform="log").fit
+    assert assess(x, chloride, transform="log").fit.theta_interval == (0, None)
+    found = assess(x, chloride, transform="log", nugget="off").fit
     assert found.theta_interval == pytest.approx((0, 1.317), abs=1e-3)
