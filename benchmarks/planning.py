@@ -181,17 +181,18 @@ def speed(count: int = 10_000) -> None:
         print(f"  a whole plan of {sensors} sensors: {time.process_time() - start:.1f} s")
 
 
-def large(rounds: int = 3) -> None:
+def large(rounds: int = 6) -> None:
+    """By turns, since a shared machine's speed wanders."""
     print("A whole plan of 1,000 sensors on 60 × 20 m: processor time with θ 1.5, and with 2:1")
-    for _ in range(rounds):
-        times = []
-        for theta in (1.5, (2, 1)):
+    times = np.zeros((rounds, 2))
+    for pair in times:
+        for which, theta in enumerate((1.5, (2, 1))):
             start = time.process_time()
             plan(60, 1_000, theta, width=20).to_dict()
-            times.append(time.process_time() - start)
-        print(
-            f"  {times[0]:.1f} s and {times[1]:.1f} s, {times[1] / times[0]:.2f} times", flush=True
-        )
+            pair[which] = time.process_time() - start
+        print(f"  {pair[0]:.1f} s and {pair[1]:.1f} s", flush=True)
+    one, two = times.mean(axis=0)
+    print(f"  on average {one:.1f} s and {two:.1f} s, {two / one:.2f} times")
 
 
 if __name__ == "__main__":

@@ -170,7 +170,7 @@ def plan(
     trial = LayoutTrial(prior, float(delta), whole("seed", seed, 0), count)
     goal, report = make_goal(epsilon, mean_error), progress or (lambda what, done: None)
     if method == "segments" and member.width is not None:
-        raise PlacementError("Segments lie along a line; with a `width`, choose another `method`.")
+        raise PlacementError("Segments lie along a line; on a surface, choose another `method`.")
     if segments is not None and (method != "segments" or sensors is None):
         raise PlacementError("`segments` needs `method` segments, and a count of `sensors`.")
     if sensors is not None:

@@ -17,7 +17,7 @@ from ..prior import Prior
 from ..view import View
 from .conflicts import Ground, ground_on
 
-_THINNINGS = (1.0, 0.8, 1.2, 1.5, 2.2)
+_THINNINGS = (1.0, 0.8, 1.2, 1.5, 2.2, 3.3, 5.0)
 """Multiples of the spacing that just keeps a priority area in view.
 
 A closer one makes up for posts that fall in an opening; wider ones are for when sensors are few.

@@ -38,7 +38,7 @@ class WatchText:
         if watch.sensitivity:
             found = (
                 number(watch.sensitivity, self.unit, 2),
-                f"at a sensor, 9 times in 10; {times}",
+                f"at a sensor, about 9 times in 10; {times}",
             )
         return [("In view", in_view(watch.covered), lost), ("Change the daemon finds", *found)]
 
@@ -47,7 +47,7 @@ class WatchText:
         plan, aim = self.plan, self.plan.limits.member.aim
         if not aim.share:
             return None
-        verdict = "keep" if plan.methods.keeps(plan.layout) else "do not keep"
+        verdict = "keep at least" if plan.methods.keeps(plan.layout) else "do not keep"
         verdict = "are the fewest that keep" if plan.fewest and not plan.goal else verdict
         weighted = ", counting each place by its priority" if aim.weights else ""
         return f"{plan.layout.n} sensors {verdict} {100 * aim.share:g}\u00a0% in view{weighted}."
