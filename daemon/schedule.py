@@ -120,7 +120,7 @@ class Schedule:
 
     def _look(self, name: str) -> None:
         """Assess late readings now, and not only with the next cycle. So too after an undo."""
-        if name in self._done and is_set():
+        if name in self._done and is_set() and not self._resting():
             seen = self._seen.get(name) or read_state(self._journal, name)[0].arrived
             late = arrivals(self._journal, self._arrays[name], seen, 0.0, self._due(name))
             self._seen[name], reached = late.newest, self._reached.get(name, 0.0)
@@ -134,6 +134,7 @@ class Schedule:
         """Bring the array up to its latest cycle, in as many jobs as that takes."""
         part = f"array {name}"
         if self._resting():
+            self._reached[name] = self._due(name)  # So `_look` runs it as soon as it may.
             return False
         if self._files_stored:
             self._await(self._files_stored, _FILES_SECONDS)
@@ -146,6 +147,7 @@ class Schedule:
         except Exception as error:
             if isinstance(error, sqlite3.OperationalError):
                 self._vitals.unwritable(error)
+                self._reached[name] = self._due(name)
             elif not self._stopping:
                 cause = error if isinstance(error, WorkerError | sqlite3.Error) else repr(error)
                 self._vitals.report(part, f"a cycle failed: {cause}")

@@ -44,7 +44,7 @@ def _stencil(count: int, step: float) -> tuple[Floats, Floats]:
     bends = [
         count + pairs.index((min(i, j), max(i, j))) for i in range(count) for j in range(count)
     ]
-    return step * points, np.vstack((weights[:count] / step, weights[bends] / step**2))
+    return step * points, np.vstack((weights[:count], weights[bends] / step), dtype=float) / step
 
 
 def _impossible(count: int) -> Evaluation:
