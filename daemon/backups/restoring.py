@@ -46,6 +46,8 @@ class Restored:
 
 def restore(site_file: Path, backup: Path, state_dir: Path | None = None) -> tuple[Site, Restored]:
     """A site file that is there stands. One from the backup gets this `state_dir`, if given."""
+    if not backup.is_file():
+        raise BackupError(f"{backup}: there is no such file; name what `spanwatch backup` wrote.")
     try:
         with zipfile.ZipFile(backup) as packed:
             done = Restored(_manifest(packed, backup))

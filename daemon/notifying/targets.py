@@ -57,6 +57,7 @@ def _service(receiver: Receiver, **attributes: object) -> Any:
 
     # Apprise would log the URL's host and path, which for most chat services are the secret.
     logging.getLogger("apprise").propagate = False
+    logging.getLogger("apprise").setLevel(logging.WARNING)  # They say why a notification failed.
     # Apprise's own deadline leaves the request running, and its threads are shared.
     asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
     service: Any = apprise.Apprise.instantiate(receiver.url.reveal(), asset)

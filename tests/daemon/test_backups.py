@@ -141,6 +141,16 @@ def test_a_wrong_backup_changes_nothing(site, tmp_path, damage):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
 
 
+def test_a_missing_backup_and_a_watched_folder_that_stayed_behind_are_named(tmp_path, spanwatch):
+    site = make_site(tmp_path / "site", tables='[[folders]]\npath = "incoming"\n')
+    with pytest.raises(BackupError, match="no such file; name what"):
+        restore(site.path, tmp_path / "quay.zip")
+    Journal.open(site.site.state_dir, "own").close()
+    back_up(site, tmp_path / "quay.zip")
+    done = spanwatch("restore", tmp_path / "new/site.toml", tmp_path / "quay.zip")
+    assert f"{tmp_path / 'new/incoming'} is not there" in done.stdout, done.stderr
+
+
 def test_secrets_stay_out_and_files_from_elsewhere_come_along(tmp_path):
     tables = """
 # password = "hunter0"

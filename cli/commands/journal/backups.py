@@ -51,6 +51,8 @@ def restore(
     say(f"Later readings taken back: {done.regained:,}. The daemon assesses them when it starts.")
     if not site.influxdb:
         say("The site has no InfluxDB. Load any other readings since then with `spanwatch import`.")
+    for folder in (one.path for one in site.folders if not one.path.is_dir()):
+        say(f"The watched folder {folder} is not there. Make it, or edit its path in {site_file}.")
     say("Answers given since then, such as acceptances, are not in the backup. Give them again.")
     if manifest.secrets:
         say(f"The daemon needs these secrets: {', '.join(manifest.secrets)}.")

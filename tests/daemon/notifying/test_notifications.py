@@ -52,7 +52,8 @@ def test_a_receiver_that_is_down_gets_everything_later_in_order_and_holds_nobody
     )
 
 
-def test_errors_say_why_and_never_show_the_url(running):
+def test_errors_say_why_and_never_show_the_url(running, caplog):
+    caplog.set_level("ERROR")  # as the daemon does
     hook = running(Webhook())
     hook.down = True
     settings = settings_for(hook={"url": hook.url})
