@@ -122,7 +122,7 @@ def test_a_running_site_shows_the_same_rate_everywhere(
     assert report.index("The fastest is") < report.index("<section")
 
     files = provisioning(site, arrays, None, "/p")
-    (board,) = (json.loads(text) for name, text in files.items() if name.endswith(".json"))
+    board, _ = (json.loads(text) for name, text in files.items() if name.endswith(".json"))
     panels = [one for one in board["panels"] if one["title"].startswith("Irreversible")]
     queries = (filled(one["targets"][0]["query"], now, now + 1, "7d") for one in panels)
     moved, rates = ({row["sensor"]: row for row in influxdb.query(q, database)} for q in queries)

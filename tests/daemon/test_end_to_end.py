@@ -113,7 +113,7 @@ def test_sigterm_stops_it_cleanly(history):
 def provisioned(history, spanwatch):
     out = history.site.path.parent / "grafana"
     assert spanwatch("grafana", history.site.path, "--out", out).returncode == 0
-    (dashboard,), (rules,) = out.glob("dashboards/*/quay*.json"), out.glob("alerting/*")
+    (dashboard,), (rules,) = out.glob("dashboards/*/*member*.json"), out.glob("alerting/*")
     panels = json.loads(dashboard.read_text())["panels"]
     return panels, yaml.safe_load(rules.read_text())["groups"][0]["rules"]
 

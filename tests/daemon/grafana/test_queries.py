@@ -45,6 +45,7 @@ layout = "beam.csv"
 baseline = "12h"
 unit = "{UNIT}"
 epsilon = 1e-6
+nugget = "off"
 covariates = ["{AIR}"]
 limits = [
     {{ on = "value", above = 500, below = -500 }},

@@ -124,8 +124,10 @@ def texts(service):
 
 def test_a_text_message_keeps_the_second_crack_and_the_link(service):
     live(TWILIO, *[[crack("s1", 1), crack("s9", 9)]] * 2, [])
-    both = "quay beam: #1 local anomaly at s1; #2 local anomaly at s9"
-    assert texts(service) == [f"[warning] {both} {LINK}", f"[resolved] {both} {LINK}"]
+    assert texts(service) == [
+        f"[warning] quay beam: #1 {crack('s1', 1).what}; #2 local anomaly at s9 {LINK}",
+        f"[resolved] quay beam: #1 local anomaly at s1; #2 local anomaly at s9 {LINK}",
+    ]
 
 
 def test_a_text_message_leads_with_the_gravest_and_counts_what_does_not_fit(service):
