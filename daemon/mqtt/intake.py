@@ -34,6 +34,10 @@ _WARNING_SECONDS = 86_400
 _OUSTINGS, _OUSTING_SECONDS = 3, 180  # Two clients with one id take turns at least every 30 s.
 
 
+class _Unconfirmed(BrokerError):
+    """The daemon has hung up, and not the broker."""
+
+
 def as_message(message: MQTTMessage, received: float) -> Message:
     try:
         topic = message.topic
@@ -91,7 +95,8 @@ class Intake:
             except (BrokerError, ConfigError) as error:
                 brief = time.monotonic() - began < _STEADY_SECONDS
                 failures = failures + 1 if brief else 1
-                self._oustings = [*self._oustings, time.monotonic()][-_OUSTINGS:] * connected
+                ousted = connected and not isinstance(error, _Unconfirmed)
+                self._oustings = [*self._oustings, time.monotonic()][-_OUSTINGS:] * ousted
                 self._vitals.report("mqtt", str(error))
                 self.subscribed.clear()
                 self._commit()
@@ -177,13 +182,17 @@ class Intake:
 
     def _receive(self, site: Site, link: Link, stop: threading.Event) -> None:
         self._check_session(site, link)
-        filters, deadline = None, 0.0
+        filters, waited = None, 0.0
         while not stop.is_set() and (site.broker, site.client_id) == self._connection:
             self._vitals.beat("intake", _STALL_SECONDS)
             if filters != self._router.filters:
                 self._subscribe(link, filters := self._router.filters)
-                deadline = time.monotonic() + _SUBSCRIBE_SECONDS
-            if link.exchange(_IDLE_SECONDS):
+                waited = 0.0
+            # Only idle time counts, as the broker's answer may wait behind a long backlog.
+            began = time.monotonic()
+            readable = link.exchange(_IDLE_SECONDS)
+            waited += time.monotonic() - began
+            if readable:
                 self._drain(link)
             elif self.subscribed.is_set():
                 self.caught_up.set()
@@ -193,8 +202,8 @@ class Intake:
                 self._owed.clear()
             if not self.subscribed.is_set() and link.granted() is not None:
                 self._on_subscribed(link)
-            elif not self.subscribed.is_set() and time.monotonic() > deadline:
-                raise BrokerError(
+            elif not self.subscribed.is_set() and waited > _SUBSCRIBE_SECONDS:
+                raise _Unconfirmed(
                     f"the broker at {self._site.broker.url} did not confirm the subscription in "
                     f"{_SUBSCRIBE_SECONDS} s, so the daemon connects again; if its queue is full, "
                     "raise the limit (max_queued_messages in Mosquitto)"

@@ -13,7 +13,7 @@ from spanwatch.daemon.mqtt import intake as intake_module
 from spanwatch.daemon.mqtt.broker import Link
 from spanwatch.daemon.mqtt.intake import Intake, retry_messages
 from spanwatch.daemon.mqtt.routing import Router
-from spanwatch.daemon.runtime.vitals import Vitals
+from spanwatch.daemon.runtime.vitals import TWIN, Vitals
 from spanwatch.daemon.store.journal import Batch, Journal
 from spanwatch.daemon.store.rejects import Reject, kept_rejects
 from spanwatch.monitoring.records.layouts import read_arrays
@@ -150,9 +150,26 @@ def test_an_unanswered_subscription_is_made_again_and_says_why(tmp_path, running
     broker = running(StrictBroker([timed(1)], granted=None))
     with taking_in(make_site(tmp_path, broker.url), subscribed=False) as daemon:
         wait_for(lambda: "did not confirm the subscription" in daemon.vitals.problems()["mqtt"])
+        wait_for(lambda: len(broker.versions) > 10)
+        assert TWIN not in daemon.vitals.problems()
         broker.granted = 1
         wait_for(daemon.subscribed.is_set)
         assert stored(daemon, 1) == [1]
+
+
+def test_a_subscription_may_be_confirmed_behind_a_long_backlog(tmp_path, mosquitto, monkeypatch):
+    site, clock, store = make_site(tmp_path, mosquitto.url), time.monotonic, Journal.store
+    with taking_in(site):
+        pass
+    send(site, map(timed, range(5000)))
+    stalls, connections = [], []
+    slow = SimpleNamespace(time=time.time, monotonic=lambda: clock() + 60 * len(stalls))
+    monkeypatch.setattr(intake_module, "time", slow)
+    monkeypatch.setattr(Journal, "store", lambda *given: stalls.append(1) or store(*given))
+    monkeypatch.setattr(intake_module, "Link", lambda *given: connections.append(1) or Link(*given))
+    with taking_in(site) as daemon:
+        assert stored(daemon, 5000) == list(range(5000))
+    assert len(connections) == 1
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
