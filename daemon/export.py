@@ -4,8 +4,8 @@ import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ..monitoring.alerts.backlog import SITE
 from ..monitoring.records.outcome import Record, iso
+from ..monitoring.records.state import SITE
 from .delivery.points import figures
 from .store import ledger
 from .store.journal import Journal

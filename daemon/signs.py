@@ -19,9 +19,8 @@ import urllib3
 from ..config.fields import ConfigError
 from ..config.site import Site
 from ..config.watch import rank
-from ..monitoring.alerts.backlog import SITE
 from ..monitoring.records.outcome import Record, iso
-from ..monitoring.records.state import State
+from ..monitoring.records.state import SITE, State
 from .delivery.influx import Unavailable, Writer
 from .delivery.lines import line
 from .delivery.points import STATES, sensor_counts, state_of

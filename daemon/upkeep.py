@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..config.site import Site
-from ..monitoring.alerts.backlog import SITE, watch_backlog
+from ..monitoring.alerts.backlog import watch_backlog
+from ..monitoring.records.state import SITE
 from .delivery.points import backlog_points
 from .delivery.unstored import Unstored
 from .runtime.clock import JumpDetector, is_set

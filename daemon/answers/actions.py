@@ -1,7 +1,7 @@
 """Carry out a request. What changes an array's state is stored with its entry, or not at all."""
 
 from ...monitoring.alerts.acknowledging import acknowledge, firing_alert
-from ...monitoring.alerts.backlog import SITE
+from ...monitoring.records.state import SITE
 from ...monitoring.records.wording import few, moment
 from ..delivery.results import commit_outcome
 from ..store import checkpoints, ledger

@@ -11,9 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ...config.site import Site
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.outcome import Outcome
-from ...monitoring.records.state import State
+from ...monitoring.records.state import SITE, State
 from ...monitoring.running.lateness import rewound
 from ..notifying.audience import items, note_heard, wanted
 from ..notifying.notifications import retained

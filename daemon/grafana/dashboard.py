@@ -7,8 +7,8 @@ from datetime import timedelta
 
 from ...config.fields import format_duration
 from ...config.watch import Limit, WatchSettings
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.state import SITE
 from ..delivery.points import STATES, TRENDS, rate_field
 from . import panels, sites
 from .influxql import Json, Source, each, one_of, pattern

@@ -11,8 +11,8 @@ import yaml
 from ...config.load import faults_in
 from ...config.servers import Influxdb
 from ...config.site import Site
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.state import SITE
 from .dashboard import dashboard
 from .influxql import Json, Source
 from .names import FOLDER, uid

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...config.site import Array
 from ...config.watch import SUBJECTS
-from ...monitoring.alerts.backlog import SITE
+from ...monitoring.records.state import SITE
 from .influxql import Json, Source, one_of
 from .names import uid
 from .sites import SILENT

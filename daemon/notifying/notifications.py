@@ -12,9 +12,10 @@ from uuid import uuid4
 from ...config.fields import ConfigError
 from ...config.notify import NotifySettings, Receiver
 from ...config.watch import SEVERITIES
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.records.outcome import Notification, Outcome, Record, iso
+from ...monitoring.records.state import SITE
+from ...monitoring.records.wording import called
 from ...report.zones import localised
 from ..runtime.vitals import RECEIVER
 from .incidents import aim, by_incident, keeps_incidents
@@ -134,7 +135,8 @@ class Sender:
             over = lead["state"] == "resolved"
             label = lead["kind"].replace("_", " ") + f" {lead.get('name')}" * bool(lead.get("name"))
             word, where = "resolved" if over else lead["severity"], " ".join(lead["sensors"][:3])
-            title = f"[{word}] {lead['array']}: {f'{label} {where}'.strip()} at {self._site}"
+            what = f"{label} {where}".strip()
+            title = f"[{word}] {called(lead['array'])}: {what} at {self._site}"
             text = Notification(
                 lead["severity"], title, "\n\n".join(one["message"] for one in news)
             )

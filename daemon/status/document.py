@@ -4,11 +4,10 @@ import math
 import time as clock
 
 from ...config.site import Array, Site
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.records.array import OWN
 from ...monitoring.records.outcome import Record, iso
-from ...monitoring.records.state import State
+from ...monitoring.records.state import SITE, State
 from ...monitoring.sensors.health import conditions
 from ..runtime.vitals import JOURNAL
 from ..store import ledger

@@ -9,9 +9,9 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Record
+from ...monitoring.records.state import SITE
 from ...monitoring.records.wording import moment
 from ...report.evidence import OF_THE_MEMBER, LimitView
 from ...report.period import ArrayPeriod

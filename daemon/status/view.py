@@ -8,11 +8,10 @@ from ...config.fields import parse_duration
 from ...config.site import Array, Site
 from ...config.watch import rank
 from ...formats import time_zone
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.alerts.notifications import open_alert_record
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import Record, seconds
-from ...monitoring.records.state import State
+from ...monitoring.records.state import SITE, State
 from ...monitoring.sensors.health import conditions, usual_lag
 from ...report.views import AlertView, ArrayView, Choice, EventView, Moment, SensorView, SiteView
 from ..store import ledger, undos

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ...monitoring.alerts.backlog import SITE
 from ...monitoring.records.array import WatchedArray
+from ...monitoring.records.state import SITE
 from ...monitoring.sensors.health import setup_of
 from .arrays import read_state
 from .journal import Journal

@@ -4,12 +4,9 @@ from collections.abc import Mapping
 
 from ...config.watch import WatchSettings
 from ..records.outcome import Outcome
-from ..records.state import Finding, State
+from ..records.state import SITE, Finding, State
 from .lifecycle import update_alerts
 from .notifications import announce
-
-SITE = "_site"
-"""Stands in for an array's name in the journal, InfluxDB and the alert topic."""
 
 _PATIENCE = 3600.0  # seconds
 
@@ -48,5 +45,5 @@ def watch_backlog(
         elif time - oldest >= _PATIENCE:
             what = f"{count:,} items for {channel} are waiting to leave {site}"
             findings.append(Finding("backlog", "outbox", what, since=oldest, key=channel))
-    update = update_alerts("gateway", WatchSettings(), state, findings, lambda _: "clear", time)
+    update = update_alerts(SITE, WatchSettings(), state, findings, lambda _: "clear", time)
     return announce(SITE, update, time)

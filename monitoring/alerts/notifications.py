@@ -7,7 +7,7 @@ from itertools import groupby
 from ...config.watch import SEVERITIES, SUBJECTS, Severity, rank
 from ..records.outcome import Notification, Outcome, Record, iso
 from ..records.state import Alert, News
-from ..records.wording import listed, repeated_message, resolved_message
+from ..records.wording import called, listed, repeated_message, resolved_message
 from .lifecycle import Update
 
 _MOST_LINES = 12
@@ -167,5 +167,6 @@ def _notification(member: str, news: Sequence[News]) -> Notification:
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more: see `spanwatch status`."]
     kinds = listed(list(dict.fromkeys(one.label for one in named)))
-    title = f"[{'resolved' if lead.why == 'resolved' else lead.severity}] {member}: {kinds}"
+    word = "resolved" if lead.why == "resolved" else lead.severity
+    title = f"[{word}] {called(member)}: {kinds}"
     return Notification(lead.severity, title, "\n\n".join(lines), tuple(one.alert for one in named))

@@ -15,6 +15,9 @@ from ...estimation.trends.result import Figures
 
 VERSION = 3
 
+SITE = "_site"
+"""Stands in for an array's name in the journal, InfluxDB and the alert topic."""
+
 FURTHEST = 60 * 86_400.0
 """The seconds by which an array can go back for late readings."""
 

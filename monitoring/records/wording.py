@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.watch import Kind
 from .array import WatchedArray
-from .state import Alert, Finding
+from .state import SITE, Alert, Finding
 
 _ACCEPT = "if the cause is known and harmless, run `spanwatch accept`"
 _ADVICE: dict[Kind, str] = {
@@ -105,6 +105,10 @@ def not_watched(key: str, why: str) -> Finding:
     return Finding("not_watched", "monitor", f"{key} ({why})", key=key)
 
 
+def called(member: str) -> str:
+    return "gateway" if member == SITE else member
+
+
 def firing_message(member: str, alert: Alert) -> str:
     finding = alert.finding
     advice = _ADVICE[finding.kind]
@@ -114,7 +118,7 @@ def firing_message(member: str, alert: Alert) -> str:
         advice = f"Action: {finding.action.rstrip('. ')}"
     if finding.watched:
         advice = "It is on the watch list, and needs no action yet"
-    return f"{member}: {finding.what}. Seen since {moment(alert.since)}. {advice}."
+    return f"{called(member)}: {finding.what}. Seen since {moment(alert.since)}. {advice}."
 
 
 def repeated_message(alert: Alert, why: str) -> str:
@@ -130,4 +134,4 @@ def repeated_message(alert: Alert, why: str) -> str:
 
 def resolved_message(member: str, alert: Alert, why: str) -> str:
     told = alert.quote or alert.finding.what
-    return f"{member}: {why}. The alert, from {moment(alert.since)}, was: {told}."
+    return f"{called(member)}: {why}. The alert, from {moment(alert.since)}, was: {told}."

@@ -44,8 +44,12 @@ def told(hook, kind="limit"):
     return [(one["sensor"], one["state"]) for one in alerts if one["kind"] == kind]
 
 
-def reading(sensor, value):
-    return f"quay/beam/{sensor}", json.dumps({"value": value, "time": time.time()})
+def states(hook):
+    return [(one["array"], one["state"]) for told in hook.received for one in told["alerts"]]
+
+
+def reading(sensor, value, when=None):
+    return f"quay/beam/{sensor}", json.dumps({"value": value, "time": when or time.time()})
 
 
 @pytest.mark.parametrize("free", [0, 1000])
@@ -77,6 +81,21 @@ def test_people_are_told_limits_are_judged_and_nothing_is_lost_or_told_twice(
         assert sum("limit" in entry.message for entry in ledger.read(db, "told")) == 2
     wait_for(lambda: send(site, [reading("s1", 0)]) or ("s1", "resolved") in told(hook), pause=0.2)
     service.check()
+
+
+def test_readings_that_come_after_their_cycle_are_judged_too(start, fill, running):
+    hook = running(Webhook())
+    service = start(tables=hook.table(), array=LIMITS)
+    fill(service, 0)
+    send(service.site, [reading("s0", -600, began := time.time())])
+    wait_for(lambda: told(hook) == [("s0", "firing")])
+    late = [reading("s1", 600, began - 5), reading("s2", -600, began - 5)]
+    send(service.site, late)
+    wait_for(lambda: len(told(hook)) == 3)
+    fill(service, 10**12)
+    wait_for(lambda: len(values(service.journal)) == 3 and ("_site", "resolved") in states(hook))
+    assert sorted(told(hook)) == [(sensor, "firing") for sensor in ("s0", "s1", "s2")]
+    assert "_site" not in str([(one["title"], one["message"]) for one in hook.received])
 
 
 def test_a_logger_s_file_is_judged_too(start, fill, running, tmp_path):
