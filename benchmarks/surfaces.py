@@ -14,6 +14,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -21,7 +22,12 @@ from benchmarks import zone_rates
 from benchmarks.surface_scenes import DAMAGE, SCENES, lattice, scattered
 from spanwatch.estimation import assess, fit, simulate
 from spanwatch.estimation.arrays import Floats
+from spanwatch.estimation.covariance import solvers
+from spanwatch.estimation.fitting.result import Fit
+from spanwatch.estimation.options import Progress
+from spanwatch.estimation.zones.decks.detection import find_on_a_deck
 from spanwatch.estimation.zones.detection import find_zones
+from spanwatch.estimation.zones.result import Searched
 
 REFERENCES = {
     "s100": ({}, (0.1827, 0.7766, 0.7517, 0.0, -83.57)),
@@ -96,6 +102,19 @@ def power(asked: argparse.Namespace) -> None:
         print(f"{case:22} {len(sizes)} fields  {_rates(p_values)}  size {np.nanmedian(sizes):.2f}")
 
 
+def searches(asked: argparse.Namespace) -> None:
+    """`power`, with the search for whole decks in place of the one for small surfaces."""
+
+    def as_a_deck(fitted: Fit, level: float, _seed: int, progress: Progress) -> Searched:
+        return find_on_a_deck(fitted, level, True, progress)
+
+    with (
+        patch.object(solvers, "MOST_DENSE_POINTS", 10),
+        patch.object(zone_rates, "find_zones", as_a_deck),
+    ):
+        power(asked)
+
+
 def slabs(asked: argparse.Namespace) -> None:
     for path in sorted(asked.data.glob("slabs/potential-*.csv")):
         for zone in assess(*survey(path)).zones:
@@ -162,7 +181,7 @@ def cost(asked: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    every = (references, table, sound, tail, power, slabs, coverage, large, cost)
+    every = (references, table, sound, tail, power, searches, slabs, coverage, large, cost)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
