@@ -181,7 +181,7 @@ def speed(count: int = 10_000) -> None:
         print(f"  a whole plan of {sensors} sensors: {time.process_time() - start:.1f} s")
 
 
-def large(rounds: int = 6) -> None:
+def large(rounds: int = 3) -> None:
     """By turns, since a shared machine's speed wanders."""
     print("A whole plan of 1,000 sensors on 60 × 20 m: processor time with θ 1.5, and with 2:1")
     times = np.zeros((rounds, 2))

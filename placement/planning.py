@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..estimation.arrays import Floats
 from ..estimation.options import Progress
+from ..estimation.threads import one_thread
 from .layouts.conflicts import ground_for, most_sensors
 from .member import as_points, distinct, make_aim, make_member, on_member
 from .methods import Methods
@@ -32,6 +33,7 @@ _THINNEST = 1e-3
 """The least width of a surface, as a share of its length. A narrower one is in effect a line."""
 
 
+@one_thread()
 def plan(
     length: float | None,
     sensors: int | None,
@@ -197,6 +199,7 @@ def plan(
     return Plan(layout, methods, goal, replacements=replaced)
 
 
+@one_thread()
 def evaluate(
     positions: ArrayLike,
     theta: float | Sequence[float],

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..estimation.arrays import Floats, finite
 from ..estimation.options import Progress
+from ..estimation.threads import one_thread
 from .layouts.segments import RuleOfThumb, rule_of_thumb
 from .member import Limits
 from .methods import Methods
@@ -110,6 +111,7 @@ class Plan:
         return self.layout.accuracy
 
     @cached_property
+    @one_thread()
     def comparison(self) -> tuple[ScoredLayout, ...]:
         """Regular, the best segments (on a line) and optimal; the plan's own is among them."""
         own, methods = self.layout, self.methods
@@ -122,6 +124,7 @@ class Plan:
         return tuple(layouts if any(same) else [*layouts, own])
 
     @cached_property
+    @one_thread()
     def sensitivity(self) -> tuple[Accuracy, ...]:
         """The accuracy if θ is at an end of its range, 20 % off or right; shortest θ first."""
         low, high = self.prior.factors
@@ -146,6 +149,7 @@ class Plan:
         }
         return {name: value for name, value in options.items() if value is not None}
 
+    @one_thread()
     def score(self, progress: Progress) -> None:
         """Run all the simulations now instead of on first use, and report their progress.
 
@@ -166,6 +170,7 @@ class Plan:
             progress(what, done / len(jobs))
             job()
 
+    @one_thread()
     def to_dict(self) -> dict[str, Any]:
         """What `spanwatch plan --json` prints."""
         member, trial, goal, rule = (

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...estimation.arrays import Floats, finite
+from ...estimation.threads import one_thread
 from ..information import log_theta_sd
 from ..layouts.line import largest_gap
 from ..layouts.surface import largest_circle
@@ -58,6 +59,7 @@ class ScoredLayout:
         return len(self.positions)
 
     @cached_property
+    @one_thread()
     def fisher_sd(self) -> float:
         """sd(log θ̂) from the joint Fisher matrix; of θx and θy, the larger."""
         return float(log_theta_sd(self.positions, self.trial.prior).max())
@@ -73,6 +75,7 @@ class ScoredLayout:
         return largest_circle(self.positions, self.size, self.outline)
 
     @cached_property
+    @one_thread()
     def estimates(self) -> Estimates:
         trial = self.trial
         return simulate_estimates(self.positions, trial.prior, trial.count(self.n), trial.random())
@@ -82,6 +85,7 @@ class ScoredLayout:
         return summarise(self.estimates, self.trial.prior, self.trial.delta, None)
 
     @cached_property
+    @one_thread()
     def after_loss(self) -> Accuracy:
         """The accuracy with 10 % of the sensors lost at random."""
         trial = self.trial
@@ -103,6 +107,7 @@ class ScoredLayout:
         return summarise(estimates, prior, trial.delta, self.accuracy.axis)
 
     @cached_property
+    @one_thread()
     def steps(self) -> DetectableSteps:
         fields = min(max(self.trial.count(self.n) // max(self.n // 4, 20), 30), 500)
         return detectable_steps(self.positions, self.trial.prior, fields, self.trial.random())
