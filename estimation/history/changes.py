@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..tables import median_of, regressed
 from .departures import forecast
 from .gate import RECENT, ROUGH, WILD, roughness
-from .memory import LASTING, YEAR, Change, Model, Nature, Past, Rows
+from .memory import LASTING, YEAR, Change, Model, Nature, Past, Rows, Watch
 
 _ALIKE = 0.02  # Overlapping patterns that differ by less would get large sizes of opposite signs.
 
@@ -95,6 +95,17 @@ def _judged(change: Change, noise: float) -> Change:
     sure = change.nature == "step" or error - change.floor < abs(peak)
     gone = sure and abs(size) < min(2 * error, abs(peak) / LASTING)
     return replace(change, size=size, gone=(change.gone + 1) * gone)
+
+
+def has_ended(change: Change, watch: Watch) -> bool:
+    """One that fades is lost in the forecast's error before it has gone. So what may be left of
+    it is given the time to fade too."""
+    if change.gone < watch.resolve_after:
+        return False
+    peak, size = abs(change.peak[0]), change.size * np.sign(change.peak[0])
+    left = min(size + change.error - 2 * change.floor, peak / LASTING)
+    speed = (peak - left) / max(change.trail[-1, 0] - change.since, watch.step)
+    return change.nature in ("noise", "response") or change.gone * watch.step * speed >= left
 
 
 def sized(change: Change, measured: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..tables import median_of, zeroed
 from . import gate
-from .changes import follow, moved_again
+from .changes import follow, has_ended, moved_again
 from .departures import Departures, forecast, of_series
 from .edits import admitted, bounded, forgotten, reporting
 from .learning import learn
@@ -119,7 +119,7 @@ def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change
     One that stayed slight and passed within weeks was weather, and is learnt. One that has turned
     out to be of response frees its sensor's coefficients.
     """
-    gone = [change for change in past.changes if change.gone >= watch.resolve_after]
+    gone = [change for change in past.changes if has_ended(change, watch)]
     freed = {shock.change for shock in past.shocks if shock.response}
     turned = [one for one in past.changes if one.nature == "response" and one.id not in freed]
     if not (gone or turned):

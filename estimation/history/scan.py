@@ -21,6 +21,7 @@ NEARLY = 0.85
 
 _MOST_PARTS = 4  # that a message can tell apart; more make one irregular change
 _AS_WELL = 0.9  # of the best shape's squared score: less than noise changes it by
+_MOSTLY = 2 / 3  # of it, for one sensor: a change at two sensors gives each a half
 _MINOR = 0.25  # of a broad shape's size: no real settlement fits a tried shape much better
 
 
@@ -91,9 +92,15 @@ def explain(
         pulls = shapes.dot(weighed[None])[0] * (left > 1e-6 * whole)
         squares = (pulls / np.sqrt(left)) ** 2
         # Of shapes that fit about as well, one that falls short of its bar must hide no other.
-        passing = (bars.shares(pulls, left)[0] >= share) & (squares >= _AS_WELL * squares.max())
+        shares = bars.shares(pulls, left)[0]
+        passing = (shares >= share) & (squares >= _AS_WELL * squares.max())
         gains = squares - shapes.costs * (1 + squares.max() / 400)
         best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
+        # A broad shape also gathers the weather of the sensors that have not moved.
+        one = int(squares[: shapes.sensors].argmax())
+        margins = squares[[best, one]] * (1 - np.maximum(shares[[best, one]], share) ** -2)
+        if squares[one] > _MOSTLY * squares[best] and shares[one] >= share and margins.argmax():
+            best = one
         part = part_at(shapes, best)
         for index, pattern in enumerate(known):
             if (

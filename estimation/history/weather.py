@@ -48,6 +48,8 @@ def _weather(
     unit = np.fmax(np.sqrt(mean_of(moves**2)), floor)
     moves, floor = moves / unit, (floor / unit) ** 2 / 2 + 1e-10
     voting = voting & (counts >= max(counts.max() / 4, LASTING))
+    # The iteration would not converge for a sensor with far more gaps than the others.
+    voting &= 4 * counts >= 3 * np.median(counts[voting] if voting.any() else 0)
     # A regression on so few rows would take their noise for the regressors' work.
     pushes = pushes[:, : pushes.shape[1] * (len(values) > LASTING * pushes.shape[1])]
     left = regressed(pushes, moves)[1][:, voting]
