@@ -413,3 +413,18 @@ def test_the_last_sensors_go_on_watching_when_those_that_showed_the_weather_are_
     member.table[120:, 2:] = np.nan
     member.run(200)
     assert member.state.sensitivity["local"] < 10 * member.table[:, 0].std()
+
+
+@pytest.mark.rates
+def test_a_crack_that_closes_slowly_gets_its_all_clear_when_little_is_left(grown):
+    member = grown(16)
+    start, left = member.cycle, np.clip(1 - (np.arange(900) - 100) / 600, 0, 1)
+    member.table[start : start + 900, 3] += 30 * left
+    outcomes = member.run(900)
+    (cleared,) = (
+        cycle
+        for cycle, one in enumerate(outcomes)
+        if any(event["severity"] == "warning" for event in ended([one]))
+    )
+    assert named(outcomes) == [("local_anomaly", "s3")]
+    assert 30 * left[cleared] < 3
