@@ -86,16 +86,16 @@ def learn(shapes: Shapes, past: Past, watch: Watch, also: Sequence[float] = ()) 
 def _priors(lesson: Lesson, n: int) -> Floats:
     """The rate and the coefficients may be a few times as large as each series has shown itself.
 
-    A sensor's noise shows nothing of them. For half a year, what looks like a steady rate may be
-    the season.
+    For half a year, what looks like a steady rate or a sensor's noise may be the season.
     """
     moves = np.diff(np.where(lesson.sound, lesson.series, np.nan), axis=0)
     moves[np.diff(lesson.eras, axis=0) != 0] = np.nan
     path, times = np.cumsum(zeroed(moves), axis=0) + 0 * moves, lesson.times[1:, None] + 0 * moves
     path, times, span = path - mean_of(path), times - mean_of(times), np.ptp(lesson.times)
     straight = zeroed(mean_of(times * path) ** 2 / (mean_of(times**2) + 1e-300))
-    swing = mean_of(path**2) - mean_of(moves**2) / 2 * (np.arange(moves.shape[1]) < n)
-    shown = np.fmax([swing - straight * min(2 * span / YEAR, 1), straight], 1 / 4)
+    noise = mean_of(moves**2) / 2 * (np.arange(moves.shape[1]) < n)
+    swing = mean_of(path**2) - (straight + noise) * min(2 * span / YEAR, 1)
+    shown = np.fmax([swing, straight], 1 / 4)
     # Rounded, so that series can share their filters.
     wide, steep = _WIDE**2 * 4.0 ** np.round(np.log(np.minimum(shown, 1e6)) / np.log(4))
     moving, count = len(filters.MOVING), len(wide) - n

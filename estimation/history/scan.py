@@ -96,11 +96,11 @@ def explain(
         passing = (shares >= share) & (squares >= _AS_WELL * squares.max())
         gains = squares - shapes.costs * (1 + squares.max() / 400)
         best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
-        # A broad shape also gathers the weather of the sensors that have not moved.
-        one = int(squares[: shapes.sensors].argmax())
-        margins = squares[[best, one]] * (1 - np.maximum(shares[[best, one]], share) ** -2)
-        if squares[one] > _MOSTLY * squares[best] and shares[one] >= share and margins.argmax():
-            best = one
+        # A broad shape also gathers the weather of the sensors that have not moved. So a sensor
+        # that explains most of it is taken instead, if it is further beyond its own bar.
+        both = [best, one := int(squares[: shapes.sensors].argmax())]
+        if squares[one] > _MOSTLY * squares[best] and shares[both].min() >= share:
+            best = both[(squares[both] * (1 - shares[both] ** -2)).argmax()]
         part = part_at(shapes, best)
         for index, pattern in enumerate(known):
             if (
