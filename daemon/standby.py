@@ -167,14 +167,15 @@ class Standby:
             return
         furthest = when - _FURTHEST - span
         heard, earliest = self._take(array, max(last, furthest) - span)
-        start = self._before(name, earliest) if earliest <= last else state
+        late = earliest <= last
+        start = self._before(name, earliest) if late else state
         readings = self._with_stored(array, heard, max(start.time or 0.0, furthest) - span)
         timeout = site.site.cycle_timeout.total_seconds()
         try:
             if outcome := on_arrival(array, state, readings):
                 self._unstored.tell(site, outcome, alert_points(outcome))
             state = self._unstored.state(name)
-            state = rewound(state, start) if earliest <= last else state
+            state = rewound(state, start) if late else state
             if when <= (state.time or 0.0):
                 return
             arguments = array, state, readings, when

@@ -11,6 +11,7 @@ from ...formats.messages.payloads import Decoding, Origin
 from ...formats.messages.uplinks import NoReading
 from ...monitoring.records.array import WatchedArray
 from ...monitoring.records.outcome import iso
+from ...monitoring.records.state import SITE
 from ..runtime.clock import has_fallen_back
 from ..store.journal import Batch
 from ..store.rejects import Kind, Reject
@@ -56,7 +57,7 @@ class Router:
         senders = [sender for sender in (*site.arrays, *site.covariates) if sender.topic]
         self.filters = disjoint_filters(sender.topic_filter for sender in senders)
         self._routes = [_route(site, sender, arrays) for sender in senders]
-        self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, "_site")}
+        self._own_topics = {site.notify.topic_of(site.site.name, a) for a in (*arrays, SITE)}
         self._own_topics.add(site.notify.status_topic_of(site.site.name))
         self._max_future = site.mqtt.max_future.total_seconds() if site.mqtt else 0.0
         self._listeners = lru_cache(maxsize=20_000)(self._find_listeners)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ...config.watch import SUBJECTS, rank
 from ...monitoring.records.outcome import Record
+from ...monitoring.records.state import SITE
 
 
 def shortened(details: Sequence[Record], site: str, link: str, room: int) -> str:
@@ -19,7 +20,7 @@ def shortened(details: Sequence[Record], site: str, link: str, room: int) -> str
     )
     lead = alerts[0]
     word = "resolved" if lead["state"] == "resolved" else lead["severity"]
-    head = f"[{word}] {site} {lead['array']}".removesuffix(" _site")
+    head = f"[{word}] {site} {lead['array']}".removesuffix(f" {SITE}")
     texts = [f"{head}: {text}" for text in _lists(alerts, word == "resolved")]
     choices = [f"{text} {link}" for text in texts if link] + texts
     return next((text for text in choices if len(text) <= room), texts[-1][:room])

@@ -91,8 +91,8 @@ def explain(
         left = np.maximum(whole - (inverse @ shared * shared).sum(axis=0), 1e-6 * whole)
         pulls = shapes.dot(weighed[None])[0] * (left > 1e-6 * whole)
         squares = (pulls / np.sqrt(left)) ** 2
-        # Of shapes that fit about as well, one that falls short of its bar must hide no other.
         shares = bars.shares(pulls, left)[0]
+        # Of shapes that fit about as well, one that falls short of its bar must hide no other.
         passing = (shares >= share) & (squares >= _AS_WELL * squares.max())
         gains = squares - shapes.costs * (1 + squares.max() / 400)
         best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
