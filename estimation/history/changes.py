@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..tables import median_of, regressed
+from . import neighbours
 from .departures import forecast
 from .gate import RECENT, ROUGH, WILD, roughness
 from .memory import LASTING, YEAR, Change, Model, Nature, Past, Rows, Watch
@@ -38,6 +39,12 @@ def follow(
             np.array([change.pattern, *others.values()]),
         )
         sizes, errors = found.fitted(patterns, _ALIKE)
+        if np.count_nonzero(change.pattern) == 1 and len(held) >= neighbours.FEWEST:
+            # Until the season is known, the neighbours soon say more than the forecast does.
+            moves, spread = neighbours.since(model, reference, row, held, patterns)
+            other, unsure = moves.fitted(patterns, _ALIKE)
+            if 0 < unsure[0] < errors[0] / spread:
+                sizes, errors = other, spread * unsure
         most = _range(past, change.pattern)
         sizes[0] = np.clip(sizes[0], -most, most)
         weather = replace(found, sizes=found.sizes - sizes @ patterns).weather[0]
@@ -103,7 +110,7 @@ def has_ended(change: Change, watch: Watch) -> bool:
     if change.gone < watch.resolve_after:
         return False
     peak, size = abs(change.peak[0]), change.size * np.sign(change.peak[0])
-    left = min(size + change.error - 2 * change.floor, peak / LASTING)
+    left = min(size + 2 * change.error - 3 * change.floor, peak / LASTING)
     speed = (peak - left) / max(change.trail[-1, 0] - change.since, watch.step)
     return change.nature in ("noise", "response") or change.gone * watch.step * speed >= left
 

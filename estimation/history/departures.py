@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..tables import zeroed
-from . import filters
-from .drivers import regressors
 from .memory import Bank, Model, Rows, Scales
 from .shapes import Shapes
-from .weather import standardised, zeros
+from .terms import filters
+from .terms.drivers import regressors
+from .terms.weather import standardised, zeros
 
 LEADING = 4
 """The factors to which each sensor's response goes on being learnt, and is in doubt when extreme.

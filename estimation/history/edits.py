@@ -57,13 +57,15 @@ def accepted(past: Past) -> Past:
     return bounded(replace(past, recent=recent, shocks=(*past.shocks, shock), model=None))
 
 
-def admitted(past: Past, since: float) -> Past:
-    """With the readings that the gate has held since then, unless they are garbage."""
+def admitted(past: Past, since: float, but: np.ndarray | bool = False) -> Past:
+    """With the readings that the gate has held since then, `but` for these, and garbage."""
     recent, rows = past.recent, past.rows
     late, values = (recent.rows.times >= since) & ~gate.garbage(recent), rows.values.copy()
-    values[np.isin(rows.times, recent.rows.times[late])] = recent.rows.values[late]
+    values[np.isin(rows.times, recent.rows.times[late])] = np.where(
+        but, np.nan, recent.rows.values
+    )[late]
     wild = np.where(late[:, None], np.nan, recent.wild)
-    recent = replace(recent, held=recent.held & ~late[:, None], wild=wild)
+    recent = replace(recent, held=np.where(late[:, None], but, recent.held), wild=wild)
     return replace(past, kept=replace(rows, values=values), new=rows[:0], recent=recent)
 
 

@@ -13,14 +13,13 @@ from ..arrays import Floats
 from ..tables import median_of, zeroed
 from . import gate
 from .changes import follow, has_ended, moved_again
-from .departures import Departures, forecast, of_series
+from .departures import Departures, forecast
 from .edits import admitted, bounded, forgotten, reporting
 from .learning import learn
 from .lessons import alone
 from .memory import LASTING, YEAR, Change, Nature, Past, Shock, Watch
 from .scan import Bars, Part, explain, part_at
 from .shapes import Shapes
-from .weather import factors_of, series_of, standardised
 
 _NOISY = 4.0  # times the usual noise: well beyond what a change of season brings
 
@@ -92,31 +91,53 @@ def sudden(shapes: Shapes, past: Past, rows: np.ndarray, doubt: Floats, watch: W
     each = [
         forecast(model, model.references[-1], recent.rows[[row]], doubt).departures for row in rows
     ]
-    own = np.vstack([one.own for one in each])
-    # The weather is taken out row by row, so that the median is of what remains.
-    weather = np.vstack([one.weather for one in each]) @ each[0].loadings.T
-    left = np.where(own < np.inf, np.vstack([one.sizes for one in each]) - weather, np.nan)
-    own = np.where(np.isfinite(left).sum(axis=0) >= LASTING - 1, own.min(axis=0), np.inf)
-    sizes = zeroed(median_of(left) + weather.mean(axis=0))
-    found = Departures(sizes[None], own[None], each[0].shared, each[0].loadings)
+    found, about, later = _together(each)
     bars = Bars(watch.needed() * model.widths[:1], model.scatters)
-    # A sensor that jumped between these rows has a change of its own, with a later onset.
-    later = (abs(left - median_of(left)) > 2 * gate.WILD * np.sqrt(own)).any(axis=0)
-    known, later = [change.pattern for change in past.changes], later & (4 * later.sum() <= n)
+    known = [change.pattern for change in past.changes]
     parts = explain(shapes, found.without(later), bars, known) or explain(
         shapes, found, bars, known
     )
-    past = admitted(past, onset)
-    if parts:
-        scores = np.where(recent.rows.times[:, None] >= onset, np.nan, recent.scores)
-        past = replace(past, recent=replace(past.recent, scores=scores))
+    if not parts:
+        return registered(shapes, admitted(past, onset), parts, onset, "sudden", watch)
+    # A sensor that jumped between these rows has a change of its own, and stays held for it.
+    scores = np.where(recent.rows.times[:, None] >= onset, np.nan, recent.scores)
+    jumps = _jumps(found.without(later), parts, about) / np.sqrt(found.own)
+    scores[rows, :n] = np.where(later & (abs(jumps) > gate.WILD), jumps, np.nan)
+    but = np.isfinite(scores[:, :n]) & (recent.rows.times[:, None] >= onset)
+    past = admitted(past, onset, but)
+    past = replace(past, recent=replace(past.recent, scores=scores))
     return registered(shapes, past, parts, onset, "sudden", watch)
+
+
+def _together(each: Sequence[Departures]) -> tuple[Departures, Floats, np.ndarray]:
+    """One row for several, how far each is from it, and the few sensors that jump between them."""
+    sizes, own = np.vstack([one.sizes for one in each]), np.vstack([one.own for one in each])
+    sizes, later = np.where(own < np.inf, sizes, np.nan), np.zeros(own.shape[1], bool)
+    own = np.where((own < np.inf).sum(axis=0) >= LASTING - 1, own.min(axis=0), np.inf)
+    while True:
+        # The weather is taken out row by row, so that the median is of what remains.
+        weather = np.vstack([one.without(later).weather for one in each]) @ each[0].loadings.T
+        middle = median_of(sizes - weather)
+        about = sizes - weather - middle
+        jumps = zeroed(abs(about) / np.sqrt(own)).max(axis=0) * ~later
+        wild = jumps > 2 * gate.WILD
+        if not wild.any() or 4 * (later | wild).sum() > len(own):
+            row = zeroed(middle + weather.mean(axis=0))
+            return replace(each[0], sizes=row[None], own=own[None]), about, later
+        later |= wild & (2 * jumps > jumps.max())  # The others may only be dragged along.
+
+
+def _jumps(found: Departures, parts: Sequence[Part], about: Floats) -> Floats:
+    """Rows `about` the departures, counted from the one that the parts explain best instead."""
+    rest = replace(found, sizes=found.sizes - sum(part.size * part.pattern for part in parts))
+    off = np.nan_to_num(abs(about + rest.sizes - rest.weather @ rest.loadings.T), nan=np.inf)
+    return about - np.take_along_axis(about, off.argmin(axis=0)[None], axis=0)
 
 
 def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change]]:
     """Without the changes that have gone, or the readings that held them: damage is not learnt.
 
-    One that stayed slight and passed within weeks was weather, and is learnt. One that has turned
+    One that stayed slight and faded within weeks was weather, and is learnt. One that has turned
     out to be of response frees its sensor's coefficients.
     """
     gone = [change for change in past.changes if has_ended(change, watch)]
@@ -126,7 +147,8 @@ def settled(shapes: Shapes, past: Past, watch: Watch) -> tuple[Past, list[Change
         return past, []
     for change in gone:
         until = change.trail[-min(watch.resolve_after, len(change.trail)), 0]
-        if abs(change.peak[0]) >= LASTING * change.slight or until - change.since > YEAR / 8:
+        slight = abs(change.peak[0]) < LASTING * change.slight and until - change.since <= YEAR / 8
+        if not slight or sum(shock.change == change.id for shock in past.shocks) > 1:
             past = forgotten(past, change.pattern != 0, change.since, until)
     ids = {change.id for change in gone}
     shocks = [Shock(one.since, _freed(past, one.pattern), one.id, response=True) for one in turned]
@@ -152,44 +174,3 @@ def noisy(shapes: Shapes, past: Past, rough: Floats, watch: Watch) -> Past:
     onset = float(past.recent.rows.times[(abs(past.recent.scores[:, sensor]) > _NOISY).argmax()])
     part = part_at(shapes, sensor, float(noise[sensor]), float(rough[sensor]))
     return registered(shapes, past, [part], onset, "noise", watch)
-
-
-def creeping(shapes: Shapes, past: Past, watch: Watch) -> Past:
-    """With a change for a sensor that has moved far more than its neighbours in all its life.
-
-    Such growth began too early or too gently for the scan, which takes it for the trend.
-    """
-    model, rows, n = past.model, past.kept, shapes.sensors
-    ends = min(len(rows.times) // 4, 2 * gate.RECENT)
-    if model is None or ends < gate.RECENT:
-        return past
-    table = standardised(model.weather, rows)
-    factors = factors_of(model.weather, rows.times, table)
-    series = series_of(model.weather, table, factors, np.isfinite(table))
-    moves = median_of(series[-ends:]) - median_of(series[:ends])
-    for shock in past.shocks:
-        moves[:n][shock.sensors] = np.nan
-    variances = np.append(1 / model.variances[:n], np.full(len(moves) - n, np.inf))
-    found = of_series(model, model.bank, moves[None], variances[None])
-    if (there := found.own[0] < np.inf).sum() < LASTING**2:
-        return past
-    sensor = int(abs(found.scores[0]).argmax())
-    others = abs(found.without(np.arange(n) == sensor).scores[0, there])
-    score = abs(found.scores[0, sensor]) / max(2 * float(np.quantile(others, 0.75)), 1.0)
-    size = float(found.scores[0, sensor] / np.sqrt(found.information()[0, sensor]))
-    if score < watch.needed() or abs(size) < watch.needed() * model.scatters[sensor]:
-        return past
-    if found.information()[0, sensor] * model.weather.unit[sensor] ** 2 < 1 / gate.WILD:
-        return past  # The weather that it feels is mostly its own, so the others say little of it.
-    each = of_series(model, model.bank, series, np.tile(variances, (len(series), 1)))
-    path = np.where(each.own < np.inf, each.scores / np.sqrt(each.information()), np.nan)
-    onset = _knee(rows.times, path[:, sensor])
-    return registered(shapes, past, [part_at(shapes, sensor, size, score)], onset, "creep", watch)
-
-
-def _knee(times: Floats, path: Floats) -> float:
-    """The time from which a straight rise after a rest fits the path best."""
-    onsets, there = times[2 * LASTING : -gate.RECENT], np.isfinite(path)
-    ramps = np.maximum(times[there] - onsets[:, None], 0)
-    ramps -= ramps.mean(axis=1, keepdims=True)
-    return float(onsets[((ramps @ path[there]) ** 2 / ((ramps**2).sum(axis=1) + 1e-300)).argmax()])

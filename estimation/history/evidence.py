@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from . import filters
 from .memory import YEAR, Bank, Evidence
+from .terms import filters
 
 ONSETS = 22
 """The newest `_DENSE` rows, and earlier ones ever further apart."""

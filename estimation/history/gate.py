@@ -56,6 +56,9 @@ def judge(seen: Forecast) -> Verdict:
     factors = np.append(0.0, trusted.weather[0] / np.sqrt(trusted.shared[0]))
     strongest = factors[abs(factors).argmax()]
     scores = np.append(np.where(there, (sizes - expected) / deviation, np.nan), strongest)
+    if not (abs(scores[:-1][held]) > WILD).any():
+        # They are wild only against each other, in a weather that no other sensor feels.
+        scores[:-1][held] = whole.scores[0, held]
     wild = np.full(len(own), np.nan)
     if abs(strongest) > WILD or 2 * held.sum() > there.sum():
         held, left = there, (sizes - whole.loadings @ whole.weather[0]) / np.sqrt(own)
@@ -102,7 +105,8 @@ def lasting(recent: Recent, doubt: Floats) -> np.ndarray:
     held = np.column_stack([recent.held, 2 * recent.held.sum(axis=1) > len(doubt)])
     for series in np.flatnonzero(abs(scores[-1]) > WILD / 2):
         own = np.flatnonzero(np.isfinite(scores[:, series]))[-LASTING:]
-        far = scores[own, series] * np.sign(scores[-1, series]) > WILD / 2
+        out = scores[own, series] * np.sign(scores[-1, series])
+        far = (out > WILD / 2) & (2 * WILD * out[-1] > np.median(out))  # or it has come back
         if far.sum() == LASTING and held[own[0], series] and (not len(rows) or own[0] < rows[0]):
             rows = own
     # Where much of the array has moved, it may be other sensors that are held in each row.

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..tables import mean_of, median_of, regressed, zeroed
-from . import evidence, filters
+from . import evidence
 from .departures import FICKLE, FIRST, LEADING, of_series
-from .drivers import AGEING, annual
 from .evidence import HORIZON
 from .gate import RECENT, roughness
 from .lessons import MOST_ROWS, Lesson, lesson_of, thinned
-from .memory import LASTING, SPANS, YEAR, Model, Past, Watch
+from .memory import LASTING, SPANS, SPELL, YEAR, Model, Past, Watch
 from .shapes import Shapes
+from .terms import filters
+from .terms.drivers import AGEING, annual
 
 _MOST_SERIES = 64  # that choose their own settings; on a fibre, the others follow them
 _WIDE = 4.0  # the first summer may move a series by this many times what it has shown so far
@@ -180,8 +181,9 @@ def _calibrated(
     summed = ((sums[rows:] - sums[:-rows]) / rows**0.5 + there[rows:] for rows in SPANS[1:])
     widths = np.maximum.accumulate([excess(0, table) for table in (moves, *summed)])
     # The many broad shapes share as much of the budget as the sensors do. Weather that the past has
-    # not held moves them most, and a day brings only one sample of it.
-    doubt = min(watch.doubt(min(len(moves), np.ptp(lesson.times))) ** 0.5, LASTING)
+    # not held moves them most. A day brings only one sample of it, and a spell one of what lasts.
+    samples = np.minimum(len(moves), np.ptp(lesson.times) / np.array([[1], [1], [SPELL]]))
+    doubt = np.minimum(watch.doubt(samples) ** 0.5, LASTING)
     widths[:, n:] *= watch.needed(tries=widths.shape[1] / n) / watch.needed() * doubt
     # A broad shape matters only if it does to the sensors that it moves.
     scatters = excess(1, _left(lesson, n)) / np.sqrt(information[1])

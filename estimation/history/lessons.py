@@ -8,12 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats
 from ..tables import median_of
-from . import filters
 from .departures import design_of
-from .drivers import present, regressors, scales_of
 from .gate import RECENT, WILD
 from .memory import LASTING, Bank, Past, Rows, Scales, Shock, Weather
-from .weather import factors_of, find_weather, series_of, standardised
+from .terms import filters
+from .terms.drivers import present, regressors, scales_of
+from .terms.weather import factors_of, find_weather, series_of, standardised
 
 MOST_ROWS = 480
 """Bounds the state, and the time that learning takes."""
@@ -98,7 +98,8 @@ def lesson_of(past: Past, step: float) -> Lesson | None:
 
 def _lesson(past: Past, rows: Rows, scales: Scales) -> Lesson:
     times, n = rows.times, len(past.digits)
-    eras, (sound, calm, voting) = np.zeros((len(times), n), int), np.ones((3, len(times), n), bool)
+    eras = np.zeros((len(times), n), int)
+    sound, calm, voting, alike = np.ones((4, len(times), n), bool)
     for shock in past.shocks:
         eras += np.outer(times >= shock.time, shock.sensors)
         if shock.sensors.sum() == 1:  # Its jump must not leak into the factors.
@@ -108,13 +109,15 @@ def _lesson(past: Past, rows: Rows, scales: Scales) -> Lesson:
             sensor, later = change.pattern.argmax(), times >= change.since
             voting[:, sensor] &= not alone(change.pattern)
             sound[later, sensor] &= change.nature == "creep"
+            alike[later, sensor] &= change.nature in ("creep", "step")  # It moves as it did.
             calm[~later, sensor] &= change.nature != "noise"
     # Factors that only lost sensors showed would leave the others unable to judge anything.
-    voting &= np.isfinite(rows.values[-LOST:]).any(axis=0)
+    heard = np.isfinite(rows.values[-LOST:]).sum(axis=0) > 0
+    voting &= heard
     known = len(past.lags.offsets), regressors(rows, scales)
-    healthy = np.where(sound | (sound.sum(axis=0) < 2 * LASTING) | voting[-1], rows.values, np.nan)
+    healthy = np.where(alike | (alike.sum(axis=0) < 2 * LASTING) | voting[-1], rows.values, np.nan)
     weather = find_weather(
-        replace(rows, values=healthy), *known, eras, voting.sum(axis=0) > 0, past.digits
+        replace(rows, values=healthy), *known, eras, heard, voting.sum(axis=0) > 0, past.digits
     )
     table = standardised(weather, rows)
     factors = factors_of(weather, times, np.where(voting, table, np.nan))

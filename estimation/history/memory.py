@@ -118,12 +118,13 @@ class Evidence(ComparedByValue):
 @dataclass(frozen=True, eq=False)
 class Scales(ComparedByValue):
     """The covariates' `centres`, NaN for those not in use, and `spreads`. Their lags begin at
-    `start`, and rows are usually `step` apart."""
+    `start`, and rows are usually `step` apart. `known` has each one's lowest and highest value."""
 
     start: float
     step: float
     centres: Table
     spreads: Table
+    known: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ NEARLY = 0.85
 """The share of the bar from which a change is on the watch list: about one standard error less."""
 
 _MOST_PARTS = 4  # that a message can tell apart; more make one irregular change
-_AS_WELL = 0.9  # of the best shape's squared score: less than noise changes it by
+AS_WELL = 0.9  # of the best shape's squared score: less than noise changes it by
 _MOSTLY = 2 / 3  # of it, for one sensor: a change at two sensors gives each a half
 _MINOR = 0.25  # of a broad shape's size: no real settlement fits a tried shape much better
 
@@ -93,7 +93,7 @@ def explain(
         squares = (pulls / np.sqrt(left)) ** 2
         shares = bars.shares(pulls, left)[0]
         # Of shapes that fit about as well, one that falls short of its bar must hide no other.
-        passing = (shares >= share) & (squares >= _AS_WELL * squares.max())
+        passing = (shares >= share) & (squares >= AS_WELL * squares.max())
         gains = squares - shapes.costs * (1 + squares.max() / 400)
         best = int(np.where(passing | ~passing.any(), gains, -np.inf).argmax())
         # A broad shape also gathers the weather of the sensors that have not moved. So a sensor
@@ -105,7 +105,7 @@ def explain(
         for index, pattern in enumerate(known):
             if (
                 (weighed @ pattern) ** 2
-                > _AS_WELL * squares[best] * abs(apart(pattern) @ pattern)
+                > AS_WELL * squares[best] * abs(apart(pattern) @ pattern)
                 > 0
             ):
                 part = replace(part, pattern=pattern, known=index)
@@ -141,11 +141,8 @@ def explain(
     broad = [part for part in kept if np.count_nonzero(part.pattern) > 1]
     moved = sum((part.size * part.pattern for part in broad), np.zeros(shapes.sensors))
     apart = [one for one in kept if one not in broad and moved @ one.pattern / one.size > -_MINOR]
-    if (
-        len(kept) > _MOST_PARTS
-        or (len(parts) > _MOST_PARTS and not kept)
-        or len(parts) >= _most(found)
-    ):
+    doubted, sure = np.bincount(beyond, [part.score**2 for part in parts], 2)
+    if len(kept if sure > doubted else parts) > _MOST_PARTS or len(parts) >= _most(found):
         return [_irregular(shapes, found, parts)]
     if any(
         abs(a.pattern @ b.pattern) > 0.5
@@ -192,15 +189,15 @@ def _folded(shapes: Shapes, parts: list[Part], beyond: np.ndarray) -> list[Part]
 
 
 def _irregular(shapes: Shapes, found: Departures, parts: list[Part]) -> Part:
-    """The sum of the parts if there was room for all, and else each sensor's own departure, counted
-    from the middle one."""
-    left, there = (
-        np.sum([part.size * part.pattern for part in parts], axis=0),
-        found.own[0] < np.inf,
-    )
+    """The sum of the parts if there was room for all, and else each sensor's own departure.
+
+    It is counted from the middle sensor, unless a quarter of them have not moved.
+    """
+    left, there = np.sum([one.size * one.pattern for one in parts], axis=0), found.own[0] < np.inf
     if len(parts) >= min(LASTING * _MOST_PARTS, _most(found)):
         left = found.sizes[0] - found.loadings @ found.weather[0]
-    left = np.where(there, left - np.sort(left[there])[there.sum() // 2], 0.0)
+    if 4 * np.count_nonzero(left[there]) > 3 * there.sum():
+        left = np.where(there, left - np.sort(left[there])[there.sum() // 2], 0.0)
     top, score = int(abs(left).argmax()), max(part.score for part in parts)
     return Part(
         top, "irregular", shapes.positions[top], left / (left[top] or 1), float(left[top]), score

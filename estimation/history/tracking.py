@@ -9,14 +9,15 @@ from ..arrays import Floats
 from . import evidence, gate
 from .changes import follow
 from .departures import FICKLE, Departures, Forecast, forecast, of_series, with_factors
-from .drivers import lagged, no_lags, present
-from .events import creeping, noisy, registered, settled, sudden
+from .events import noisy, registered, settled, sudden
 from .learning import learn
 from .lessons import LOST, usable
 from .memory import LASTING, SPANS, SPELL, Change, Model, Past, Recent, Rows, Watch
+from .neighbours import creeping
 from .scan import NEARLY, Bars, Part, explain, sensitivity, strongest
 from .shapes import Shapes
-from .weather import series_of, standardised
+from .terms.drivers import lagged, no_lags, present
+from .terms.weather import series_of, standardised
 
 _WITHIN = 12  # rows in which a change of the stated sensitivity is found
 
@@ -74,7 +75,9 @@ def advance(
     else:
         past = replace(past, new=past.new + row)
     if past.model and _stale(past, past.model):
-        past = creeping(shapes, learn(shapes, past, watch), watch)
+        past = learn(shapes, past, watch)
+    if len(past.new.times) % gate.RECENT == 0 and (creep := creeping(shapes, past, watch)):
+        past = registered(shapes, past, creep[:1], creep[1], "creep", watch)
     return past, sight
 
 

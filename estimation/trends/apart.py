@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..arrays import Floats
 from ..history.gate import RECENT, WILD
 from ..history.memory import YEAR
-from ..history.weather import zeros
+from ..history.terms.weather import zeros
 from ..tables import mean_of, zeroed
 from .ahead import (
     ENDS,

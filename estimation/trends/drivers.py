@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..history.drivers import AGEING, MEMORIES, TERMS, annual, regressors
 from ..history.memory import YEAR, Rows, Scales
+from ..history.terms.drivers import AGEING, MEMORIES, TERMS, annual, regressors
 from ..tables import mean_of, regressed
 from .means import Means
 from .result import SHORTEST

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats
-from ..history.drivers import TERMS, lagged, no_lags
 from ..history.gate import WILD
 from ..history.memory import LASTING, Rows
+from ..history.terms.drivers import TERMS, lagged, no_lags
 
 
 def rows_of(times: Floats, values: Floats, shared: Floats, own: Floats) -> Rows:

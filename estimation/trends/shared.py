@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..history.gate import WILD
 from ..history.memory import YEAR, Rows, Weather
-from ..history.weather import factors_of, find_weather, series_of, standardised
+from ..history.terms.weather import factors_of, find_weather, series_of, standardised
 from ..tables import median_of, regressed
 from .ahead import (
     Times,
@@ -108,7 +108,7 @@ class Shared:
             abs(moves) > 2 * WILD * median_of(np.where(moves, abs(moves), np.nan)), axis=0
         )
         known = self.question.kinds, self.drivers.past
-        weather = find_weather(rows, *known, eras, voting, np.zeros(n))
+        weather = find_weather(rows, *known, eras, voting, voting, np.zeros(n))
         voting, table = np.asarray(weather.weights.any(axis=0)), standardised(weather, rows)
         swings = np.sqrt(1 + (weather.loadings**2).sum(axis=1))
         while True:

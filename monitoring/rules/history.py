@@ -7,6 +7,7 @@ import numpy as np
 
 from ...config.watch import Kind
 from ...estimation.history.memory import YEAR, Change
+from ...estimation.history.neighbours import twin
 from ...estimation.history.scan import Part
 from ..records.array import DAY, Floats, WatchedArray
 from ..records.state import HISTORY_FAILS, Alert, Finding, History, Standing, State
@@ -103,10 +104,14 @@ def _of_a_change(array: WatchedArray, state: State, history: History, change: Ch
         found = replace(found, rate=change.rate / change.size * size * DAY / array.day)
         does = "growing" if change.rate * change.size > 0 else "shrinking"
         per, times = ("year", 1) if array.day == DAY else ("minute", YEAR * DAY / 60)
-        what += f", and has been {does} by {amount(abs(found.rate or 0) / times, unit, 2)} a {per}"
+        rate = amount(abs(found.rate or 0) / times, unit, 2)
+        what += f", and the change has been {does} by {rate} a {per}"
     what = f"against its {'neighbours' if change.nature == 'creep' else 'own past'}, {what}"
     if len(found.sensors) == 1 and just_returned(array, state.health, sensor, since):
         found, what = replace(found, kind="sensor_shifted"), f"back from a fault, {what}"
+    other = history.past.model and change.nature != "response" and twin(history.past.model, change)
+    if other and (name := history.sensors[other[0]]) in array.index:
+        what += f", or else {located(array, name)} {_moved(size * other[1], unit)}"
     p_value, quiet = max(math.erfc(change.score / 2**0.5), 1e-300), since <= history.quiet_until
     return replace(found, what=what, p_value=p_value, jumps=change.jumps, quiet=quiet)
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from spanwatch.estimation.history import evidence, filters
+from spanwatch.estimation.history import evidence
 from spanwatch.estimation.history.departures import Departures
 from spanwatch.estimation.history.shapes import shapes_of
+from spanwatch.estimation.history.terms import filters
 
 
 def test_a_signature_s_size_is_that_of_generalised_least_squares():

@@ -219,6 +219,17 @@ def test_a_shift_of_all_sensors_is_seen_with_a_covariate(covariates, found):
     assert [event["kind"] for event in raised(member.run(12))] == found
 
 
+@pytest.mark.rates
+def test_a_covariate_at_a_record_low_raises_nothing_and_hides_no_gross_change():
+    member, rows = Member(3, weather=0, settings={"covariates": ["air"]}), np.arange(2000)
+    member.air = np.sin(rows / 7) + np.sin(rows / 17) / 2
+    member.air[300:] = np.maximum(member.air[300] - rows[:-300] / 5, -2.5) + np.sin(rows[300:]) / 10
+    member.table[:, 0] += 100 * np.maximum(member.air, 0)  # which no quartic follows far
+    assert raised(member.run(330)) == []
+    member.change(200 * member.at(0))
+    assert named(member.run(4)) == [("local_anomaly", "s0")]
+
+
 @pytest.mark.parametrize(
     ("sent", "kind"),
     [
@@ -294,6 +305,52 @@ def test_growth_from_the_first_day_is_found_by_the_neighbours_rates():
     member.table[:, 4] += 0.15 * np.arange(2000)
     (alert,) = raised(member.run(250))
     assert (alert["sensor"], alert["rate"]) == ("s4", pytest.approx(0.15 * 1461, rel=0.3))
+
+
+def shaded(*shares):
+    """Twelve sensors, of which the last few feel a weather of their own."""
+    member, shade = Member(12), np.random.default_rng(2).normal(0, 15, 2000)
+    member.table[:, -len(shares) :] += np.outer(shade, shares)
+    return member
+
+
+@pytest.mark.parametrize(("shares", "twinned"), [((0.3, 0.3, 1), False), ((1, 1), True)])
+@pytest.mark.rates
+def test_growth_is_found_where_few_feel_the_same_weather_and_a_twin_is_named(shares, twinned):
+    member = shaded(*shares)
+    member.table[:, 11] += 0.15 * np.arange(2000)
+    (alert,) = raised(member.run(400))
+    assert alert["sensor"] == "s11"
+    assert ("or else s10 (x = 10 m) has fallen" in alert["message"]) == twinned
+
+
+@pytest.mark.parametrize(("size", "twinned"), [(25, True), (200, False)])
+def test_a_step_between_two_sensors_with_a_weather_of_their_own_is_told(size, twinned):
+    member = shaded(1, 1)
+    member.table[150:, 11] += size
+    (alert,) = raised(member.run(154))
+    assert re.search(r"s11 \(x = 11 m\) has risen", alert["message"])
+    assert ("s10 (x = 10 m) has fallen" in alert["message"]) == twinned
+
+
+@pytest.mark.rates
+def test_a_crack_does_not_blind_the_sensor_that_shares_its_weather():
+    member = shaded(1, 1)
+    member.table[300:, 11] += 100
+    assert named(member.run(500)) == [("local_anomaly", "s11")]
+    member.change(25 * member.at(10))
+    assert pages(member.run(12))
+
+
+@pytest.mark.rates
+def test_a_crack_just_after_a_broad_change_has_its_own_size_and_onset():
+    member = Member(40)
+    member.table[600:] += 100 * np.maximum(1 - abs(member.x - 12) / 12, 0)
+    member.table[602:, 33] += 30
+    member.run(602)
+    onset = iso(member.time)
+    (crack,) = (one for one in raised(member.run(8)) if one["sensor"] == "s33")
+    assert (crack["size"], crack["since"]) == (pytest.approx(30, abs=4), onset)
 
 
 @pytest.mark.rates
@@ -428,3 +485,9 @@ def test_a_crack_that_closes_slowly_gets_its_all_clear_when_little_is_left(grown
     )
     assert named(outcomes) == [("local_anomaly", "s3")]
     assert 30 * left[cleared] < 3
+
+
+def test_two_wild_readings_do_not_last_because_the_next_is_a_little_to_their_side(grown):
+    member = grown(16)
+    member.table[member.cycle : member.cycle + 3, 3] += (5000, 5000, 4)
+    assert raised(member.run(30)) == []

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..tables import mean_of, median_of, regressed, zeroed
-from .memory import LASTING, Rows, Weather
+from ...arrays import Floats
+from ...tables import mean_of, median_of, regressed, zeroed
+from ..memory import LASTING, Rows, Weather
 
 _MOST_FACTORS = 24  # bounds a cycle's time; a girder has four or five
 _ROUNDS = 16  # with two sensors, each round only halves the error in their own variances
@@ -13,7 +13,13 @@ _SPANS = ((1, 1), (2, 1), (8, 8))
 
 
 def find_weather(
-    rows: Rows, kinds: int, known: Floats, eras: np.ndarray, voting: np.ndarray, digits: Floats
+    rows: Rows,
+    kinds: int,
+    known: Floats,
+    eras: np.ndarray,
+    heard: np.ndarray,
+    voting: np.ndarray,
+    digits: Floats,
 ) -> Weather:
     """With the gains of so many `kinds` of own covariates, fitted by turns with the factors."""
     gains, pushes = np.zeros((kinds, len(digits))), _moves(known, eras[:, :1] * 0)
@@ -21,7 +27,7 @@ def find_weather(
 
     def fitted() -> tuple[Weather, Floats]:
         moves = _moves(rows.values - (offsets * gains).sum(axis=1), eras)
-        return _weather(rows.values, moves, pushes, voting, digits, gains)
+        return _weather(rows.values, moves, pushes, heard, voting, digits, gains)
 
     for _ in range(2 * LASTING - 1 if kinds else 0):
         for i, rest in enumerate(fitted()[1].T):
@@ -37,31 +43,39 @@ def _offsets(rows: Rows, gains: Floats) -> Floats:
 
 
 def _weather(
-    values: Floats, moves: Floats, pushes: Floats, voting: np.ndarray, digits: Floats, gains: Floats
+    values: Floats,
+    moves: Floats,
+    pushes: Floats,
+    heard: np.ndarray,
+    voting: np.ndarray,
+    digits: Floats,
+    gains: Floats,
 ) -> tuple[Weather, Floats]:
     """From what the `pushes` of the regressors leave of the `moves`, and what is left of them then.
 
-    Only the `voting` sensors say what the weather is.
+    The sensors that are `heard` say what factors there are. Only the `voting` ones among them say
+    how strong each is in a row.
     """
     counts = np.isfinite(moves).sum(axis=0)
     floor = np.maximum(digits, 1e-9 * zeroed(median_of(abs(values)))) + 1e-20
     unit = np.fmax(np.sqrt(mean_of(moves**2)), floor)
     moves, floor = moves / unit, (floor / unit) ** 2 / 2 + 1e-10
-    voting = voting & (counts >= max(counts.max() / 4, LASTING))
+    heard = heard & (counts >= max(counts.max() / 4, LASTING))
     # The iteration would not converge for a sensor with far more gaps than the others.
-    voting &= 4 * counts >= 3 * np.median(counts[voting] if voting.any() else 0)
+    heard &= 4 * counts >= 3 * np.median(counts[heard] if heard.any() else 0)
     # A regression on so few rows would take their noise for the regressors' work.
     pushes = pushes[:, : pushes.shape[1] * (len(values) > LASTING * pushes.shape[1])]
-    left = regressed(pushes, moves)[1][:, voting]
+    left = regressed(pushes, moves)[1][:, heard]
 
-    most = min(voting.sum() // 2, len(values) // 4, _MOST_FACTORS)
-    loadings, own = _factors(left, most, floor[voting])
+    most = min(heard.sum() // 2, len(values) // 4, _MOST_FACTORS)
+    loadings, own = _factors(left, most, floor[heard])
     count, weights = loadings.shape[1], np.zeros((loadings.shape[1], len(unit)))
-    weights[:, voting] = np.linalg.pinv(loadings / own[:, None] ** 0.5) / own**0.5
-    design = np.hstack([_completed(left, loadings, own) @ weights[:, voting].T, pushes])
+    scale = voting[heard] / own**0.5
+    weights[:, heard] = np.linalg.pinv(loadings * scale[:, None]) * scale
+    design = np.hstack([_completed(left, loadings, own) @ weights[:, heard].T, pushes])
     fits, rest = regressed(design, moves)
     noise = zeroed(rest**2).sum(axis=0) / np.maximum(counts - len(_SPANS) * design.shape[1], 1)
-    fits[:count, voting], noise[voting] = loadings.T, own
+    fits[:count, heard], noise[heard] = loadings.T, own
     noise = np.sqrt(np.maximum(noise, floor) / 2)
     factors = (fits[:count] / noise).T, weights * noise
     return Weather(zeroed(median_of(values)), unit * noise, *factors, gains), rest * unit

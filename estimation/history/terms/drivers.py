@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..tables import mean_of, zeroed
-from .memory import LASTING, YEAR, Lags, Rows, Scales
+from ...arrays import Floats
+from ...tables import mean_of, zeroed
+from ..memory import LASTING, YEAR, Lags, Rows, Scales
 
 MEMORIES = np.array([0.5, 3.0, 15.0, 60.0])
 """Days by which a member may lag a covariate: from a thin deck to a dam, in steps of about five."""
@@ -77,7 +77,9 @@ def scales_of(lags: Lags, rows: Rows, used: np.ndarray, step: float) -> Scales:
     values = rows.covariates[:, : lags.means.size : TERMS]
     centres = np.where(used, mean_of(values), np.nan)
     spreads = mean_of((values - centres) ** 2)
-    return Scales(float(rows.times[0]), step, centres, np.where(spreads > 0, spreads**0.5, np.inf))
+    spreads = np.where(spreads > 0, spreads**0.5, np.inf)
+    known = tuple((one.min().item(), one.max().item()) for one in zeroed(values).T)
+    return Scales(float(rows.times[0]), step, centres, spreads, known)
 
 
 def regressors(rows: Rows, scales: Scales) -> Floats:
@@ -90,6 +92,9 @@ def regressors(rows: Rows, scales: Scales) -> Floats:
         terms = rows.covariates[:, i * TERMS : (i + 1) * TERMS] - scales.centres[i]
         terms = np.clip(terms / scales.spreads[i], -1e3, 1e3)
         shared += [terms[:, lags], (terms[:, :1] / 3) ** _POWERS]
+        if scales.known:  # Beyond what it has been, the curve may go anywhere.
+            low, high = (np.array(scales.known[i]) - scales.centres[i]) / scales.spreads[i]
+            shared.append(((terms[:, :1] - terms[:, :1].clip(low, high)) / 3) ** 2)
     if used.any():  # What the covariates did before the start is unknown.
         shared.append(np.exp((scales.start - rows.times[:, None]) / MEMORIES[2:]))
     return np.hstack([*shared, np.expm1((scales.start - rows.times[:, None]) / AGEING)])

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from .memory import LASTING, YEAR, Bank, Shock
+from ...arrays import Floats
+from ..memory import LASTING, YEAR, Bank, Shock
 
 MOVING = (1.0, 0.0, 1.0, 0.0)
 """What the first four states add to a series."""
