@@ -200,7 +200,8 @@ def _refresh(
     alert = replace(alert, ahead=False, told=old.size if alert.told is None else alert.told)
     if finding and finding.key and (finding.key == old.key or finding.kind == old.kind):
         shape = old.shape if old.source == "difference" else finding.shape
-        kind = finding.kind if finding.kind == "response" else old.kind
+        turned = finding.kind == "response" or (old.kind == "sensor_shifted" and finding.jumps)
+        kind = finding.kind if turned else old.kind
         jumps = alert.jumps if finding.key == old.key else finding.jumps
         alert = replace(alert, finding=replace(finding, kind=kind, shape=shape), jumps=jumps)
     elif finding and (finding.kind, finding.source) == (old.kind, old.source):

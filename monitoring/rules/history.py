@@ -107,7 +107,9 @@ def _of_a_change(array: WatchedArray, state: State, history: History, change: Ch
         rate = amount(abs(found.rate or 0) / times, unit, 2)
         what += f", and the change has been {does} by {rate} a {per}"
     what = f"against its {'neighbours' if change.nature == 'creep' else 'own past'}, {what}"
-    if len(found.sensors) == 1 and just_returned(array, state.health, sensor, since):
+    # A sensor's return explains one jump, and no later one.
+    once = len(found.sensors) == 1 and not change.jumps
+    if once and just_returned(array, state.health, sensor, since):
         found, what = replace(found, kind="sensor_shifted"), f"back from a fault, {what}"
     other = history.past.model and change.nature != "response" and twin(history.past.model, change)
     if other and (name := history.sensors[other[0]]) in array.index:

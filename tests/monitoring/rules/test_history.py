@@ -491,3 +491,14 @@ def test_two_wild_readings_do_not_last_because_the_next_is_a_little_to_their_sid
     member = grown(16)
     member.table[member.cycle : member.cycle + 3, 3] += (5000, 5000, 4)
     assert raised(member.run(30)) == []
+
+
+def test_a_crack_under_a_sensor_that_came_back_shifted_is_told_as_the_member_s(grown):
+    member = grown(16)
+    member.table[member.cycle : member.cycle + 12, 3] = np.nan
+    member.change(200 * member.at(3))
+    assert named(member.run(40))[-1] == ("sensor_shifted", "s3")
+    member.change(30 * member.at(3))
+    (again,) = (event for outcome in member.run(6) for event in warnings(outcome))
+    assert (again["kind"], again["sensor"]) == ("local_anomaly", "s3")
+    assert "accept" not in again["message"]
