@@ -36,14 +36,17 @@ def creeping(shapes: Shapes, past: Past, watch: Watch) -> tuple[Part, float] | N
         freed = [shock.sensors for shock in past.shocks if shock.time >= rows.times[first]]
         moves[:n][np.any([followed, *freed], axis=0)] = np.nan
         found = of_series(model, model.bank, moves[None], variances[None])
-        if (found.own < np.inf).sum() >= FEWEST and (part := _apart(shapes, model, found, watch)):
+        enough = (found.own < np.inf).sum() >= FEWEST
+        if enough and (part := _apart(shapes, model, found, watch, lately=first > 0)):
             each = of_series(model, model.bank, series, np.tile(variances, (len(series), 1)))
             path = np.where(each.own < np.inf, each.scores / np.sqrt(each.information()), np.nan)
             return part, _knee(rows.times, path[:, part.shape])
     return None
 
 
-def _apart(shapes: Shapes, model: Model, found: Departures, watch: Watch) -> Part | None:
+def _apart(
+    shapes: Shapes, model: Model, found: Departures, watch: Watch, lately: bool
+) -> Part | None:
     """Of sensors that explain the moves equally well, the one that asks least of the weather."""
     n, scores, information = shapes.sensors, found.scores[0], found.information()[0]
     best = np.argsort(-abs(scores))[:LASTING].tolist()
@@ -52,7 +55,9 @@ def _apart(shapes: Shapes, model: Model, found: Departures, watch: Watch) -> Par
     sensor = min(rest, key=lambda one: np.nansum(rest[one].weather ** 2 / model.variances[n:]))
     # Where the weather that it feels is mostly its own, the others say little of it.
     known = min(WILD * information[sensor] * model.weather.unit[sensor] ** 2, 1)
-    score = abs(scores[sensor]) / _spread(rest[sensor]) * known**0.5
+    # Two that have both moved lately may feel a weather that is new, so they wait.
+    second = lately * abs(rest[sensor].scores).max() / 2
+    score = abs(scores[sensor]) / max(_spread(rest[sensor]), second) * known**0.5
     size = scores[sensor] / np.sqrt(information[sensor])
     if min(score, abs(size) / model.scatters[sensor]) < watch.needed():
         return None

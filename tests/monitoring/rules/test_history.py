@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from benchmarks.girders import Girder
+from benchmarks.history import healthy
 from benchmarks.seasons import warnings
 from spanwatch.monitoring.alerts.acceptance import accept_present, accept_sensors
 from spanwatch.monitoring.cycle import run_cycle
@@ -502,3 +504,12 @@ def test_a_crack_under_a_sensor_that_came_back_shifted_is_told_as_the_member_s(g
     (again,) = (event for outcome in member.run(6) for event in warnings(outcome))
     assert (again["kind"], again["sensor"]) == ("local_anomaly", "s3")
     assert "accept" not in again["message"]
+
+
+@pytest.mark.rates
+@pytest.mark.usefixtures("real_data")
+@pytest.mark.parametrize("seed", range(82_000, 82_004))
+def test_a_new_weather_that_two_gauges_feel_is_not_growth(seed):
+    girder = Girder.build(seed, 12, years=1)
+    readings = girder.readings(girder.strain, slice(300), girder.air)
+    assert healthy(girder.array(covariates=["air"]), readings, ())[0] == []
