@@ -508,8 +508,8 @@ def test_a_crack_under_a_sensor_that_came_back_shifted_is_told_as_the_member_s(g
 
 @pytest.mark.rates
 @pytest.mark.usefixtures("real_data")
-@pytest.mark.parametrize("seed", range(82_000, 82_004))
-def test_a_new_weather_that_two_gauges_feel_is_not_growth(seed):
-    girder = Girder.build(seed, 12, years=1)
-    readings = girder.readings(girder.strain, slice(300), girder.air)
+def test_a_new_weather_that_two_gauges_feel_is_not_growth():
+    girder = Girder.build(82_000, 12, years=1)
+    lost = np.random.default_rng([82_000, 4]).random(len(girder.air)) < 0.05
+    readings = girder.readings(girder.strain, slice(300), np.where(lost, np.nan, girder.air))
     assert healthy(girder.array(covariates=["air"]), readings, ())[0] == []
