@@ -75,7 +75,8 @@ def _weather(
     design = np.hstack([_completed(left, loadings, own) @ weights[:, heard].T, pushes])
     fits, rest = regressed(design, moves)
     noise = zeroed(rest**2).sum(axis=0) / np.maximum(counts - len(_SPANS) * design.shape[1], 1)
-    fits[:count, heard], noise[heard] = loadings.T, own
+    votes = heard & voting
+    fits[:count, votes], noise[votes] = loadings[voting[heard]].T, own[voting[heard]]
     noise = np.sqrt(np.maximum(noise, floor) / 2)
     factors = (fits[:count] / noise).T, weights * noise
     return Weather(zeroed(median_of(values)), unit * noise, *factors, gains), rest * unit
