@@ -95,11 +95,13 @@ def twin(model: Model, change: Change) -> tuple[int, float] | None:
 
     The two feel a weather that no other does, and it could have made up the difference.
     """
+    if np.count_nonzero(change.pattern) > 1:
+        return None
     weather, sensor = model.weather, int(change.pattern.argmax())
     basis, each = np.linalg.qr(weather.loadings)[0], np.arange(len(weather.unit))
     shared, free = -basis @ basis[sensor], np.maximum(1 - (basis**2).sum(axis=1), 1e-9)
     alike = np.where(each == sensor, 0, shared**2 / free / free[sensor])
-    if alike[other := int(alike.argmax())] < AS_WELL or np.count_nonzero(change.pattern) > 1:
+    if alike[other := int(alike.argmax())] < AS_WELL:
         return None
     ones = np.ones((1, len(model.variances)))
     alone = of_series(model, model.bank, ones, ones, 1.0).without(each == other)
